@@ -1,0 +1,20 @@
+import type { Catalog } from "./catalog.ts";
+import type { Engine } from "./engine.ts";
+import type { Policy } from "./policy.ts";
+
+/** What is known of the cluster. A part is undefined until the cluster has told it. */
+export interface ClusterFacts {
+  engine: Engine;
+  /** `search.max_buckets`. */
+  maxBuckets?: number | undefined;
+  /** The smallest request circuit breaker of any node. */
+  requestBreakerBytes?: number | undefined;
+  catalog?: Catalog | undefined;
+}
+
+/** Everything that a decision depends on, beside the search. */
+export interface Context {
+  policy: Policy;
+  cluster: ClusterFacts;
+  now: number;
+}

@@ -1,0 +1,59 @@
+/** What differs between engines and versions. Each row is a measured fact: see docs/estimates.md. */
+export interface Engine {
+  name: "elasticsearch" | "opensearch" | "unknown";
+  version: string;
+  /** What counts against `search.max_buckets` beside the response. */
+  counts: "shard" | "candidates" | "winners";
+  defaultMaxBuckets: number;
+  /** The `_tier` clause that is safe and skips most: excluding the tiers, naming the others, or none at all. */
+  tierClause: "exclude" | "others" | "none";
+  /** Mapping types in paths, as in `/index/type/_search`. */
+  hasTypes: boolean;
+  major: number;
+}
+
+/** Assumes the least, so that no working search breaks on a guess. */
+export const UNKNOWN_ENGINE: Engine = {
+  name: "unknown",
+  version: "0.0.0",
+  counts: "winners",
+  defaultMaxBuckets: 65_535,
+  tierClause: "exclude",
+  hasTypes: false,
+  major: 0,
+};
+
+/** Reads `elasticsearch@8.19`. A part that is left out means the newest release. */
+export function parseEngine(text: string): Engine | undefined {
+  const [, name, version, ...parts] =
+    /^(elasticsearch|opensearch)@((\d+)(?:\.(\d+))?(?:\.(\d+))?)(?:-[\w.-]+)?$/.exec(text) ?? [];
+  if (version === undefined) return undefined;
+  const [major = 0, minor = 0, patch = 0] = parts.map((part) => Number(part ?? 999));
+  if (name === "opensearch") {
+    return {
+      name,
+      version,
+      major,
+      counts: "candidates",
+      defaultMaxBuckets: 65_535,
+      tierClause: "none",
+      hasTypes: major < 2,
+    };
+  }
+  const since = (sinceMajor: number, sinceMinor: number): boolean =>
+    major > sinceMajor || (major === sinceMajor && minor >= sinceMinor);
+  // Elasticsearch 7 skips shards only for a positive filter, and older patches give some indices no tier at all.
+  const everyIndexHasTier = major === 7 && since(7, 17) && patch >= 29;
+  return {
+    name: "elasticsearch",
+    version,
+    major,
+    counts: since(7, 14) ? "winners" : since(7, 9) ? "candidates" : "shard",
+    defaultMaxBuckets: since(7, 13) ? 65_536 : since(7, 9) ? 65_535 : 10_000,
+    tierClause: everyIndexHasTier ? "others" : since(7, 13) ? "exclude" : "none",
+    hasTypes: major < 8,
+  };
+}
+
+export const engineLabel = (engine: Engine): string =>
+  engine.name === "unknown" ? "unknown" : `${engine.name}@${engine.version}`;

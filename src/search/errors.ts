@@ -1,0 +1,46 @@
+/** Every error that the guard can answer with. The ids are permanent: see docs/rules.md. */
+export const ERRORS = {
+  "too-many-buckets": { status: 400, type: "too_many_buckets_exception" },
+  "unbounded-buckets": { status: 400, type: "too_many_buckets_exception" },
+  "too-many-shard-buckets": { status: 400, type: "too_many_buckets_exception" },
+  "too-much-memory": { status: 400, type: "illegal_argument_exception" },
+  unreadable: { status: 400, type: "parsing_exception" },
+  "too-deep": { status: 400, type: "parsing_exception" },
+  "too-many-values": { status: 400, type: "parsing_exception" },
+  "too-many-aggregations": { status: 400, type: "parsing_exception" },
+  "too-many-searches": { status: 400, type: "illegal_argument_exception" },
+  "bad-request": { status: 400, type: "illegal_argument_exception" },
+  "request-timeout": { status: 408, type: "timeout_exception" },
+  "body-too-large": { status: 413, type: "content_too_long_exception" },
+  "buffers-full": { status: 429, type: "rejected_execution_exception" },
+  internal: { status: 500, type: "exception" },
+  "upstream-unreachable": { status: 502, type: "connect_transport_exception" },
+} as const;
+
+export type ErrorId = keyof typeof ERRORS;
+
+/** The message goes to the caller and to the log, so it never quotes a body. */
+export class GuardError extends Error {
+  readonly id: ErrorId;
+  readonly maxBuckets: number | undefined;
+
+  constructor(id: ErrorId, reason: string, maxBuckets?: number) {
+    // An answer to a caller, not a fault: a stack trace would be most of the cost of a rejection.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
+    super(`[bucketguard:${id}] ${reason}`);
+    Error.stackTraceLimit = stackTraceLimit;
+    this.id = id;
+    this.maxBuckets = maxBuckets;
+  }
+
+  get status(): number {
+    return ERRORS[this.id].status;
+  }
+
+  /** The engine's shape, without `failed_shards`: Kibana shows "unknown" when that key is present. */
+  toJSON(): { error: object; status: number } {
+    const cause = { type: ERRORS[this.id].type, reason: this.message, max_buckets: this.maxBuckets };
+    return { error: { root_cause: [cause], ...cause }, status: this.status };
+  }
+}

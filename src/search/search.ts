@@ -1,0 +1,92 @@
+import { applyEdits, type Edit } from "./edits.ts";
+import { asList, asObject, isObject, type Json, type JsonObject, parseDocument } from "./json.ts";
+import {
+  EVERYTHING,
+  endsOf,
+  hull,
+  intersect,
+  NOTHING,
+  type RangeReader,
+  type Span,
+  spanOfAll,
+  spanOfQuery,
+} from "./spans.ts";
+
+/** One search, however it was spelled: a request, or an item of an `_msearch`. */
+export interface Search {
+  /** `count` and `index-filter` (`_field_caps`, `_terms_enum`) have a query and no aggregations. */
+  kind: "search" | "count" | "index-filter";
+  /** The index expressions. None means every index, or those of a point in time. */
+  targets: readonly string[];
+  params: ReadonlyMap<string, string>;
+  /** The body as JSON text. */
+  text: string;
+  body: JsonObject;
+}
+
+export interface Rewrite {
+  edits: Edit[];
+  targets?: string[];
+  /** A parameter set to undefined is removed. */
+  params?: Record<string, string | undefined>;
+}
+
+export function rewriteSearch(search: Search, { edits, targets, params = {} }: Rewrite): Search {
+  const text = applyEdits(search.text, edits);
+  const changed = Object.entries(params);
+  const nextParams = changed.length > 0 ? new Map(search.params) : undefined;
+  for (const [name, value] of changed) {
+    if (value === undefined) nextParams?.delete(name);
+    else nextParams?.set(name, value);
+  }
+  return {
+    kind: search.kind,
+    targets: targets ?? search.targets,
+    params: nextParams ?? search.params,
+    text,
+    body: parseDocument(text, Infinity, Infinity).body,
+  };
+}
+
+export const queryKey = (search: Search): string => (search.kind === "index-filter" ? "index_filter" : "query");
+
+/** With both spellings at the top level, the engine takes the later one. */
+export const aggregationsKey = (holder: JsonObject): "aggs" | "aggregations" => {
+  if (holder.aggregations === undefined) return "aggs";
+  if (holder.aggs === undefined) return "aggregations";
+  const keys = Object.keys(holder);
+  return keys.indexOf("aggs") > keys.indexOf("aggregations") ? "aggs" : "aggregations";
+};
+
+/** The span of every document that the search's aggregations see. */
+export function spanOfSearch(search: Search, read: RangeReader): Span {
+  const { body } = search;
+  if (search.params.has("q")) return EVERYTHING;
+  if (isObject(body.retriever)) return spanOfRetriever(body.retriever, read);
+  const query = body[queryKey(search)];
+  if (body.knn === undefined && body.sub_searches === undefined) return spanOfQuery(query, read);
+  return [
+    ...asList(query).map((only) => spanOfQuery(only, read)),
+    ...asList(body.knn).map((knn) => spanOfAll(asList(asObject(knn).filter), read)),
+    ...asList(body.sub_searches).map((sub) => spanOfQuery(asObject(sub).query, read)),
+  ].reduce(hull, query === undefined && asList(body.knn ?? body.sub_searches).length === 0 ? EVERYTHING : NOTHING);
+}
+
+function spanOfRetriever(retriever: JsonObject, read: RangeReader): Span {
+  const options = asObject(Object.values(retriever)[0]);
+  const filtered = spanOfAll(asList(options.filter), read);
+  return "standard" in retriever ? intersect(filtered, spanOfQuery(options.query, read)) : filtered;
+}
+
+const looksLikeDate = (value: Json | undefined): boolean =>
+  typeof value === "string" && /^(?:now|\d{4}-\d\d)/.test(value);
+
+/** Whether a range on `field`, or else on anything that looks like a time, keeps old documents out. */
+export function hasLowerTimeBound(search: Search, field?: string): boolean {
+  const read: RangeReader = (name, range) => {
+    const { lower } = endsOf(range);
+    const isTime = field ? name === field : /timestamp$/i.test(name) || "format" in range || looksLikeDate(lower);
+    return isTime && lower !== undefined ? { min: 0, max: Infinity } : EVERYTHING;
+  };
+  return spanOfSearch(search, read).min === 0;
+}

@@ -1,0 +1,65 @@
+import { LRUCache } from "lru-cache";
+import { FixedOffsetZone, IANAZone, type Zone } from "luxon";
+import type { Json } from "./json.ts";
+import { DAY } from "./units.ts";
+
+export const UTC: Zone = FixedOffsetZone.utcInstance;
+
+const OFFSET = /^(?:UTC|GMT|UT)?([+-])(\d{1,2})(?::?(\d{2}))?(?::?\d{2})?$/;
+const knownZones = new LRUCache<string, { zone: Zone | undefined }>({ max: 1000 });
+
+/** Undefined for a zone that the engine will refuse, or that only the engine knows. */
+export function readZone(name: Json | undefined): Zone | undefined {
+  if (name === undefined || name === null || name === "UTC" || name === "Z") return UTC;
+  if (typeof name !== "string" || name.length > 64) return undefined;
+  const [, sign, hours, minutes = "0"] = OFFSET.exec(name) ?? [];
+  if (sign) return FixedOffsetZone.instance(Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)));
+  let known = knownZones.get(name);
+  if (!known) {
+    known = { zone: canonicalZone(name) };
+    knownZones.set(name, known);
+  }
+  return known.zone;
+}
+
+/** Luxon keeps every name that it is given, so it gets only the canonical ones. */
+function canonicalZone(name: string): Zone | undefined {
+  try {
+    const { timeZone } = new Intl.DateTimeFormat("en", { timeZone: name }).resolvedOptions();
+    return timeZone === "UTC" ? UTC : IANAZone.create(timeZone);
+  } catch {
+    return undefined;
+  }
+}
+
+const WEEK = 7 * DAY;
+const LONGEST_SCAN_WEEKS = 110;
+const MOST_TRANSITIONS_A_YEAR = 4;
+const weeklyOffsets = new LRUCache<string, number>({ max: 20_000 });
+
+/** At most how often the zone's offset changes between two instants. */
+export function transitions(zone: Zone | undefined, from: number, to: number): number {
+  if (zone?.isUniversal) return 0;
+  const [first, last] = [Math.floor(from / WEEK), Math.ceil(to / WEEK)];
+  if (!zone || last - first > LONGEST_SCAN_WEEKS || Math.abs(from) > 1e14) {
+    return Math.ceil((last - first + 1) / 52) * MOST_TRANSITIONS_A_YEAR;
+  }
+  let count = 0;
+  let previous = offsetInWeek(zone, first);
+  for (let week = first + 1; week <= last; week++) {
+    const offset = offsetInWeek(zone, week);
+    if (offset !== previous) count++;
+    previous = offset;
+  }
+  return count;
+}
+
+function offsetInWeek(zone: Zone, week: number): number {
+  const key = `${zone.name}${week}`;
+  let offset = weeklyOffsets.get(key);
+  if (offset === undefined) {
+    offset = zone.offset(week * WEEK);
+    weeklyOffsets.set(key, offset);
+  }
+  return offset;
+}
