@@ -1,0 +1,70 @@
+import type { Catalog } from "../search/catalog.ts";
+import { anyGlobMatcher, globMatcher, globsOverlap, readTargets } from "../search/targets.ts";
+import { type Headers, userOf } from "./caller.ts";
+import type { PolicyConfig } from "./schema.ts";
+import { readsOnlyMonitoring, STACK_MONITORING } from "./stack-monitoring.ts";
+
+export interface PolicyRequest {
+  targets: readonly string[];
+  params: ReadonlyMap<string, string>;
+  headers: Headers;
+}
+
+export interface Matcher {
+  policy: PolicyConfig;
+  /** The conditions that hold for a request as a whole: all but `index`. */
+  admits(request: PolicyRequest): boolean;
+  /** Given a pattern, whether the policy has every index that it can match. */
+  covers(name: string): boolean;
+  overlaps(pattern: string): boolean;
+}
+
+export function matcherOf(policy: PolicyConfig): Matcher {
+  const { index = ["*"], user, header = {} } = policy.match ?? {};
+  const conditions = Object.entries(header).map(([name, pattern]) => hasHeader(name.toLowerCase(), pattern));
+  if (user) conditions.push(isUser(user));
+  if (policy.name === STACK_MONITORING && !policy.match) conditions.push(({ targets }) => readsOnlyMonitoring(targets));
+  return {
+    policy,
+    admits: (request) => conditions.every((holds) => holds(request)),
+    covers: anyGlobMatcher(index),
+    overlaps: (pattern) => index.some((own) => globsOverlap(own, pattern)),
+  };
+}
+
+function hasHeader(name: string, pattern: string): Matcher["admits"] {
+  const matches = globMatcher(pattern);
+  return ({ headers }) => [headers[name]].flat().some((value) => typeof value === "string" && matches(value));
+}
+
+function isUser(patterns: readonly string[]): Matcher["admits"] {
+  const matches = anyGlobMatcher(patterns);
+  return ({ headers }) => {
+    const user = userOf(headers);
+    return user !== undefined && matches(user);
+  };
+}
+
+/** A search with no target may run on a point in time, which can hold any index. */
+export const reachesHidden = ({ targets, params }: PolicyRequest): boolean =>
+  targets.length === 0 || /hidden|all/.test(params.get("expand_wildcards") ?? "");
+
+/** The first match of each index that the request may read, in the order given. The last matcher must cover all. */
+export function firstMatches(matchers: Matcher[], request: PolicyRequest, catalog: Catalog | undefined): Matcher[] {
+  if (matchers[0]?.covers("*")) return matchers.slice(0, 1);
+  const { indices, unresolved } = catalog?.resolve(request.targets, reachesHidden(request)) ?? {
+    indices: [],
+    unresolved: readTargets(request.targets),
+  };
+  const matched = new Set(
+    indices.map(({ name, otherNames }) => matchers.find(({ covers }) => covers(name) || otherNames.some(covers))),
+  );
+  const patterns = unresolved.filter(({ excluded }) => !excluded).map(({ pattern }) => pattern);
+  for (const pattern of patterns.length + indices.length > 0 ? patterns : ["*"]) {
+    for (const matcher of matchers) {
+      if (matcher.overlaps(pattern)) matched.add(matcher);
+      if (matcher.covers(pattern)) break;
+    }
+  }
+  return matchers.filter((matcher) => matched.has(matcher));
+}

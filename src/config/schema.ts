@@ -1,0 +1,189 @@
+import { z } from "zod";
+import * as value from "./values.ts";
+
+type Defaulted = Record<string, z.ZodPrefault>;
+
+/** A group of keys that may be left out as a whole. */
+const section = <Shape extends z.ZodRawShape>(description: string, shape: Shape) => {
+  const object = z.strictObject(shape);
+  return object.prefault({} as z.input<typeof object>).describe(description);
+};
+
+/** In a policy, a key that is left out comes from `defaults`. */
+const override = <Key extends z.ZodPrefault>(key: Key) =>
+  z.optional(key.unwrap() as ReturnType<Key["unwrap"]>).describe(key.description ?? "");
+
+function overrideEach<Shape extends Defaulted>(group: z.ZodPrefault<z.ZodObject<Shape, z.core.$strict>>) {
+  const keys = Object.entries(group.unwrap().shape).map(([name, key]) => [name, override(key)]);
+  const shape = Object.fromEntries(keys) as { [Name in keyof Shape]: ReturnType<typeof override<Shape[Name]>> };
+  return z
+    .strictObject(shape)
+    .optional()
+    .describe(group.description ?? "");
+}
+
+const listen = section("Where clients connect.", {
+  host: value.text.prefault("127.0.0.1").describe("The address to listen on."),
+  port: value.port.prefault(9280).describe("The port to listen on; 0 takes a free one."),
+  tls: z
+    .strictObject({
+      cert: value.text.describe("A PEM file with the certificate and its chain."),
+      key: value.text.describe("A PEM file with the private key."),
+    })
+    .optional()
+    .describe("Serve HTTPS."),
+});
+
+const admin = section("Where health checks and operators connect.", {
+  host: value.text.prefault("127.0.0.1").describe("The address to listen on."),
+  port: value.port.prefault(9281).describe("The port to listen on; 0 takes a free one."),
+  token: value.text.optional().describe("The bearer token for the admin page and its API."),
+});
+
+const auth = z
+  .strictObject({
+    apiKey: value.text.optional().describe("An API key, in its encoded form."),
+    username: value.text.optional().describe("The user for Basic authentication."),
+    password: value.text.optional().describe("That user's password."),
+  })
+  .refine(
+    ({ apiKey, username, password }) => (apiKey ? !username && !password : username && password),
+    "needs either apiKey, or username and password",
+  );
+
+const tierMembers = z
+  .strictObject({
+    indices: value.list(value.indexPattern).prefault([]).describe("Names or patterns of the indices in the tier."),
+    settings: z
+      .record(z.string(), z.union([z.string(), z.number(), z.boolean()], "must be one value").transform(String))
+      .prefault({})
+      .describe("Index settings, by their flat names, that put an index in the tier."),
+  })
+  .refine(({ indices, settings }) => indices.length + Object.keys(settings).length > 0, "needs indices or settings");
+
+const upstream = section("The cluster.", {
+  urls: value.filledList(value.upstreamUrl).prefault(["http://localhost:9200"]).describe("The nodes of one cluster."),
+  ca: value.text.optional().describe("A PEM file with the authorities that sign the nodes' certificates."),
+  engine: value.engine.prefault("auto").describe("auto asks the cluster; or as in elasticsearch@8.19."),
+  auth: auth.optional().describe("Reads the version, limits and index settings. Never lent to a caller."),
+  tiers: z
+    .partialRecord(value.tier, tierMembers)
+    .prefault({})
+    .describe("Which indices are in each tier, for an engine that has no _tier field."),
+});
+
+const mode = z
+  .enum(["enforce", "observe", "off"])
+  .prefault("enforce")
+  .describe("observe reports what enforce would do and changes nothing; off does not inspect.");
+
+const buckets = section("The bucket budget of one search.", {
+  max: value.countOrAuto.prefault("auto").describe("Buckets in all. auto is the cluster's search.max_buckets."),
+  maxPerShard: value.countOrAuto
+    .prefault("auto")
+    .describe("Buckets that one shard builds. auto is max on engines that count on each shard, else 10 times max."),
+  onExcess: z.enum(["cap", "reject"]).prefault("cap").describe("What happens to a search over the budget."),
+  widenIntervals: value.flag.prefault(true).describe("Whether a cap may widen a histogram's interval."),
+  shrinkPages: value.flag
+    .prefault(false)
+    .describe("Whether a cap may shrink a composite page. Safe only for callers that follow after_key."),
+});
+
+const sizes = section("Ceilings on each aggregation, whatever the budget.", {
+  maxSize: value.count.nullable().prefault(null).describe("The largest size."),
+  maxShardSize: value.count.nullable().prefault(null).describe("The largest shard_size. Never applied below size."),
+  fitToData: value.flag.prefault(false).describe("Lower an oversized size to 1.5 times the distinct values, plus 10."),
+});
+
+const memory = section("The memory budget of one search.", {
+  max: value.bytesOrAuto
+    .prefault("auto")
+    .describe("Sketches on one shard. auto is a quarter of the request circuit breaker, else 2gb."),
+});
+
+const tiers = section("Data tiers that searches are kept off.", {
+  exclude: value.list(value.tier).prefault([]).describe("The tiers to exclude."),
+  when: z
+    .enum(["always", "unbounded"])
+    .prefault("always")
+    .describe("unbounded excludes them only from searches with no lower time bound."),
+});
+
+const lookback = z
+  .strictObject({
+    field: value.text.prefault("@timestamp").describe("The time field."),
+    max: value.duration.describe("How far back the search may read."),
+  })
+  .nullable()
+  .prefault(null)
+  .describe("A time range for searches that have no lower bound.");
+
+const measure = section("Asking the cluster about the data, where the search alone does not decide.", {
+  enabled: value.flag.prefault(true).describe("Whether to measure."),
+  timeout: value.duration.prefault("5s").describe("How long measuring one search may take."),
+  ttl: value.duration.prefault("60s").describe("How long a measurement is reused."),
+  onFailure: z
+    .enum(["bound", "pass"])
+    .prefault("bound")
+    .describe("When measuring fails: judge by the static bound, or forward the search."),
+});
+
+const onUnreadable = z
+  .enum(["reject", "pass"])
+  .prefault("reject")
+  .describe("What happens to a search whose body cannot be read.");
+
+const defaults = section("The rules for every search that no policy overrides.", {
+  mode,
+  buckets,
+  sizes,
+  memory,
+  tiers,
+  lookback,
+  measure,
+  onUnreadable,
+});
+
+const match = z.strictObject({
+  index: value.filledList(value.indexPattern).optional().describe("Indices, aliases or data streams; * is a wildcard."),
+  user: value.filledList(value.text).optional().describe("Basic user names or API key ids; * is a wildcard."),
+  header: z.record(z.string(), value.text).optional().describe("Request headers and their values; * is a wildcard."),
+});
+
+const policy = z.strictObject({
+  name: value.text
+    .regex(/^[\w.-]+$/, "may hold only letters, digits, _, . and -")
+    .refine((name) => name !== "default", "is taken: default is the name of the defaults")
+    .describe("Names the policy in errors and logs."),
+  match: match.optional().describe("The searches that it applies to. Every condition must hold."),
+  mode: override(mode),
+  buckets: overrideEach(buckets),
+  sizes: overrideEach(sizes),
+  memory: overrideEach(memory),
+  tiers: overrideEach(tiers),
+  lookback: override(lookback),
+  measure: overrideEach(measure),
+  onUnreadable: override(onUnreadable),
+});
+
+const policies = value
+  .list(policy)
+  .superRefine((all, context) => {
+    for (const [at, { name }] of all.entries()) {
+      if (all.findIndex((other) => other.name === name) === at) continue;
+      context.addIssue({ code: "custom", path: [at, "name"], message: "is the name of an earlier policy" });
+    }
+  })
+  .prefault([])
+  .describe("For each index, the first policy that matches overrides the defaults.");
+
+export const configSchema = z.strictObject({ listen, admin, upstream, defaults, policies });
+
+/** The file with its defaults filled in. Durations are in milliseconds, and sizes in bytes. */
+export type Config = z.output<typeof configSchema>;
+export type ConfigInput = z.input<typeof configSchema>;
+export type Rules = Config["defaults"];
+export type PolicyConfig = Config["policies"][number];
+
+/** Of the file as it is written. */
+export const configJsonSchema = () => z.toJSONSchema(configSchema, { io: "input" });

@@ -1,0 +1,43 @@
+import type { Policy } from "../search/policy.ts";
+
+const STRICTNESS = { off: 0, observe: 1, enforce: 2 };
+
+const lower = (a: number | null, b: number | null): number | null =>
+  a === null || b === null ? (a ?? b) : Math.min(a, b);
+
+export const union = (a: readonly string[], b: readonly string[]): string[] => [...new Set([...a, ...b])];
+
+/** Takes the name of the smaller bucket budget, which is the one that an error quotes. */
+export function strictest(a: Policy, b: Policy): Policy {
+  // A limit that is only being observed must not start to bite because a search also reads an enforced index.
+  if (a.mode !== b.mode) return STRICTNESS[a.mode] > STRICTNESS[b.mode] ? a : b;
+  return {
+    name: b.buckets.max < a.buckets.max ? b.name : a.name,
+    mode: a.mode,
+    buckets: {
+      max: Math.min(a.buckets.max, b.buckets.max),
+      maxPerShard: Math.min(a.buckets.maxPerShard, b.buckets.maxPerShard),
+      onExcess: a.buckets.onExcess === "reject" ? "reject" : b.buckets.onExcess,
+      widenIntervals: a.buckets.widenIntervals && b.buckets.widenIntervals,
+      shrinkPages: a.buckets.shrinkPages && b.buckets.shrinkPages,
+    },
+    sizes: {
+      maxSize: lower(a.sizes.maxSize, b.sizes.maxSize),
+      maxShardSize: lower(a.sizes.maxShardSize, b.sizes.maxShardSize),
+      fitToData: a.sizes.fitToData || b.sizes.fitToData,
+    },
+    memory: { max: Math.min(a.memory.max, b.memory.max) },
+    tiers: {
+      always: union(a.tiers.always, b.tiers.always),
+      whenUnbounded: union(a.tiers.whenUnbounded, b.tiers.whenUnbounded),
+    },
+    lookback: (b.lookback?.max ?? Infinity) < (a.lookback?.max ?? Infinity) ? b.lookback : a.lookback,
+    measure: {
+      enabled: a.measure.enabled && b.measure.enabled,
+      timeout: Math.min(a.measure.timeout, b.measure.timeout),
+      ttl: Math.min(a.measure.ttl, b.measure.ttl),
+      onFailure: a.measure.onFailure === "bound" ? "bound" : b.measure.onFailure,
+    },
+    onUnreadable: a.onUnreadable === "reject" ? "reject" : b.onUnreadable,
+  };
+}

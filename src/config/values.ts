@@ -1,0 +1,46 @@
+import { z } from "zod";
+import { parseEngine } from "../search/engine.ts";
+import { parseBytes, parseDuration } from "../search/units.ts";
+
+// No message here quotes its input, which may be a secret.
+
+const wholeNumber = (min: number, max: number, error: string) => z.int({ error }).min(min, error).max(max, error);
+
+function measured(parse: (text: string) => number | undefined, error: string) {
+  return z
+    .string({ error })
+    .refine((text) => (parse(text) ?? 0) >= 1, error)
+    .transform((text) => parse(text) ?? 0);
+}
+
+export const text = z.string({ error: "must be text; put a number in quotes" }).min(1, "must not be empty");
+export const flag = z.boolean({ error: "must be true or false" });
+export const port = wholeNumber(0, 65_535, "must be a port, from 0 to 65535");
+export const count = wholeNumber(1, 2 ** 31 - 1, "must be a whole number from 1 to 2147483647");
+export const duration = measured(parseDuration, "must be a duration, such as 500ms, 5s or 10d");
+export const bytes = measured(parseBytes, "must be a size, such as 512mb or 2gb");
+
+export const countOrAuto = z.union([z.literal("auto"), count], "must be auto or a whole number from 1 to 2147483647");
+export const bytesOrAuto = z.union([z.literal("auto"), bytes], "must be auto or a size, such as 512mb or 2gb");
+
+export const tier = z.enum(["data_content", "data_hot", "data_warm", "data_cold", "data_frozen"]);
+
+export const list = <Item extends z.ZodType>(item: Item) => z.array(item, "must be a list, as in [a, b]");
+export const filledList = <Item extends z.ZodType>(item: Item) => list(item).min(1, "must not be empty");
+
+export const indexPattern = text.regex(
+  /^[^-,:<\s][^,:<\s]*$/,
+  "must be one index name or * pattern, with no cluster, exclusion or date math",
+);
+
+export const engine = text.refine(
+  (name) => name === "auto" || parseEngine(name) !== undefined,
+  "must be auto, or a name and version such as elasticsearch@8.19 or opensearch@2.19",
+);
+
+export const upstreamUrl = text.superRefine((given, context) => {
+  const url = URL.canParse(given) ? new URL(given) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol)) context.addIssue("must be a URL such as http://localhost:9200");
+  else if (url.username || url.password) context.addIssue("must not hold credentials; put them in upstream.auth");
+  else if (url.search || url.hash) context.addIssue("must not have a query or a fragment");
+});
