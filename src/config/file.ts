@@ -1,0 +1,67 @@
+import { readFileSync } from "node:fs";
+import { getSystemErrorMap } from "node:util";
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
+import { ConfigError, type KeyPath } from "./mistakes.ts";
+
+export interface ConfigFile {
+  content: unknown;
+  /** The line of a key, or of the nearest key above it that the file holds. */
+  lineOf(path: KeyPath): number;
+}
+
+/** As in "no such file or directory". Node's own message quotes the path, which may be a pasted private key. */
+export const whyUnreadable = (error: unknown): string =>
+  getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? "not a path";
+
+export function readConfigFile(file: string): ConfigFile {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(readText(file), { lineCounter, merge: true, stringKeys: true });
+  const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
+  const invalid = (offset: number, what: string) =>
+    new ConfigError(`${file}:${lineAt(offset)}: Not valid YAML: ${what}.`);
+
+  // The library's messages quote the text, which may be a secret.
+  const [mistake] = [...document.errors, ...document.warnings];
+  if (mistake) throw invalid(mistake.pos[0], SYNTAX_ADVICE[mistake.code] ?? inWords(mistake.code));
+  visit(document, {
+    Alias(_, alias) {
+      if (!alias.resolve(document)) throw invalid(alias.range?.[0] ?? 0, QUOTE_IT);
+    },
+  });
+  try {
+    return { content: document.toJS() ?? {}, lineOf: (path) => lineAt(offsetOf(document, path)) };
+  } catch {
+    throw new ConfigError(`${file}: Not valid YAML: its aliases cannot be expanded.`);
+  }
+}
+
+const QUOTE_IT = "put a value in quotes when it starts with *, @ or !";
+
+const SYNTAX_ADVICE: Record<string, string> = {
+  BAD_ALIAS: QUOTE_IT,
+  BAD_SCALAR_START: QUOTE_IT,
+  TAG_RESOLVE_FAILED: QUOTE_IT,
+  BLOCK_AS_IMPLICIT_KEY: "check the indentation, and put a value in quotes when it holds a colon",
+  MISSING_CHAR: "a quote, bracket, comma or colon is missing",
+  UNEXPECTED_TOKEN: "unexpected text; inside { } or [ ], put a variable in quotes",
+};
+
+const inWords = (code: string): string => code.replaceAll("_", " ").toLowerCase();
+
+function readText(file: string): string {
+  try {
+    return readFileSync(file, "utf8");
+  } catch (error) {
+    throw new ConfigError(`Cannot read ${file}: ${whyUnreadable(error)}.`);
+  }
+}
+
+function offsetOf(document: Document, path: KeyPath): number {
+  if (path.length === 0) return 0;
+  const [above, last] = [path.slice(0, -1), path.at(-1)];
+  const parent = document.getIn(above, true);
+  let node: unknown;
+  if (isSeq(parent)) node = parent.items[Number(last)];
+  if (isMap(parent)) node = parent.items.find(({ key }) => isScalar(key) && key.value === last)?.key;
+  return isNode(node) && node.range ? node.range[0] : offsetOf(document, above);
+}
