@@ -16,12 +16,9 @@ export function parseConfig(input: unknown): Config {
   return validate(input ?? {}, sentence);
 }
 
-export const configFileOf = (flags: Flags, env: Environment): string | undefined =>
-  flags.config ?? (env[variableOf("config")] || undefined);
-
 /** Flags beat variables, and variables beat the file. Throws a `ConfigError`. */
 export function loadConfig(flags: Flags, env: Environment): Config {
-  const name = configFileOf(flags, env);
+  const name = flags.config ?? (env[variableOf("config")] || undefined);
   const file = name === undefined ? undefined : readConfigFile(name);
   const overrides = readOverrides(flags, env);
 

@@ -34,7 +34,7 @@ export function mistakesOf(issue: z.core.$ZodIssue): Mistake[] {
   return [{ path, problem: `${issue.message}.` }];
 }
 
-export function nearest(word: string, known: readonly string[]): string | undefined {
+function nearest(word: string, known: readonly string[]): string | undefined {
   const folded = known.map((name) => name.toLowerCase());
   const best = closest(word.toLowerCase(), folded) ?? "";
   const isNear = distance(word.toLowerCase(), best) <= Math.max(2, best.length / 3);

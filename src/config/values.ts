@@ -42,5 +42,5 @@ export const upstreamUrl = text.superRefine((given, context) => {
   const url = URL.canParse(given) ? new URL(given) : undefined;
   if (!url || !/^https?:$/.test(url.protocol)) context.addIssue("must be a URL such as http://localhost:9200");
   else if (url.username || url.password) context.addIssue("must not hold credentials; put them in upstream.auth");
-  else if (url.search || url.hash) context.addIssue("must not have a query or a fragment");
+  else if (url.pathname !== "/" || url.search || url.hash) context.addIssue("must end after the host and port");
 });

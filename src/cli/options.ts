@@ -1,0 +1,29 @@
+import { InvalidArgumentError, Option, type OptionValues } from "commander";
+import { parseConfig } from "../config/load.ts";
+import { type Flags, SETTINGS, variableOf } from "../config/settings.ts";
+import { parseEngine } from "../search/engine.ts";
+import { asObject } from "../search/json.ts";
+
+export const repeatable = (option: Option): Option =>
+  option.argParser((value, earlier: string | undefined) => (earlier ? `${earlier},${value}` : value));
+
+export const configOption = (): Option =>
+  new Option("--config <file>", `a YAML configuration file (env: ${variableOf("config")})`);
+
+/** Commander is given no defaults and no variables: `loadConfig` ranks them against the file. */
+export function settingOptions(): Option[] {
+  const defaults = parseConfig({});
+  return SETTINGS.map(({ flag, argument, path, help }) => {
+    const fallback = String(path.reduce<unknown>((section, key) => asObject(section)[key], defaults)) || "none";
+    const option = new Option(`--${flag} <${argument}>`, `${help} (default: ${fallback}, env: ${variableOf(flag)})`);
+    return flag === "upstream" ? repeatable(option) : option;
+  });
+}
+
+export const flagsOf = (options: readonly Option[], values: OptionValues): Flags =>
+  Object.fromEntries(options.map((option) => [option.name(), values[option.attributeName()]]));
+
+export function checkEngine(text: string): string {
+  if (parseEngine(text)) return text;
+  throw new InvalidArgumentError("Give a name and version, such as elasticsearch@8.19 or opensearch@2.19.");
+}

@@ -1,0 +1,105 @@
+import type { Change, Decision } from "../decision.ts";
+import type { Bounds, Estimate, NodeEstimate } from "../estimate/estimate.ts";
+import type { ErrorId } from "../search/errors.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+
+// Scripts read these fields: add to them, and rename none.
+
+/** From the mildest to the gravest, as in `x-bucketguard-action`. */
+export const ACTIONS = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"] as const;
+export type Action = (typeof ACTIONS)[number];
+
+export type Count = number | "unbounded";
+
+export interface Range {
+  atLeast: Count;
+  atMost: Count;
+}
+
+export interface AggregationReport {
+  name: string;
+  type: string;
+  detail: string;
+  buckets: Range;
+  children: AggregationReport[];
+}
+
+export interface EstimateReport {
+  buckets: Range;
+  bucketsPerShard: Pick<Range, "atMost">;
+  /** Bytes of sketches on one shard. */
+  memory: Pick<Range, "atMost">;
+}
+
+export interface SearchReport {
+  action: Action;
+  targets: readonly string[];
+  policy: { name: string; mode: Policy["mode"]; maxBuckets: number; maxBucketsPerShard: number; maxMemory: number };
+  estimate: EstimateReport;
+  aggregations: AggregationReport[];
+  /** Names from the top of the tree down to the aggregation with the most buckets. Empty where the search fits. */
+  culprit: string[];
+  changes: Change[];
+  warnings: string[];
+  error?: { id: ErrorId; reason: string };
+  /** `body` is text, since parsing it could round a large integer. */
+  rewritten?: { targets: readonly string[]; params: Record<string, string>; body: string; estimate: EstimateReport };
+}
+
+export interface Report {
+  /** The gravest of the searches'. */
+  action: Action;
+  engine: string;
+  /** One, or one for each item of an `_msearch`. */
+  searches: SearchReport[];
+}
+
+export function reportOn(search: Search, policy: Policy, decision: Decision): SearchReport {
+  const { estimate } = decision;
+  const { name, mode, buckets, memory } = policy;
+  const isOver = estimate.cost.atMost > buckets.max || estimate.perShard > buckets.maxPerShard;
+  const report: SearchReport = {
+    action: "pass",
+    targets: search.targets,
+    policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
+    estimate: totalsOf(estimate),
+    aggregations: estimate.roots.map(treeOf),
+    culprit: isOver && decision.action !== "pass" ? estimate.heaviestPath.map((node) => node.name) : [],
+    changes: [],
+    warnings: [],
+  };
+  if (mode === "off") return report;
+
+  const warnings = [...decision.warnings, ...estimate.unknownTypes.map(unknownTypeWarning)];
+  if (decision.action === "pass") return { ...report, warnings };
+  const action = mode === "observe" ? (`would-${decision.action}` as const) : decision.action;
+  const judged = { ...report, action, changes: decision.changes, warnings };
+  if (decision.action === "reject")
+    return { ...judged, error: { id: decision.error.id, reason: decision.error.message } };
+  const { targets, params, text } = decision.search;
+  return {
+    ...judged,
+    rewritten: { targets, params: Object.fromEntries(params), body: text, estimate: totalsOf(decision.after) },
+  };
+}
+
+const unknownTypeWarning = (type: string): string => `${type} is not a known aggregation, so it counts as one bucket.`;
+
+const countOf = (count: number): Count => (count === Infinity ? "unbounded" : count);
+
+const rangeOf = ({ atLeast, atMost }: Bounds): Range => ({ atLeast: countOf(atLeast), atMost: countOf(atMost) });
+
+const totalsOf = ({ cost, perShard, memory }: Estimate): EstimateReport => ({
+  buckets: rangeOf(cost),
+  bucketsPerShard: { atMost: countOf(perShard) },
+  memory: { atMost: countOf(memory) },
+});
+
+const treeOf = ({ name, type, detail, buckets, children }: NodeEstimate): AggregationReport => ({
+  name,
+  type,
+  detail,
+  buckets: rangeOf(buckets),
+  children: children.map(treeOf),
+});

@@ -1,0 +1,94 @@
+import { GuardError } from "../search/errors.ts";
+import type { JsonObject } from "../search/json.ts";
+import { LIMITS } from "../search/limits.ts";
+import { paramsOfItem, targetsOfItem } from "../search/msearch.ts";
+import type { Search } from "../search/search.ts";
+import { splitTargets } from "../search/targets.ts";
+import { formatCount } from "../search/units.ts";
+import { isComment, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
+
+const REQUEST_LINE = /^(?:GET|POST|PUT|DELETE|HEAD|PATCH)[ \t]+(\S.*)/i;
+const ENDPOINTS = ["_search", "_msearch", "_async_search", "_count"];
+const BODY_KEYS = ["aggs", "aggregations", "query", "size"];
+
+interface RequestLine {
+  endpoint: string | undefined;
+  targets: string[];
+  params: Map<string, string>;
+  bodyStart: number;
+}
+
+/** Reads a bare body, the lines of an `_msearch`, or either below a method and path. `index` replaces the path's. */
+export function readSearches(input: string, index: string | undefined): Search[] {
+  const { endpoint, params, bodyStart, ...line } = readRequestLine(input);
+  const targets = index === undefined ? line.targets : splitTargets(index);
+  const source = params.get("source");
+  const documents = [...(source === undefined ? readDocuments(input, bodyStart) : readDocuments(source, 0))];
+
+  if (endpoint === undefined && documents.length === 0) throw badRequest("There is no search to explain.");
+  if (endpoint === undefined ? documents.length > 1 : endpoint === "_msearch") {
+    return pair(documents).map(({ header, document }) => ({
+      kind: "search",
+      targets: targetsOfItem(header, targets),
+      params: paramsOfItem(header, params),
+      ...document,
+    }));
+  }
+  if (documents.length > 1) throw badRequest(`${endpoint} takes one body.`);
+  const [document = { text: "{}", body: {} }] = documents;
+  return [{ kind: endpoint === "_count" ? "count" : "search", targets, params, ...document }];
+}
+
+function readRequestLine(input: string): RequestLine {
+  const start = startOfContent(input);
+  const [line, url] = REQUEST_LINE.exec(input.slice(start)) ?? [];
+  if (!line || !url) return { endpoint: undefined, targets: [], params: new Map(), bodyStart: 0 };
+
+  const [path = "", ...query] = url.trimEnd().split("?");
+  const [pathOnly = ""] = path.replace(/^https?:\/\/[^/]*/, "").split(/\s/, 1);
+  // The console takes date math, as in <logs-{now/d}>, with its slash unescaped.
+  const segments = pathOnly.match(/(?:<[^<>]*>|[^/])+/g) ?? [];
+  const endpoint = segments.pop() ?? "";
+  if (!ENDPOINTS.includes(endpoint)) throw badRequest(`The path must end in one of ${ENDPOINTS.join(", ")}.`);
+  const search = query.join("?").replace(/\s(?:#|\/\/|HTTP\/).*/, "");
+  return {
+    endpoint,
+    targets: splitTargets(decode(segments[0] ?? "")),
+    params: new Map(new URLSearchParams(search.replaceAll(";", "&"))),
+    bodyStart: start + line.length,
+  };
+}
+
+function startOfContent(input: string): number {
+  for (const { 0: token, index } of tokensOf(input)) if (!isComment(token)) return index;
+  return 0;
+}
+
+function decode(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    throw badRequest("The path holds a % that starts no escape.");
+  }
+}
+
+/** A blank header line leaves no document, so a search where a header is due stands for both. */
+function pair(documents: PastedDocument[]): { header: JsonObject; document: PastedDocument }[] {
+  const pairs = [];
+  let header: JsonObject | undefined;
+  for (const document of documents) {
+    if (header || BODY_KEYS.some((key) => key in document.body)) {
+      pairs.push({ header: header ?? {}, document });
+      header = undefined;
+    } else {
+      header = document.body;
+    }
+  }
+  if (header || pairs.length === 0) throw badRequest("An _msearch needs a header and a body for each search.");
+  if (pairs.length > LIMITS.searches) {
+    throw new GuardError("too-many-searches", `An _msearch may hold ${formatCount(LIMITS.searches)} searches.`);
+  }
+  return pairs;
+}
+
+const badRequest = (reason: string): GuardError => new GuardError("bad-request", reason);

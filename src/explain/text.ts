@@ -1,0 +1,89 @@
+import { formatBytes, formatCount } from "../search/units.ts";
+import { printable, printableLines } from "./printable.ts";
+import type { AggregationReport, Count, EstimateReport, Report, SearchReport } from "./report.ts";
+
+type Row = string[];
+
+/** A longer cell overflows, so that one long name does not widen every line. */
+const WIDEST_COLUMN = 60;
+
+/** The report for a person at a terminal. */
+export function formatReport({ engine, searches }: Report): string {
+  const heading = (at: number): string => (searches.length > 1 ? `Search ${at + 1} of ${searches.length}\n` : "");
+  return `${searches.map((search, at) => heading(at) + formatSearch(search, engine)).join("\n\n\n")}\n`;
+}
+
+function formatSearch(search: SearchReport, engine: string): string {
+  const { targets, policy, aggregations, culprit, rewritten } = search;
+  const scope = [
+    ["Indices", targets.join() || "all"],
+    ["Engine", engine],
+    ["Policy", policy.mode === "enforce" ? policy.name : `${policy.name} (mode: ${policy.mode})`],
+  ];
+  const tree = [["Aggregation", "Type", "Buckets"], ...treeRows(aggregations, culprit, undefined)];
+  return [
+    table(scope),
+    aggregations.length > 0 ? `${table(tree)}\n\n${table(budgetRows(search))}` : "No aggregations.",
+    table(verdictRows(search)),
+    ...(rewritten ? [formatRewritten(rewritten)] : []),
+  ].join("\n\n");
+}
+
+function treeRows(nodes: AggregationReport[], culprit: readonly string[], indent: string | undefined): Row[] {
+  return nodes.flatMap(({ name, type, detail, buckets, children }, at) => {
+    const [branch, trunk] = at === nodes.length - 1 ? ["└─ ", "   "] : ["├─ ", "│  "];
+    const isOnPath = name === culprit[0];
+    const row = [
+      indent === undefined ? name : indent + branch + name,
+      detail ? `${type}, ${detail}` : type,
+      buckets.atMost === 0 ? "" : formatRange(buckets, formatCount),
+      isOnPath && culprit.length === 1 ? "<- culprit" : "",
+    ];
+    return [row, ...treeRows(children, isOnPath ? culprit.slice(1) : [], indent === undefined ? "" : indent + trunk)];
+  });
+}
+
+function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
+  const row = (label: string, key: keyof EstimateReport, limit: number, format: (value: number) => string): Row => [
+    label,
+    formatRange(estimate[key], format),
+    format(limit),
+    rewritten ? formatRange(rewritten.estimate[key], format) : "",
+  ];
+  return [
+    ["", "Estimate", "Limit", rewritten ? "Rewritten" : ""],
+    row("Buckets", "buckets", policy.maxBuckets, formatCount),
+    row("Buckets on a shard", "bucketsPerShard", policy.maxBucketsPerShard, formatCount),
+    ...(estimate.memory.atMost === 0 ? [] : [row("Memory on a shard", "memory", policy.maxMemory, formatBytes)]),
+  ];
+}
+
+const verdictRows = ({ action, changes, warnings, error }: SearchReport): Row[] => [
+  ["Verdict", action],
+  ...(error ? [["Reason", error.reason]] : []),
+  ...changes.map(({ rule, description }) => ["Edit", `${description} (${rule})`]),
+  ...warnings.map((warning) => ["Warning", warning]),
+];
+
+function formatRewritten({ targets, params, body }: NonNullable<SearchReport["rewritten"]>): string {
+  const query = new URLSearchParams(params).toString();
+  const heading = `Rewritten, for ${targets.join() || "all indices"}${query && ` with ?${query}`}:`;
+  return `${printable(heading)}\n${printableLines(body)}`;
+}
+
+function formatRange(
+  { atLeast = 0, atMost }: { atLeast?: Count; atMost: Count },
+  format: (value: number) => string,
+): string {
+  if (atMost === "unbounded" || atLeast === "unbounded") return "unbounded";
+  if (atLeast === atMost) return format(atMost);
+  return atLeast === 0 ? `up to ${format(atMost)}` : `${format(atLeast)} to ${format(atMost)}`;
+}
+
+function table(rows: Row[]): string {
+  const cells = rows.map((row) => row.map(printable));
+  const widest = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));
+  const widths = (cells[0] ?? []).map((_, column) => Math.min(widest(column), WIDEST_COLUMN));
+  const line = (row: Row): string => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join("  ");
+  return cells.map((row) => line(row).trimEnd()).join("\n");
+}
