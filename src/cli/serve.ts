@@ -1,0 +1,48 @@
+import { type Logger, pino } from "pino";
+import { createAdminApp } from "../admin/app.ts";
+import type { Config } from "../config/schema.ts";
+import { createProxyApp } from "../proxy/app.ts";
+import { startServices } from "../proxy/services.ts";
+
+const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
+
+export interface Servers {
+  url: string;
+  adminUrl: string;
+  /** Resolves when the first look at the cluster has ended. */
+  ready: Promise<void>;
+  /** Lets the requests in flight end. */
+  close(): Promise<void>;
+}
+
+/** Resolves once it is listening, and runs until SIGTERM or SIGINT. A second signal ends the process at once. */
+export async function serve(load: () => Config): Promise<void> {
+  const config = load();
+  const log = process.stdout.isTTY ? pino((await import("pino-pretty")).default({ singleLine: true })) : pino();
+  const servers = await startServers(config, log);
+  const stop = (signal: NodeJS.Signals): void => {
+    for (const each of STOP_SIGNALS) process.off(each, stop);
+    log.info({ signal }, "closing");
+    void servers.close();
+  };
+  for (const signal of STOP_SIGNALS) process.on(signal, stop);
+}
+
+export async function startServers(config: Config, log: Logger): Promise<Servers> {
+  const services = startServices(config, log);
+  const proxy = createProxyApp(services);
+  const admin = createAdminApp(() => services.cluster.hasLooked && proxy.server.listening);
+  const close = async (): Promise<void> => {
+    await proxy.close();
+    await Promise.all([admin.close(), services.stop()]);
+  };
+  try {
+    const url = await proxy.listen({ host: config.listen.host, port: config.listen.port });
+    const adminUrl = await admin.listen({ host: config.admin.host, port: config.admin.port });
+    log.info({ url, adminUrl, upstream: config.upstream.urls }, "listening");
+    return { url, adminUrl, ready: services.cluster.firstLook, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

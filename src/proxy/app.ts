@@ -1,0 +1,37 @@
+import { METHODS } from "node:http";
+import { type FastifyInstance, fastify } from "fastify";
+import { LIMITS } from "../search/limits.ts";
+import { SECOND } from "../search/units.ts";
+import { proxyPlugin } from "./plugin.ts";
+import type { Services } from "./services.ts";
+
+/** Kubernetes kills a pod 30 s after asking it to stop. */
+const DRAIN_MS = 25 * SECOND;
+
+export function createProxyApp(services: Services): FastifyInstance {
+  const app = fastify({
+    // The router would decode the path, and refuse some that the engines take.
+    rewriteUrl: () => "/",
+    // A 503 makes clients mark the node dead.
+    return503OnClosing: false,
+    http: { maxHeaderSize: LIMITS.headerBytes },
+  });
+  // Clients count on the engines never closing an idle connection.
+  app.server.keepAliveTimeout = 0;
+  app.server.headersTimeout = LIMITS.headersMs;
+  // Told that no method has a body, Fastify neither parses one nor judges its Content-Type.
+  for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+  app.addHook("preClose", async () => drain(app));
+  app.register(proxyPlugin, { services });
+  return app;
+}
+
+/** Node closes the connections that are idle when it is asked to, but not those that fall idle later. */
+function drain({ server }: FastifyInstance): void {
+  const sweep = setInterval(() => server.closeIdleConnections(), 50).unref();
+  const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS).unref();
+  server.once("close", () => {
+    clearInterval(sweep);
+    clearTimeout(deadline);
+  });
+}

@@ -1,0 +1,36 @@
+import { splitTargets } from "../search/targets.ts";
+import { readBody } from "./body.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Inspection } from "./inspection.ts";
+import type { Eventually } from "./judge.ts";
+import { inspectMsearch } from "./msearch.ts";
+import { relay } from "./relay.ts";
+import { fail } from "./replies.ts";
+import { type Endpoint, findRoute } from "./routes.ts";
+import { inspectSearch } from "./search.ts";
+import { readParams } from "./url.ts";
+
+const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Eventually<void>> = {
+  search: inspectSearch,
+  msearch: inspectMsearch,
+};
+
+/** A search is read and judged. Anything else streams through. */
+export function handle(exchange: Exchange): void {
+  const { request, response, url, services } = exchange;
+  const route = findRoute(request.method as string, url, services.cluster.facts.engine);
+  if (!route) {
+    relay(exchange);
+    return;
+  }
+  readBody(request, (body) => {
+    try {
+      const params = readParams(url);
+      const targets = splitTargets(route.index ?? params.get("index"));
+      const pending = INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
+      if (pending) pending.catch((error) => fail(exchange, error));
+    } catch (error) {
+      fail(exchange, error);
+    }
+  });
+}

@@ -1,0 +1,64 @@
+import { policyFor } from "../config/policies.ts";
+import { decide } from "../decide.ts";
+import type { Decision } from "../decision.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+import type { Exchange } from "./exchange.ts";
+import { asGuardError } from "./replies.ts";
+import type { Params } from "./url.ts";
+import type { Verdict } from "./verdict.ts";
+
+/** Most searches are judged at once, and are spared a promise. */
+export type Eventually<T> = T | Promise<T>;
+
+export const andThen = <T, U>(value: Eventually<T>, next: (value: T) => U): Eventually<U> =>
+  value instanceof Promise ? value.then(next) : next(value);
+
+export const allOf = <T>(values: Eventually<T>[]): Eventually<T[]> =>
+  values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as T[]);
+
+export const policyOf = ({ request, services }: Exchange, targets: readonly string[], params: Params): Policy =>
+  policyFor(services.config, { targets, params, headers: request.headers }, services.cluster.facts);
+
+const decideOn = ({ services }: Exchange, search: Search, policy: Policy): Eventually<Decision> =>
+  decide(search, { policy, cluster: services.cluster.facts, now: Date.now() });
+
+export function judge(exchange: Exchange, search: Search, policy: Policy): Eventually<Verdict> {
+  const onDecision = (decision: Decision): Verdict => {
+    const verdict = verdictOf(decision, policy);
+    exchange.services.decisions.decided(exchange.request, verdict.action, policy, search, decision);
+    return verdict;
+  };
+  const onError = (error: unknown): Verdict => judgeUnreadable(exchange, error, search.targets, policy);
+  try {
+    const decision = decideOn(exchange, search, policy);
+    return decision instanceof Promise ? decision.then(onDecision, onError) : onDecision(decision);
+  } catch (error) {
+    return onError(error);
+  }
+}
+
+function verdictOf(decision: Decision, { mode }: Policy): Verdict {
+  const cost = decision.estimate.cost.atMost;
+  if (mode === "observe") {
+    return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [] };
+  }
+  if (decision.action === "reject") return { action: "reject", cost, notes: [], error: decision.error };
+  if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings };
+  const notes = [...decision.changes.map(({ description }) => description), ...decision.warnings];
+  return { action: "rewrite", cost, notes, search: decision.search };
+}
+
+/** For a search that could not be read, or that the guard itself failed on. */
+export function judgeUnreadable(
+  exchange: Exchange,
+  cause: unknown,
+  targets: readonly string[],
+  policy: Policy,
+): Verdict {
+  const error = asGuardError(exchange, cause);
+  const action = policy.onUnreadable === "pass" ? "pass" : policy.mode === "observe" ? "would-reject" : "reject";
+  exchange.services.decisions.unreadable(exchange.request, action, policy, targets, error);
+  const unbounded = { cost: Infinity, notes: [] };
+  return action === "reject" ? { action, error, ...unbounded } : { action, ...unbounded };
+}

@@ -1,0 +1,23 @@
+import httpProxy from "@fastify/http-proxy";
+import type { FastifyPluginAsync } from "fastify";
+import { handle } from "./handler.ts";
+import type { Services } from "./services.ts";
+import { toOriginForm } from "./url.ts";
+
+/** Mounts the guard on every path under the plugin's prefix. */
+export const proxyPlugin: FastifyPluginAsync<{ services: Services }> = async (app, { services }) => {
+  const prefixLength = app.prefix.replace(/\/$/, "").length;
+  // That leaves @fastify/http-proxy's own parser, which does not touch the stream.
+  app.removeAllContentTypeParsers();
+  await app.register(httpProxy, {
+    upstream: services.config.upstream.urls[0] as string,
+    httpMethods: app.supportedMethods,
+    // It would parse the query, and refuse a document id such as `..`.
+    preRewrite: () => "/",
+    handler(request, reply) {
+      reply.hijack();
+      const url = toOriginForm(toOriginForm(request.originalUrl).slice(prefixLength));
+      handle({ request: request.raw, response: reply.raw, url, services });
+    },
+  });
+};

@@ -1,0 +1,44 @@
+import type { Logger } from "pino";
+import { Upstream } from "../cluster/upstream.ts";
+import { ClusterWatcher } from "../cluster/watcher.ts";
+import type { Config } from "../config/schema.ts";
+import { parseEngine } from "../search/engine.ts";
+import { DecisionLog } from "./decision-log.ts";
+
+/** What all requests share. */
+export interface Services {
+  config: Config;
+  log: Logger;
+  decisions: DecisionLog;
+  upstream: Upstream;
+  cluster: ClusterWatcher;
+  stop(): Promise<void>;
+}
+
+export function startServices(config: Config, log: Logger): Services {
+  const { urls, engine, auth } = config.upstream;
+  const upstream = new Upstream(urls);
+  const cluster = new ClusterWatcher({
+    upstream,
+    engine: parseEngine(engine),
+    authorization: authorization(auth),
+    log,
+  });
+  return {
+    config,
+    log,
+    decisions: new DecisionLog(log),
+    upstream,
+    cluster,
+    stop() {
+      cluster.stop();
+      return upstream.close();
+    },
+  };
+}
+
+function authorization(auth: Config["upstream"]["auth"]): string | undefined {
+  if (!auth) return undefined;
+  if (auth.apiKey) return `ApiKey ${auth.apiKey}`;
+  return `Basic ${Buffer.from(`${auth.username}:${auth.password}`).toString("base64")}`;
+}

@@ -1,0 +1,83 @@
+import { once } from "node:events";
+import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { buffer } from "node:stream/consumers";
+
+export interface Received {
+  method: string;
+  url: string;
+  headers: IncomingHttpHeaders;
+  rawHeaders: string[];
+  body: Buffer;
+  /** The same for requests on one connection. */
+  remotePort: number | undefined;
+}
+
+export interface StubOptions {
+  /** As in `opensearch@2.19.6`. */
+  engine?: string;
+  port?: number;
+  /** Gives the JSON of a 200. By default each search gets an empty result. */
+  reply?: (received: Received) => object;
+  /** Takes a request over before its body is read, in place of `reply`. */
+  handle?: (request: IncomingMessage, response: ServerResponse) => void;
+}
+
+export interface Stub {
+  url: string;
+  /** What callers sent, unless `handle` took it. */
+  requests: Received[];
+  /** The guard's own looks at the cluster. */
+  looks: Received[];
+  /** What the looks are told. A test may change it. */
+  cluster: { status: number; settings: object; breakers: number[] };
+  close(): Promise<void>;
+}
+
+const EMPTY_RESULT = { took: 1, timed_out: false, hits: { total: { value: 0, relation: "eq" }, hits: [] } };
+
+function emptyResults({ url, body }: Received): object {
+  if (!url.includes("/_msearch")) return EMPTY_RESULT;
+  const searches = Math.floor((body.toString().split("\n").length - 1) / 2);
+  return { took: 1, responses: Array.from({ length: searches }, () => ({ ...EMPTY_RESULT, status: 200 })) };
+}
+
+/** Stands in for a node, for faults that a real one cannot be made to show and for seeing what the guard sends. */
+export async function startStub(options: StubOptions = {}): Promise<Stub> {
+  const { engine = "elasticsearch@8.19.4", port = 0, reply = emptyResults, handle } = options;
+  const [name, number] = engine.split("@");
+  const requests: Received[] = [];
+  const looks: Received[] = [];
+  const cluster = { status: 200, settings: { defaults: { search: { max_buckets: "65536" } } }, breakers: [2 ** 30] };
+
+  function factsFor(url: string): object | undefined {
+    if (url === "/") return { version: name === "opensearch" ? { distribution: name, number } : { number } };
+    if (url.startsWith("/_cluster/settings")) return cluster.settings;
+    if (!url.startsWith("/_nodes/stats/breaker")) return undefined;
+    return {
+      nodes: { ...cluster.breakers.map((bytes) => ({ breakers: { request: { limit_size_in_bytes: bytes } } })) },
+    };
+  }
+
+  const server = createServer({ keepAliveTimeout: 0, maxHeaderSize: 2 ** 17 }, async (request, response) => {
+    const { method = "", url = "", headers, rawHeaders, socket } = request;
+    const facts = method === "GET" ? factsFor(url) : undefined;
+    if (handle && !facts) return handle(request, response);
+    const body = await buffer(request).catch(() => undefined);
+    if (!body) return;
+    const received = { method, url, headers, rawHeaders, body, remotePort: socket.remotePort };
+    (facts ? looks : requests).push(received);
+    response.statusCode = facts ? cluster.status : 200;
+    response.setHeader("content-type", "application/json");
+    if (name === "elasticsearch") response.setHeader("x-elastic-product", "Elasticsearch");
+    response.end(JSON.stringify(facts ?? reply(received)));
+  });
+  await once(server.listen(port, "127.0.0.1"), "listening");
+
+  async function close(): Promise<void> {
+    const closed = new Promise((resolve) => server.close(resolve));
+    server.closeAllConnections();
+    await closed;
+  }
+  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, requests, looks, cluster, close };
+}
