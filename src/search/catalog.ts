@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { Search } from "./search.ts";
 import { globMatcher, isWildcard, readTargets, type Target } from "./targets.ts";
 
 export interface Index {
@@ -31,7 +32,11 @@ export class Catalog {
     sizeCalculation: ({ indices, unresolved }, key) => 1 + key.length + 8 * indices.length + 100 * unresolved.length,
   });
 
-  constructor(indices: readonly Index[]) {
+  /** The tiers whose indices it can tell. */
+  readonly tiers: readonly string[];
+
+  constructor(indices: readonly Index[], tiers: readonly string[] = []) {
+    this.tiers = tiers;
     for (const index of indices) {
       for (const name of [index.name, ...index.otherNames]) {
         if (!this.#indicesByName.get(name)?.push(index)) this.#indicesByName.set(name, [index]);
@@ -84,4 +89,9 @@ export class Catalog {
     }
     return names;
   }
+}
+
+/** The indices that a search reads. A point in time does not say which those are, so it may be any. */
+export function resolveSearch(catalog: Catalog, { targets, params, body }: Search): Resolution {
+  return catalog.resolve(targets, body.pit !== undefined || /all|hidden/.test(params.get("expand_wildcards") ?? ""));
 }

@@ -4,6 +4,8 @@ export interface Engine {
   version: string;
   /** What counts against `search.max_buckets` beside the response. */
   counts: "shard" | "candidates" | "winners";
+  /** Counts a histogram's empty buckets a second time, in whole blocks of 10,000. */
+  recountsEmpty: boolean;
   defaultMaxBuckets: number;
   /** The `_tier` clause that is safe and skips most: excluding the tiers, naming the others, or none at all. */
   tierClause: "exclude" | "others" | "none";
@@ -17,6 +19,7 @@ export const UNKNOWN_ENGINE: Engine = {
   name: "unknown",
   version: "0.0.0",
   counts: "winners",
+  recountsEmpty: false,
   defaultMaxBuckets: 65_535,
   tierClause: "exclude",
   hasTypes: false,
@@ -35,6 +38,7 @@ export function parseEngine(text: string): Engine | undefined {
       version,
       major,
       counts: "candidates",
+      recountsEmpty: false,
       defaultMaxBuckets: 65_535,
       tierClause: "none",
       hasTypes: major < 2,
@@ -49,6 +53,7 @@ export function parseEngine(text: string): Engine | undefined {
     version,
     major,
     counts: since(7, 14) ? "winners" : since(7, 9) ? "candidates" : "shard",
+    recountsEmpty: since(8, 0),
     defaultMaxBuckets: since(7, 13) ? 65_536 : since(7, 9) ? 65_535 : 10_000,
     tierClause: everyIndexHasTier ? "others" : since(7, 13) ? "exclude" : "none",
     hasTypes: major < 8,

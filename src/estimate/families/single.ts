@@ -1,0 +1,13 @@
+import type { Reader } from "../reader.ts";
+import { scopeOfQueries, UNBOUNDED_SCOPE } from "../scope.ts";
+
+export const subset: Reader = { read: () => ({ kind: "single", documents: "subset" }) };
+
+export const filter: Reader = { ...subset, narrow: (params, scope, now) => scopeOfQueries(scope, () => [params], now) };
+
+export const sampler: Reader = { read: () => ({ kind: "single", documents: "sample" }) };
+
+export const otherDocuments: Reader = {
+  read: () => ({ kind: "single", documents: "other" }),
+  narrow: () => UNBOUNDED_SCOPE,
+};

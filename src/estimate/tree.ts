@@ -1,0 +1,86 @@
+import { GuardError } from "../search/errors.ts";
+import { asObject, isObject, type JsonObject, type JsonPath } from "../search/json.ts";
+import { LIMITS } from "../search/limits.ts";
+import { aggregationsKey, type Search } from "../search/search.ts";
+import { formatCount } from "../search/units.ts";
+import type { Measured } from "./measured.ts";
+import { type Scope, scopeOfSearch } from "./scope.ts";
+import type { Shape } from "./shapes.ts";
+import { TYPES, UNKNOWN_TYPE } from "./types.ts";
+
+export interface Aggregation {
+  readonly name: string;
+  readonly type: string;
+  /** From the body to `params`. */
+  readonly path: JsonPath;
+  readonly params: JsonObject;
+  readonly parent: Aggregation | undefined;
+  readonly children: Aggregation[];
+  /** As the request has it. */
+  readonly asked: Shape;
+  /** A rewrite replaces this; the edits are its differences from `asked`. */
+  shape: Shape;
+  readonly measured: Measured;
+}
+
+export interface Tree {
+  roots: Aggregation[];
+  /** Parents come before their children. */
+  all: Aggregation[];
+}
+
+export function readTree(search: Search, now: number): Tree {
+  const all: Aggregation[] = [];
+
+  function readChildren(holder: JsonObject, path: JsonPath, scope: Scope, parent?: Aggregation): Aggregation[] {
+    const key = aggregationsKey(holder);
+    const definitions = holder[key];
+    const children = parent?.children ?? [];
+    if (!isObject(definitions)) return children;
+    for (const name of Object.keys(definitions)) {
+      const definition = asObject(definitions[name]);
+      const type = Object.keys(definition).find(
+        (part) => part !== "aggs" && part !== "aggregations" && part !== "meta",
+      );
+      if (type === undefined) continue;
+      const params = asObject(definition[type]);
+      const reader = TYPES.get(type) ?? UNKNOWN_TYPE;
+      const shape = reader.read(params, { scope, now, text: search.text });
+      const here = [...path, key, name];
+      const node = {
+        name,
+        type,
+        path: [...here, type],
+        params,
+        parent,
+        children: [],
+        asked: shape,
+        shape,
+        measured: {},
+      };
+      children.push(node);
+      if (all.push(node) > LIMITS.aggregations) {
+        throw new GuardError(
+          "too-many-aggregations",
+          `A search may hold ${formatCount(LIMITS.aggregations)} aggregations.`,
+        );
+      }
+      readChildren(definition, here, reader.narrow?.(params, scope, now) ?? scope, node);
+    }
+    return children;
+  }
+
+  const roots = search.kind === "search" ? readChildren(search.body, [], scopeOfSearch(search, now)) : [];
+  return { roots, all };
+}
+
+/** From a root down to the aggregation itself. */
+export const lineage = (node: Aggregation): Aggregation[] => (node.parent ? [...lineage(node.parent), node] : [node]);
+
+const LONGEST_NAME = 40;
+
+/** As in `per_host > per_minute`, and short enough for a header. */
+export function describePath(path: readonly { name: string }[]): string {
+  const names = path.map(({ name }) => (name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME)}...` : name));
+  return (names.length > 6 ? [...names.slice(0, 2), "...", ...names.slice(-3)] : names).join(" > ");
+}

@@ -1,0 +1,17 @@
+import type { Rewrite } from "../search/search.ts";
+
+/** The permanent names of the rewrites: see docs/rules.md. */
+export type RewriteId =
+  "exclude-tiers" | "lookback" | "drop-sort" | "clamp-size" | "fit-to-data" | "cap-buckets" | "cap-memory";
+
+export interface Change {
+  rule: RewriteId;
+  /** As in `per_host > per_minute: fixed_interval 1m -> 3h`. It holds a caller's names, and none of the values. */
+  description: string;
+}
+
+/** What a rewriter makes of the documents that a search reads. */
+export interface Narrowing {
+  change?: Change & Rewrite;
+  warnings?: string[];
+}

@@ -1,0 +1,19 @@
+import { findLocks } from "../estimate/knobs.ts";
+import { shardSizeOf } from "../estimate/shapes.ts";
+import type { Tree } from "../estimate/tree.ts";
+import type { Policy } from "../search/policy.ts";
+
+/** Plain ceilings, whatever the data. A size that a pipeline or a paging caller depends on is left alone. */
+export function clampSize(tree: Tree, policy: Policy): void {
+  const { maxSize, maxShardSize } = policy.sizes;
+  if (maxSize === null && maxShardSize === null) return;
+  const locks = findLocks(tree, policy);
+  for (const node of tree.all) {
+    let { shape } = node;
+    if (shape.kind !== "sized" || shape.sizeKey !== "size") continue;
+    if (maxSize !== null && shape.size > maxSize && !locks.has(node)) shape = { ...shape, size: maxSize };
+    const ceiling = Math.max(shape.size, maxShardSize ?? Infinity);
+    if (shape.defaultShardSize && shardSizeOf(shape) > ceiling) shape = { ...shape, shardSize: ceiling };
+    node.shape = shape;
+  }
+}

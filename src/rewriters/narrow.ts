@@ -1,0 +1,22 @@
+import type { Context } from "../search/context.ts";
+import { rewriteSearch, type Search } from "../search/search.ts";
+import type { Change } from "./change.ts";
+import { dropSort } from "./drop-sort.ts";
+import { excludeTiers } from "./exclude-tiers.ts";
+import { lookback } from "./lookback.ts";
+
+// The lookback goes last: the bound that it adds would turn off tiers that are excluded only without one.
+const NARROWERS = [excludeTiers, dropSort, lookback];
+
+/** Applies the rewrites that change which documents a search reads. */
+export function narrow(sent: Search, context: Context): { search: Search; changes: Change[]; warnings: string[] } {
+  const narrowed = { search: sent, changes: [] as Change[], warnings: [] as string[] };
+  for (const narrower of NARROWERS) {
+    const { change, warnings } = narrower(narrowed.search, context);
+    if (warnings) narrowed.warnings.push(...warnings);
+    if (!change) continue;
+    narrowed.search = rewriteSearch(narrowed.search, change);
+    narrowed.changes.push({ rule: change.rule, description: change.description });
+  }
+  return narrowed;
+}

@@ -1,0 +1,24 @@
+import { differences } from "../estimate/differences.ts";
+import { describePath, lineage, type Tree } from "../estimate/tree.ts";
+import type { Edit } from "../search/edits.ts";
+import type { Change, RewriteId } from "./change.ts";
+
+/** Runs a rewriter that gives aggregations new shapes, and describes what it changed. */
+export function reshape({ all }: Tree, rule: RewriteId, rewriter: () => void): Change[] {
+  const before = all.map(({ shape }) => shape);
+  rewriter();
+  return all.flatMap((node, position) => {
+    const from = before[position] ?? node.asked;
+    if (from === node.shape) return [];
+    const said = differences(node.params, from, node.shape).flatMap(({ description }) => description ?? []);
+    return said.length > 0 ? [{ rule, description: `${describePath(lineage(node))}: ${said.join(", ")}` }] : [];
+  });
+}
+
+export const editsOf = ({ all }: Tree): Edit[] =>
+  all.flatMap((node) =>
+    differences(node.params, node.asked, node.shape).map(({ path, value }): Edit => {
+      const whole = [...node.path, ...path];
+      return value === undefined ? { path: whole, remove: true } : { path: whole, set: value };
+    }),
+  );
