@@ -1,0 +1,63 @@
+import { parseArgs } from "node:util";
+import { parseConfig } from "../src/config/load.ts";
+import { explain } from "../src/explain/explain.ts";
+import { formatReport } from "../src/explain/text.ts";
+import { missingTools, type RunningEngine, startEngine } from "../test/support/engines/index.ts";
+import { startGuard } from "../test/support/guard.ts";
+import { loadSampleData } from "./data.ts";
+import { fastestOfSeveral, sideBySide } from "./outcome.ts";
+import { SEARCHES, TOO_LARGE } from "./searches.ts";
+
+const ENGINE = "elasticsearch-8.19";
+
+const { keep } = parseArgs({ options: { keep: { type: "boolean" } } }).values;
+const missing = missingTools(ENGINE);
+
+if (missing) await explainOnly(missing);
+else await runLive();
+
+async function runLive(): Promise<void> {
+  const engine = await startEngine(ENGINE, { onProgress: console.log });
+  try {
+    await loadSampleData(engine);
+    const guard = await startGuard({ upstream: { urls: [engine.url] } });
+    try {
+      await compare(engine, guard.url);
+      if (keep) await stayUp(engine.url, guard.url);
+    } finally {
+      await guard.close();
+    }
+  } finally {
+    await engine.stop();
+  }
+}
+
+async function compare(engine: RunningEngine, guardUrl: string): Promise<void> {
+  console.log("\nEach search goes direct and through the guard. A quick one is repeated, and its best time shown.");
+  for (const search of SEARCHES) {
+    console.log(`\n${search.title}`);
+    // Guarded first, as a doomed search leaves the node busy.
+    const guarded = await fastestOfSeveral(search, guardUrl, engine);
+    const direct = await fastestOfSeveral(search, engine.url, engine);
+    console.log(sideBySide(direct, guarded));
+  }
+}
+
+async function stayUp(engineUrl: string, guardUrl: string): Promise<void> {
+  const url = `${guardUrl}/${TOO_LARGE.index}/_search?filter_path=took,hits.total,error`;
+  console.log(`\nElasticsearch is at ${engineUrl}, and bucketguard at ${guardUrl}. Try:\n`);
+  console.log(`  curl -i '${url}' -H 'content-type: application/json' -d '${JSON.stringify(TOO_LARGE.body)}'`);
+  console.log("\nPress Ctrl-C to stop both.");
+  await new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+}
+
+async function explainOnly(advice: string): Promise<void> {
+  console.log(
+    `${advice}\nUntil then, this is what \`bucketguard explain\` says of the demo's searches, with no cluster.`,
+  );
+  const config = parseConfig({ upstream: { engine: ENGINE.replace("-", "@") } });
+  for (const { title, index, body } of SEARCHES) {
+    console.log(`\n=== ${title}\n\n${formatReport(await explain(body, { index, config }))}`);
+  }
+  console.log(advice);
+}
