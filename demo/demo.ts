@@ -5,7 +5,7 @@ import { formatReport } from "../src/explain/text.ts";
 import { missingTools, type RunningEngine, startEngine } from "../test/support/engines/index.ts";
 import { startGuard } from "../test/support/guard.ts";
 import { loadSampleData } from "./data.ts";
-import { fastestOfSeveral, sideBySide } from "./outcome.ts";
+import { sendBothWays, sideBySide } from "./outcome.ts";
 import { SEARCHES, TOO_LARGE } from "./searches.ts";
 
 const ENGINE = "elasticsearch-8.19";
@@ -36,10 +36,7 @@ async function compare(engine: RunningEngine, guardUrl: string): Promise<void> {
   console.log("\nEach search goes direct and through the guard. A quick one is repeated, and its best time shown.");
   for (const search of SEARCHES) {
     console.log(`\n${search.title}`);
-    // Guarded first, as a doomed search leaves the node busy.
-    const guarded = await fastestOfSeveral(search, guardUrl, engine);
-    const direct = await fastestOfSeveral(search, engine.url, engine);
-    console.log(sideBySide(direct, guarded));
+    console.log(sideBySide(await sendBothWays(search, engine, guardUrl)));
   }
 }
 

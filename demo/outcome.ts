@@ -1,11 +1,11 @@
 import { asList, asObject, isObject, type Json, type JsonObject } from "../src/search/json.ts";
 import { formatCount } from "../src/search/units.ts";
 import { queryPhases } from "../test/support/engines/frozen.ts";
-import type { EngineClient } from "../test/support/engines/index.ts";
+import type { RunningEngine } from "../test/support/engines/index.ts";
 import { FROZEN_INDEX } from "./data.ts";
 import type { DemoSearch } from "./searches.ts";
 
-export interface Outcome {
+interface Outcome {
   status: string;
   result: string;
   milliseconds: number;
@@ -14,21 +14,30 @@ export interface Outcome {
   note: string | undefined;
 }
 
-const TRIES = 5;
-const ENOUGH_MS = 3000;
-
-/** A young JVM is slow at each new kind of search, which would count against whichever side went first. */
-export async function fastestOfSeveral(search: DemoSearch, url: string, engine: EngineClient): Promise<Outcome> {
-  const deadline = performance.now() + ENOUGH_MS;
-  let fastest = await send(search, url, engine);
-  for (let tries = 1; tries < TRIES && performance.now() < deadline; tries++) {
-    const outcome = await send(search, url, engine);
-    if (outcome.milliseconds < fastest.milliseconds) fastest = outcome;
-  }
-  return fastest;
+interface Outcomes {
+  direct: Outcome;
+  guarded: Outcome;
 }
 
-async function send({ index, body }: DemoSearch, url: string, engine: EngineClient): Promise<Outcome> {
+const ROUNDS = 5;
+const ENOUGH_MS = 6000;
+
+const faster = (a: Outcome, b: Outcome): Outcome => (b.milliseconds < a.milliseconds ? b : a);
+
+/** Takes turns, as a young JVM is slow at each new kind of search, whichever way it comes. */
+export async function sendBothWays(search: DemoSearch, engine: RunningEngine, guardUrl: string): Promise<Outcomes> {
+  const deadline = performance.now() + ENOUGH_MS;
+  // Guarded first: a doomed search leaves the node busy.
+  let guarded = await send(search, guardUrl, engine);
+  let direct = await send(search, engine.url, engine);
+  for (let round = 1; round < ROUNDS && performance.now() < deadline; round++) {
+    guarded = faster(guarded, await send(search, guardUrl, engine));
+    direct = faster(direct, await send(search, engine.url, engine));
+  }
+  return { direct, guarded };
+}
+
+async function send({ index, body }: DemoSearch, url: string, engine: RunningEngine): Promise<Outcome> {
   const frozenBefore = await queryPhases(engine, FROZEN_INDEX);
   const start = performance.now();
   // The cache would hand the second sender the first one's answer.
@@ -61,7 +70,7 @@ function countBuckets(node: Json | undefined): number {
   return Object.values(node).reduce<number>((sum, child) => sum + countBuckets(child), own);
 }
 
-export function sideBySide(direct: Outcome, guarded: Outcome): string {
+export function sideBySide({ direct, guarded }: Outcomes): string {
   const rows = [
     ["", "Direct", "Through bucketguard"],
     ["Status", direct.status, guarded.status],
