@@ -15,8 +15,9 @@ export class Upstream {
   readonly #pools: Pool[];
   #turn = 0;
 
-  constructor(urls: readonly string[]) {
-    this.#pools = urls.map((url) => new Pool(url, POOL_OPTIONS));
+  /** `ca` takes the place of the authorities that Node trusts. */
+  constructor(urls: readonly string[], ca: Buffer | undefined) {
+    this.#pools = urls.map((url) => new Pool(url, { ...POOL_OPTIONS, connect: { ca } }));
   }
 
   /** Each node in turn. */

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { METHODS } from "node:http";
 import { type FastifyInstance, fastify } from "fastify";
 import { LIMITS } from "../search/limits.ts";
@@ -9,12 +10,14 @@ import type { Services } from "./services.ts";
 const DRAIN_MS = 25 * SECOND;
 
 export function createProxyApp(services: Services): FastifyInstance {
+  const { tls } = services.config.listen;
+  const http = { maxHeaderSize: LIMITS.headerBytes };
   const app = fastify({
     // The router would decode the path, and refuse some that the engines take.
     rewriteUrl: () => "/",
     // A 503 makes clients mark the node dead.
     return503OnClosing: false,
-    http: { maxHeaderSize: LIMITS.headerBytes },
+    ...(tls ? { https: { ...http, cert: readFileSync(tls.cert), key: readFileSync(tls.key) } } : { http }),
   });
   // Clients count on the engines never closing an idle connection.
   app.server.keepAliveTimeout = 0;

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import type { Logger } from "pino";
 import { Upstream } from "../cluster/upstream.ts";
 import { ClusterWatcher } from "../cluster/watcher.ts";
@@ -16,8 +17,8 @@ export interface Services {
 }
 
 export function startServices(config: Config, log: Logger): Services {
-  const { urls, engine, auth } = config.upstream;
-  const upstream = new Upstream(urls);
+  const { urls, ca, engine, auth } = config.upstream;
+  const upstream = new Upstream(urls, ca ? readFileSync(ca) : undefined);
   const cluster = new ClusterWatcher({
     upstream,
     engine: parseEngine(engine),

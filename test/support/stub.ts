@@ -30,7 +30,7 @@ export interface Stub {
   /** The guard's own looks at the cluster. */
   looks: Received[];
   /** What the looks are told. A test may change it. */
-  cluster: { status: number; settings: object; breakers: number[] };
+  cluster: { status: number; settings: object; breakers: number[]; answersAfter?: Promise<void> };
   close(): Promise<void>;
 }
 
@@ -48,7 +48,11 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
   const [name, number] = engine.split("@");
   const requests: Received[] = [];
   const looks: Received[] = [];
-  const cluster = { status: 200, settings: { defaults: { search: { max_buckets: "65536" } } }, breakers: [2 ** 30] };
+  const cluster: Stub["cluster"] = {
+    status: 200,
+    settings: { defaults: { search: { max_buckets: "65536" } } },
+    breakers: [2 ** 30],
+  };
 
   function factsFor(url: string): object | undefined {
     if (url === "/") return { version: name === "opensearch" ? { distribution: name, number } : { number } };
@@ -67,6 +71,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (!body) return;
     const received = { method, url, headers, rawHeaders, body, remotePort: socket.remotePort };
     (facts ? looks : requests).push(received);
+    if (facts) await cluster.answersAfter;
     response.statusCode = facts ? cluster.status : 200;
     response.setHeader("content-type", "application/json");
     if (name === "elasticsearch") response.setHeader("x-elastic-product", "Elasticsearch");

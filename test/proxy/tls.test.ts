@@ -1,0 +1,28 @@
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { startGuard } from "../support/guard.ts";
+import { startStub } from "../support/stub.ts";
+
+const SELF_SIGNED = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+
+test("a guard reaches another's HTTPS listener only if it trusts the certificate", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "bucketguard-tls-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [cert, key] = [join(folder, "cert.pem"), join(folder, "key.pem")];
+  execFileSync("openssl", [...SELF_SIGNED.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+
+  const stub = await startStub();
+  const secure = await startGuard({ listen: { tls: { cert, key } }, upstream: { urls: [stub.url] } });
+  const trusting = await startGuard({ upstream: { urls: [secure.url], ca: cert } });
+  const wary = await startGuard({ upstream: { urls: [secure.url] } });
+  onTestFinished(async () => {
+    for (const server of [wary, trusting, secure, stub]) await server.close();
+  });
+
+  expect((await trusting.request("GET", "/_cluster/health")).status).toBe(200);
+  expect((await wary.request("GET", "/_cluster/health")).body.error.reason).toContain("SELF_SIGNED_CERT");
+  expect(stub.requests).toHaveLength(1);
+});
