@@ -81,8 +81,10 @@ export function countOverhead(nodes: Nodes, parent: Level, knowledge: Knowledge)
 function levelWithLosers(node: Aggregation, shape: Sized, kept: Level, parent: Level, knowledge: Knowledge): Level {
   if (shape.losers === "none") return kept;
   if (shape.losers === "kept") return levelOf(node, parent, "candidates", knowledge);
-  const buildsAll = shape.losers === "refunded" || knowledge.engine.counts !== "winners";
-  if (!buildsAll && shape.orderedBy.length === 0) return kept;
+  const { counts } = knowledge.engine;
+  const buildsAll = shape.losers === "refunded" || counts === "candidates";
+  // The others build one loser at a time, or none where they can rank the keys without their children.
+  if (!buildsAll && counts === "winners" && shape.orderedBy.length === 0) return kept;
   // Parents are reduced one after the other, so only one parent's losers are counted at a time.
   const one: Level = { ...parent, all: Math.min(parent.all, 1), filled: Math.min(parent.filled, 1) };
   const winners = levelOf(node, one, "response", knowledge);

@@ -35,7 +35,7 @@ function canonicalZone(name: string): Zone | undefined {
 const WEEK = 7 * DAY;
 const LONGEST_SCAN_WEEKS = 110;
 const MOST_TRANSITIONS_A_YEAR = 4;
-const weeklyOffsets = new LRUCache<string, number>({ max: 20_000 });
+const knownTransitions = new LRUCache<string, number>({ max: 5000 });
 
 /** At most how often the zone's offset changes between two instants. */
 export function transitions(zone: Zone | undefined, from: number, to: number): number {
@@ -44,22 +44,12 @@ export function transitions(zone: Zone | undefined, from: number, to: number): n
   if (!zone || last - first > LONGEST_SCAN_WEEKS || Math.abs(from) > 1e14) {
     return Math.ceil((last - first + 1) / 52) * MOST_TRANSITIONS_A_YEAR;
   }
-  let count = 0;
-  let previous = offsetInWeek(zone, first);
-  for (let week = first + 1; week <= last; week++) {
-    const offset = offsetInWeek(zone, week);
-    if (offset !== previous) count++;
-    previous = offset;
+  const key = `${zone.name} ${first} ${last}`;
+  let count = knownTransitions.get(key);
+  if (count === undefined) {
+    const offsets = Array.from({ length: last - first + 1 }, (_, week) => zone.offset((first + week) * WEEK));
+    count = offsets.filter((offset, week) => week > 0 && offset !== offsets[week - 1]).length;
+    knownTransitions.set(key, count);
   }
   return count;
-}
-
-function offsetInWeek(zone: Zone, week: number): number {
-  const key = `${zone.name}${week}`;
-  let offset = weeklyOffsets.get(key);
-  if (offset === undefined) {
-    offset = zone.offset(week * WEEK);
-    weeklyOffsets.set(key, offset);
-  }
-  return offset;
 }
