@@ -1,35 +1,44 @@
-import type { Change, Decision } from "./decision.ts";
+import type { Decision } from "./decision.ts";
 import { estimate, totalsOf } from "./estimate/estimate.ts";
 import { knowledgeOf } from "./estimate/knowledge.ts";
 import { readTree } from "./estimate/tree.ts";
 import { firstFinding } from "./guards/guards.ts";
 import { rejection } from "./guards/rejection.ts";
+import { type Measuring, measure } from "./measure/measure.ts";
 import { capBuckets } from "./rewriters/cap-buckets.ts";
 import { capMemory } from "./rewriters/cap-memory.ts";
 import { clampSize } from "./rewriters/clamp-size.ts";
+import { fitToData } from "./rewriters/fit-to-data.ts";
 import { narrow } from "./rewriters/narrow.ts";
-import { editsOf, reshape } from "./rewriters/reshape.ts";
+import { asAsked, editsOf, reshape } from "./rewriters/reshape.ts";
 import type { Context } from "./search/context.ts";
 import { rewriteSearch, type Search } from "./search/search.ts";
 
-/** Throws a `GuardError` for a search that is past a reading limit. */
-export function decide(sent: Search, context: Context): Decision {
-  const { policy, now } = context;
+/** The pipeline. It stops only to have measurements made, and throws a `GuardError` past a reading limit. */
+export function* deliberate(sent: Search, context: Context): Measuring<Decision> {
+  const { policy, cluster, now } = context;
   const { search, changes, warnings } = narrow(sent, context);
   const tree = readTree(search, now);
-  const knowledge = { ...knowledgeOf(search, context.cluster), isFinal: true };
-  const asSent = estimate(tree, knowledge);
-
-  const reshaped: Change[] = reshape(tree, "clamp-size", () => clampSize(tree, policy));
+  const knowledge = knowledgeOf(search, cluster);
   const findExcess = () => firstFinding(totalsOf(tree.roots, knowledge), policy);
-  if (findExcess() && policy.buckets.onExcess === "cap") {
+
+  // Before measuring, which a clamp may make needless.
+  const reshaped = reshape(tree, "clamp-size", () => clampSize(tree, policy));
+  const isMeasured = yield* measure(search, tree, knowledge, context);
+  knowledge.isFinal = true;
+  const asSent = asAsked(tree, () => estimate(tree, knowledge));
+  if (policy.sizes.fitToData) reshaped.push(...reshape(tree, "fit-to-data", () => fitToData(tree)));
+
+  const isTrusted = !isMeasured && policy.measure.onFailure === "pass" && asSent.cost.atLeast <= policy.buckets.max;
+  let excess = isTrusted ? undefined : findExcess();
+  if (excess && policy.buckets.onExcess === "cap") {
     reshaped.push(...reshape(tree, "cap-buckets", () => capBuckets(tree, knowledge, policy)));
     reshaped.push(...reshape(tree, "cap-memory", () => capMemory(tree, knowledge, policy)));
+    excess = findExcess();
   }
-  const left = findExcess();
-  if (left) {
-    for (const node of tree.all) node.shape = node.asked;
-    const error = rejection(findExcess() ?? left, tree, knowledge, policy);
+  if (excess) {
+    const left = excess;
+    const error = asAsked(tree, () => rejection(left, tree, knowledge, policy));
     return { action: "reject", error, estimate: asSent, changes: [], warnings };
   }
 
@@ -44,4 +53,12 @@ export function decide(sent: Search, context: Context): Decision {
     changes,
     warnings,
   };
+}
+
+/** The decision where there is no cluster to measure. */
+export function decide(search: Search, context: Context): Decision {
+  const steps = deliberate(search, context);
+  let step = steps.next();
+  while (!step.done) step = steps.next(false);
+  return step.value;
 }

@@ -4,6 +4,7 @@ import { describeInterval } from "./intervals.ts";
 import type { Knowledge } from "./knowledge.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "./least.ts";
 import { TOP } from "./level.ts";
+import type { FieldFacts } from "./measured.ts";
 import { hasBuckets, type Shape } from "./shapes.ts";
 import type { Aggregation, Tree } from "./tree.ts";
 import { TYPES } from "./types.ts";
@@ -21,6 +22,7 @@ export interface NodeEstimate {
   detail: string;
   /** Its buckets in the response, over all its parents. Metrics, pipelines and single buckets have none. */
   buckets: Bounds;
+  measured: FieldFacts | undefined;
   children: NodeEstimate[];
 }
 
@@ -68,6 +70,7 @@ export function estimate({ roots, all }: Tree, knowledge: Knowledge): Estimate {
         type: node.type,
         detail: detailOf(node.shape),
         buckets,
+        measured: node.measured.field,
         children: [],
       };
       const path = [...above, described];

@@ -44,15 +44,31 @@ export function levelOf(node: Aggregation, parent: Level, stage: Stage, knowledg
 
 const UNMEASURED: Row = { parents: 1, keys: Infinity, leastKeys: 0, shown: Infinity, width: Infinity };
 
-function sumOverParents(node: Aggregation, parent: Level, parents: number, count: (row: Row) => number): number {
+function sumOverParents(
+  node: Aggregation,
+  parent: Level,
+  stage: Stage,
+  parents: number,
+  count: (row: Row) => number,
+): number {
   const rows = parent.isAsMeasured ? node.measured.rows : undefined;
-  return rows ? sumOfLargest(rows, parents, count) : times(parents, count(UNMEASURED));
+  // A shard's extra parents lost to the measured ones, so they are seldom larger.
+  const rest = stage === "shard" || stage === "met" ? "average" : "largest";
+  return rows ? sumOfLargest(rows, parents, rest, count) : times(parents, count(UNMEASURED));
 }
 
-/** A bucket that holds a document takes one of the values that there are. */
-function withinValues(node: Aggregation, parent: Level, buckets: number): Pick<Level, "filled" | "copies"> {
+/** Each bucket takes `perBucket` of the values that there are. */
+function withinValues(
+  node: Aggregation,
+  parent: Level,
+  buckets: number,
+  perBucket: number,
+): Pick<Level, "filled" | "copies"> {
   const { field } = node.measured;
-  const filled = Math.min(buckets, times(parent.copies, field?.values ?? Infinity));
+  const filled = Math.min(
+    buckets,
+    Math.floor(times(parent.copies, field?.values ?? Infinity) / Math.max(1, perBucket)),
+  );
   return { filled, copies: Math.min(filled, times(parent.copies, field?.valuesPerDocument ?? Infinity)) };
 }
 
@@ -63,7 +79,7 @@ function keysAt(node: Aggregation, shape: Sized, stage: Stage, { shards, isFinal
   const perShard = shardSizeOf(shape);
   // The shards of an automatic histogram agree on their keys.
   if (stage === "shard" || shape.sizeKey === "buckets") return perShard;
-  if (stage === "met") return isFinal && !node.measured.field && !node.measured.rows ? perShard : Infinity;
+  if (stage === "met") return isFinal && !node.measured.field ? perShard : Infinity;
   const sent = perShard * (shards === Infinity && isFinal ? ASSUMED_SHARDS : Math.max(1, shards));
   return Math.min(sent, node.measured.candidates ?? Infinity);
 }
@@ -72,12 +88,14 @@ function sizedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stage
   const most = Math.min(keysAt(node, shape, stage, knowledge), shape.mostKeys);
   const distinct = Math.min(most, node.measured.field?.distinct.atMost ?? Infinity);
   const keys = (row: Row): number => (stage === "response" ? Math.min(row.keys, row.shown) : row.keys);
-  const occupied = sumOverParents(node, parent, parent.filled, (row) => Math.min(distinct, keys(row)));
-  const { filled, copies } = withinValues(node, parent, occupied);
+  const occupied = sumOverParents(node, parent, stage, parent.filled, (row) => Math.min(distinct, keys(row)));
+  const { filled, copies } = withinValues(node, parent, occupied, stage === "response" ? shape.minDocCount : 1);
   // Padding comes from documents that the query does not match, so their distinct values do not bound it.
   const isPadded = shape.minDocCount === 0 && stage !== "met";
-  const all = isPadded ? sumOverParents(node, parent, parent.all, (row) => Math.min(most, keys(row))) : filled;
-  return { all, filled, copies, recounted: 0, isAsMeasured: parent.isAsMeasured };
+  const all = isPadded ? sumOverParents(node, parent, stage, parent.all, (row) => Math.min(most, row.shown)) : filled;
+  // With fewer buckets, an automatic histogram picks another interval.
+  const isAsMeasured = parent.isAsMeasured && (shape.sizeKey !== "buckets" || shape === node.asked);
+  return { all, filled, copies, recounted: 0, isAsMeasured };
 }
 
 /** Where a histogram's values lie. A measured span also holds for a field with several values per document. */
@@ -123,10 +141,13 @@ function histogramLevel(
     node.measured.field?.distinct.atMost ?? Infinity,
     split * (node.measured.occupied ?? Infinity),
   );
-  const occupied = sumOverParents(node, parent, parent.filled, (row) =>
+  const occupied = sumOverParents(node, parent, stage, parent.filled, (row) =>
     Math.min(distinct, split * row.keys, row.width === Infinity ? Infinity : mostKeys(shape, values, row.width)),
   );
-  const { filled, copies } = withinValues(node, parent, occupied);
+  // The engine counts the children of a bucket that `min_doc_count` drops, but not the bucket.
+  const isLeaf =
+    stage === "response" && node.children.every(({ shape: { kind } }) => kind === "metric" || kind === "pipeline");
+  const { filled, copies } = withinValues(node, parent, occupied, isLeaf ? shape.minDocCount : 1);
   const isAsMeasured = parent.isAsMeasured && isAsAsked;
   // Only the coordinating node fills the gaps.
   if (shape.minDocCount > 0 || stage === "shard" || stage === "met") {
@@ -140,7 +161,7 @@ function histogramLevel(
     Math.max(whenEmpty, mostKeys(shape, span, Math.min(row.width, isExtended ? widthOf(span) : width)));
   const emptyParents = parent.all > parent.filled ? parent.all - parent.filled : 0;
   const overParents = (count: (keys: number, row: Row) => number): number =>
-    sumOverParents(node, parent, parent.filled, (row) => count(shown(row), row)) +
+    sumOverParents(node, parent, stage, parent.filled, (row) => count(shown(row), row)) +
     times(emptyParents, count(whenEmpty, UNMEASURED));
   const inBlocks = (keys: number, row: Row): number =>
     Math.floor(Math.max(0, keys - (isAsAsked ? row.leastKeys : 0)) / RECOUNTED_BLOCK) * RECOUNTED_BLOCK;

@@ -29,7 +29,7 @@ export interface Tree {
   all: Aggregation[];
 }
 
-export function readTree(search: Search, now: number): Tree {
+export function readTree(search: Search, now: number, most: number = LIMITS.aggregations): Tree {
   const all: Aggregation[] = [];
 
   function readChildren(holder: JsonObject, path: JsonPath, scope: Scope, parent?: Aggregation): Aggregation[] {
@@ -59,7 +59,7 @@ export function readTree(search: Search, now: number): Tree {
         measured: {},
       };
       children.push(node);
-      if (all.push(node) > LIMITS.aggregations) {
+      if (all.push(node) > most) {
         throw new GuardError(
           "too-many-aggregations",
           `A search may hold ${formatCount(LIMITS.aggregations)} aggregations.`,

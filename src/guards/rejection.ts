@@ -13,9 +13,14 @@ import type { Policy } from "../search/policy.ts";
 import { NOTHING } from "../search/spans.ts";
 import { formatBytes, formatCount, formatDuration, SECOND } from "../search/units.ts";
 import type { Finding } from "./guard.ts";
+import { firstFinding } from "./guards.ts";
+import { tooMuchMemory } from "./too-much-memory.ts";
 
 /** Names the culprit and the way out. The tree has its shapes as the caller asked for them. */
-export function rejection({ id, value, limit }: Finding, tree: Tree, knowledge: Knowledge, policy: Policy): GuardError {
+export function rejection(left: Finding, tree: Tree, knowledge: Knowledge, policy: Policy): GuardError {
+  // What a cap could not mend is the cause, and the caller knows the search by its figures as sent.
+  const totals = totalsOf(tree.roots, knowledge);
+  const { id, value, limit } = (left.id === "too-much-memory" ? tooMuchMemory : firstFinding)(totals, policy) ?? left;
   const path = heaviestPath(tree, knowledge, id);
   const culprit = describePath(path);
   const allows = `policy ${JSON.stringify(policy.name)} allows`;

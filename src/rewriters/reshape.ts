@@ -22,3 +22,14 @@ export const editsOf = ({ all }: Tree): Edit[] =>
       return value === undefined ? { path: whole, remove: true } : { path: whole, set: value };
     }),
   );
+
+/** Looks at the tree as the caller sent it. */
+export function asAsked<T>({ all }: Tree, look: () => T): T {
+  const shapes = all.map(({ shape }) => shape);
+  for (const node of all) node.shape = node.asked;
+  const seen = look();
+  all.forEach((node, position) => {
+    node.shape = shapes[position] ?? node.asked;
+  });
+  return seen;
+}

@@ -87,7 +87,14 @@ export const histogram: Reader = {
 /** Shards fill up to 30 times the buckets, whose children are counted, then merged and counted again. */
 export const autoDateHistogram: Reader = {
   read: (params) =>
-    sized({ sizeKey: "buckets", size: toSize(params.buckets) ?? 10, shardFactor: 31, losers: "kept", minDocCount: 0 }),
+    sized({
+      sizeKey: "buckets",
+      size: toSize(params.buckets) ?? 10,
+      shardFactor: 31,
+      losers: "kept",
+      minDocCount: 0,
+      sources: [sourceOf(params)],
+    }),
 };
 
 export const variableWidthHistogram: Reader = {

@@ -1,0 +1,86 @@
+import { asObject, isObject, type Json, type JsonObject } from "../search/json.ts";
+import { toNumber } from "../search/numbers.ts";
+import type { Search } from "../search/search.ts";
+
+/** A search that the guard sends as the caller, to learn what a bound lacks. */
+export interface Probe {
+  targets: readonly string[];
+  params: Record<string, string>;
+  body: JsonObject;
+  /**
+   * Tightens the bounds by the cluster's reply, or throws `UnusableReply` and changes nothing.
+   * `drift` is how far in time, in milliseconds, the documents may have moved since a remembered reply was given.
+   */
+  learn(reply: JsonObject, drift: number): void;
+}
+
+/** The message goes to the log, so it quotes nothing from the reply. */
+export class UnusableReply extends Error {}
+
+const SCOPE_KEYS = [
+  ...["query", "knn", "retriever", "sub_searches", "min_score", "terminate_after"],
+  ...["runtime_mappings", "derived", "search_pipeline"],
+];
+const SCOPE_PARAMS = [
+  ...["routing", "expand_wildcards", "ignore_unavailable", "allow_no_indices", "ignore_throttled"],
+  ...["q", "df", "analyzer", "analyze_wildcard", "lenient", "default_operator"],
+  ...["terminate_after", "search_pipeline", "pre_filter_shard_size", "ccs_minimize_roundtrips", "project_routing"],
+];
+const FILTER_PATH = "timed_out,_shards,_clusters,aggregations.**.value,aggregations.**.doc_count";
+
+/** Runs `aggs` over the very documents that the search aggregates. */
+export function probeOf({ targets, params, body }: Search, aggs: JsonObject, learn: Probe["learn"]): Probe {
+  const probe: Probe = {
+    targets,
+    params: { filter_path: FILTER_PATH },
+    body: { size: 0, track_total_hits: false },
+    learn,
+  };
+  for (const key of SCOPE_KEYS) if (body[key] !== undefined) probe.body[key] = body[key];
+  // Without `keep_alive`, so that a measurement neither extends nor shortens the caller's point in time.
+  if (isObject(body.pit)) probe.body.pit = { id: body.pit.id };
+  probe.body.aggs = aggs;
+  for (const name of SCOPE_PARAMS) {
+    const value = params.get(name);
+    if (value !== undefined) probe.params[name] = value;
+  }
+  // Any other preference only picks among copies, and would keep each Kibana session's measurements apart.
+  const preference = params.get("preference");
+  if (preference?.startsWith("_")) probe.params.preference = preference;
+  return probe;
+}
+
+export interface Reading {
+  shards: number;
+  /** Undefined where no shard was searched, and so nothing was aggregated. */
+  aggregations: JsonObject | undefined;
+}
+
+/** A partial answer is no upper bound. `filter_path` leaves nothing of aggregations that have no bucket. */
+export function readReply({ timed_out, _shards, _clusters, aggregations }: JsonObject, mayBeEmpty = false): Reading {
+  const { total, failed, skipped = 0 } = asObject(_shards);
+  const clusters = asObject(_clusters);
+  const shards = readCount(total) - readCount(skipped);
+  const isPartial = [failed, clusters.skipped, clusters.partial, clusters.failed].some((count) => Number(count) > 0);
+  if (timed_out !== false || isPartial) throw new UnusableReply("the answer is partial");
+  if (!isObject(aggregations) && shards > 0 && !mayBeEmpty) throw new UnusableReply("the answer holds no aggregations");
+  return { shards: Math.max(1, shards), aggregations: isObject(aggregations) ? aggregations : undefined };
+}
+
+export function readCount(value: Json | undefined): number {
+  const count = toNumber(value);
+  if (count === undefined || !Number.isInteger(count) || count < 0) throw new UnusableReply("the answer lacks a count");
+  return count;
+}
+
+/** The value of a `min` or a `max`, which is null over no documents. */
+export function readExtreme(metric: Json | undefined, ofNothing: number): number {
+  const { value } = asObject(metric);
+  const extreme = value === null ? ofNothing : toNumber(value);
+  if (extreme === undefined) throw new UnusableReply("the answer lacks a minimum or a maximum");
+  return extreme;
+}
+
+/** An aggregation's name may be `__proto__` or `constructor`. */
+export const child = (holder: JsonObject, name: string): JsonObject =>
+  Object.hasOwn(holder, name) ? asObject(holder[name]) : {};
