@@ -1,10 +1,12 @@
 import type { Body } from "./body.ts";
 import type { Exchange } from "./exchange.ts";
+import { andThen, type Eventually } from "./judge.ts";
+import { passOnRefusal } from "./measuring.ts";
 import { relay } from "./relay.ts";
 import { refuse } from "./replies.ts";
 import type { Route } from "./routes.ts";
 import type { Params } from "./url.ts";
-import { type Verdict, verdictHeaders } from "./verdict.ts";
+import { type Summary, type Verdict, verdictHeaders } from "./verdict.ts";
 
 /** A request to an endpoint that the guard reads, with its body in hand. */
 export interface Inspection extends Exchange {
@@ -19,5 +21,16 @@ export interface Inspection extends Exchange {
 export function passOrRefuse(inspection: Inspection, verdict: Verdict): void {
   const replyHeaders = verdictHeaders(verdict, inspection.services.cluster.facts.engine);
   if (verdict.action === "reject") refuse(inspection, verdict.error, replyHeaders);
+  else if (verdict.refusal) passOnRefusal(inspection, verdict.refusal, replyHeaders);
   else relay(inspection, { body: inspection.body.raw, replyHeaders });
+}
+
+/** Where no verdict can change the request, it runs beside its measurements, and only its reply waits for them. */
+export function observe(inspection: Inspection, summary: Eventually<Summary | undefined>): void {
+  const { engine } = inspection.services.cluster.facts;
+  const replyHeaders = andThen(summary, (known) => (known ? verdictHeaders(known, engine) : []));
+  relay(inspection, {
+    body: inspection.body.raw,
+    ...(replyHeaders instanceof Promise ? { lateHeaders: replyHeaders.catch(() => []) } : { replyHeaders }),
+  });
 }

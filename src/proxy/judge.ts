@@ -1,9 +1,11 @@
+import { Refusal } from "../cluster/send-probe.ts";
 import { policyFor } from "../config/policies.ts";
-import { decide } from "../decide.ts";
+import { deliberate } from "../decide.ts";
 import type { Decision } from "../decision.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import type { Exchange } from "./exchange.ts";
+import { measureFor } from "./measuring.ts";
 import { asGuardError } from "./replies.ts";
 import type { Params } from "./url.ts";
 import type { Verdict } from "./verdict.ts";
@@ -20,16 +22,35 @@ export const allOf = <T>(values: Eventually<T>[]): Eventually<T[]> =>
 export const policyOf = ({ request, services }: Exchange, targets: readonly string[], params: Params): Policy =>
   policyFor(services.config, { targets, params, headers: request.headers }, services.cluster.facts);
 
-const decideOn = ({ services }: Exchange, search: Search, policy: Policy): Eventually<Decision> =>
-  decide(search, { policy, cluster: services.cluster.facts, now: Date.now() });
+function decideOn(exchange: Exchange, search: Search, policy: Policy): Eventually<Decision> {
+  const steps = deliberate(search, { policy, cluster: exchange.services.cluster.facts, now: Date.now() });
+  const first = steps.next();
+  return first.done ? first.value : measureFor(exchange)(steps, policy.measure, first);
+}
 
+/** Of a search that will build nothing, since the cluster refuses it or its caller has left. */
+const MOOT = { action: "pass", cost: 0, notes: [] } as const;
+
+/** A name that the guard has not seen yet may lead to the indices of another policy. */
 export function judge(exchange: Exchange, search: Search, policy: Policy): Eventually<Verdict> {
+  const listed = exchange.services.cluster.indices.catchUp(search.targets);
+  if (!listed) return judgeBy(exchange, search, policy);
+  return listed.then(() => {
+    const current = policyOf(exchange, search.targets, search.params);
+    return current.mode === "off" ? { action: "pass", cost: Infinity, notes: [] } : judgeBy(exchange, search, current);
+  });
+}
+
+function judgeBy(exchange: Exchange, search: Search, policy: Policy): Eventually<Verdict> {
   const onDecision = (decision: Decision): Verdict => {
     const verdict = verdictOf(decision, policy);
     exchange.services.decisions.decided(exchange.request, verdict.action, policy, search, decision);
     return verdict;
   };
-  const onError = (error: unknown): Verdict => judgeUnreadable(exchange, error, search.targets, policy);
+  const onError = (error: unknown): Verdict => {
+    if (error instanceof Refusal) return policy.mode === "observe" ? MOOT : { ...MOOT, refusal: error };
+    return exchange.response.destroyed ? MOOT : judgeUnreadable(exchange, error, search.targets, policy);
+  };
   try {
     const decision = decideOn(exchange, search, policy);
     return decision instanceof Promise ? decision.then(onDecision, onError) : onDecision(decision);

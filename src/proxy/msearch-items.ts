@@ -54,7 +54,7 @@ export function writeItems(
   const params: ParamChanges = new Map();
   const parts = items.flatMap((item, position) => {
     const verdict = verdicts[position];
-    if (verdict?.action === "reject") return [];
+    if (verdict?.action === "reject" || verdict?.refusal) return [];
     if (verdict?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
     const { search } = verdict;
     const edits: Edit[] = [];

@@ -1,6 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { locate } from "../search/edits.ts";
-import type { GuardError } from "../search/errors.ts";
 import { readMediaType, writeMediaType } from "../search/formats.ts";
 import type { HeaderChanges } from "./headers.ts";
 import type { ParamChanges, Params } from "./url.ts";
@@ -23,7 +22,7 @@ export function keepReplySpliceable(
 }
 
 /** `errors` has an entry for each search of the request: undefined for those that the reply answers. */
-export function spliceRejections(reply: Buffer, errors: readonly (GuardError | undefined)[]): Buffer {
+export function spliceRejections(reply: Buffer, errors: readonly (object | undefined)[]): Buffer {
   // In Latin-1 an offset in the text is an offset in the bytes.
   const responses = locate(reply.toString("latin1"), "responses");
   if (!responses) return reply;

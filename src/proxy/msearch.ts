@@ -1,11 +1,13 @@
-import type { GuardError } from "../search/errors.ts";
+import { GuardError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
 import { parseDocument } from "../search/json.ts";
 import { LIMITS } from "../search/limits.ts";
+import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { type Content, changesForJson, contentOf } from "./content.ts";
-import { type Inspection, passOrRefuse } from "./inspection.ts";
+import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
 import { allOf, andThen, type Eventually, judge, judgeUnreadable, policyOf } from "./judge.ts";
+import { passOnRefusal, refusedItem } from "./measuring.ts";
 import { type Item, readItems, writeItems } from "./msearch-items.ts";
 import { keepReplySpliceable, spliceRejections } from "./msearch-reply.ts";
 import { type Forwarding, relay } from "./relay.ts";
@@ -27,13 +29,16 @@ export function inspectMsearch(inspection: Inspection): Eventually<void> {
     if (policy.mode === "off") return relay(inspection, { body: body.raw });
     return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
-  return andThen(allOf(judgeItems(inspection, items)), (verdicts) => carryOut(inspection, content, items, verdicts));
+  const policies = items.map((item) => policyOf(inspection, item.targets, item.params));
+  const judged = allOf(judgeItems(inspection, items, policies));
+  if (policies.every(({ mode }) => mode !== "enforce")) return observe(inspection, andThen(judged, summarize));
+  return andThen(judged, (verdicts) => carryOut(inspection, content, items, verdicts));
 }
 
-function judgeItems(inspection: Inspection, items: Item[]): Eventually<Verdict | undefined>[] {
+function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): Eventually<Verdict | undefined>[] {
   let valuesLeft: number = LIMITS.values;
-  return items.map(({ targets, params, bodyLine }) => {
-    const policy = policyOf(inspection, targets, params);
+  return items.map(({ targets, params, bodyLine }, position) => {
+    const policy = policies[position] as Policy;
     if (policy.mode === "off") return undefined;
     let search: Search;
     try {
@@ -51,12 +56,17 @@ function judgeItems(inspection: Inspection, items: Item[]): Eventually<Verdict |
 function carryOut(inspection: Inspection, content: Content, items: Item[], verdicts: Verdicts): void {
   const summary = summarize(verdicts);
   const replyHeaders = summary && verdictHeaders(summary, inspection.services.cluster.facts.engine);
-  const errors = verdicts.map((verdict) => (verdict?.action === "reject" ? verdict.error : undefined));
+  const errors = verdicts.map(errorOf);
+  const unauthenticated = verdicts.find((verdict) => verdict?.refusal?.status === 401)?.refusal;
   // As on the engines, a line that does not parse fails the whole request.
-  const malformed = errors.find((error) => error?.id === "unreadable");
-  if (malformed) {
+  const malformed = errors.find(
+    (error): error is GuardError => error instanceof GuardError && error.id === "unreadable",
+  );
+  if (unauthenticated) {
+    passOnRefusal(inspection, unauthenticated, replyHeaders);
+  } else if (malformed) {
     answer(inspection, malformed.status, malformed, replyHeaders);
-  } else if (summary?.action !== "rewrite" && summary?.action !== "reject") {
+  } else if (summary?.action !== "rewrite" && !errors.some(Boolean)) {
     relay(inspection, { body: inspection.body.raw, replyHeaders });
   } else if (errors.every(Boolean)) {
     answer(inspection, 200, { took: 0, responses: errors }, replyHeaders);
@@ -65,12 +75,15 @@ function carryOut(inspection: Inspection, content: Content, items: Item[], verdi
   }
 }
 
+const errorOf = (verdict: Verdict | undefined): object | undefined =>
+  verdict?.action === "reject" ? verdict.error : verdict?.refusal && refusedItem(verdict.refusal);
+
 function rewritten(
   { request, url, params }: Inspection,
   content: Content,
   items: Item[],
   verdicts: Verdicts,
-  errors: (GuardError | undefined)[],
+  errors: (object | undefined)[],
 ): Forwarding {
   const json = changesForJson(content, request.headers);
   const written = writeItems(items, verdicts);

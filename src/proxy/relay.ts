@@ -16,6 +16,8 @@ export interface Forwarding {
   headers?: HeaderChanges;
   /** Added to the reply. */
   replyHeaders?: RawHeaders;
+  /** Added to the reply, which waits for them. */
+  lateHeaders?: Promise<RawHeaders>;
   /** Has a 200 buffered, and gives the body to send instead. */
   editReply?: ((body: Buffer) => Buffer) | undefined;
 }
@@ -55,6 +57,7 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
   readonly #upload: PassThrough | undefined;
   #abort: (() => void) | undefined;
   #resume: (() => void) | undefined;
+  #waiting: { chunks: Buffer[]; isComplete: boolean } | undefined;
   #held: { headers: RawHeaders; chunks: Buffer[]; edit: (body: Buffer) => Buffer } | undefined;
 
   constructor(exchange: Exchange, forwarding: Forwarding, upload: PassThrough | undefined) {
@@ -73,18 +76,39 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
   onHeaders(status: number, raw: Buffer[], resume: () => void): boolean {
     if (status < 200) return true;
     const { response } = this.#exchange;
-    const { replyHeaders, editReply } = this.#forwarding;
+    const { replyHeaders, lateHeaders, editReply } = this.#forwarding;
     const headers = headersToCaller(raw);
     if (replyHeaders) headers.push(...replyHeaders);
     this.#resume = resume;
     response.sendDate = false;
     if (editReply && status === 200) this.#held = { headers, chunks: [], edit: editReply };
+    else if (lateHeaders) this.#beginLate(status, headers, lateHeaders);
     else response.writeHead(status, headers);
     return true;
   }
 
+  #beginLate(status: number, headers: RawHeaders, lateHeaders: Promise<RawHeaders>): void {
+    const { response } = this.#exchange;
+    const waiting = { chunks: [], isComplete: false };
+    this.#waiting = waiting;
+    lateHeaders
+      .then((late) => {
+        this.#waiting = undefined;
+        if (response.headersSent || response.destroyed) return;
+        response.writeHead(status, [...headers, ...late]);
+        for (const chunk of waiting.chunks) response.write(chunk);
+        if (waiting.isComplete) response.end();
+        else this.#resume?.();
+      })
+      .catch((error) => fail(this.#exchange, error));
+  }
+
   onData(chunk: Buffer): boolean {
     const { response } = this.#exchange;
+    if (this.#waiting) {
+      this.#waiting.chunks.push(chunk);
+      return false;
+    }
     if (this.#held) this.#held.chunks.push(chunk);
     else if (!response.write(chunk)) {
       response.once("drain", () => this.#resume?.());
@@ -96,6 +120,10 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
   onComplete(): void {
     this.#release();
     const { response } = this.#exchange;
+    if (this.#waiting) {
+      this.#waiting.isComplete = true;
+      return;
+    }
     if (!this.#held) return void response.end();
     try {
       const body = this.#held.edit(Buffer.concat(this.#held.chunks));

@@ -2,7 +2,7 @@ import { toJsonText } from "../search/formats.ts";
 import { parseDocument } from "../search/json.ts";
 import type { Search } from "../search/search.ts";
 import { type Content, changesForJson, contentOf } from "./content.ts";
-import { type Inspection, passOrRefuse } from "./inspection.ts";
+import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
 import { andThen, type Eventually, judge, judgeUnreadable, policyOf } from "./judge.ts";
 import { type Forwarding, relay } from "./relay.ts";
 import { withTargets } from "./routes.ts";
@@ -24,6 +24,7 @@ export function inspectSearch(inspection: Inspection): Eventually<void> {
     return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
 
+  if (policy.mode === "observe") return observe(inspection, judge(inspection, search, policy));
   return andThen(judge(inspection, search, policy), (verdict) => {
     if (verdict.action !== "rewrite") return passOrRefuse(inspection, verdict);
     const replyHeaders = verdictHeaders(verdict, services.cluster.facts.engine);

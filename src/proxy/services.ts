@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import type { Logger } from "pino";
+import { Measurer } from "../cluster/measurer.ts";
 import { Upstream } from "../cluster/upstream.ts";
 import { ClusterWatcher } from "../cluster/watcher.ts";
 import type { Config } from "../config/schema.ts";
@@ -13,6 +14,7 @@ export interface Services {
   decisions: DecisionLog;
   upstream: Upstream;
   cluster: ClusterWatcher;
+  measurer: Measurer;
   stop(): Promise<void>;
 }
 
@@ -21,6 +23,7 @@ export function startServices(config: Config, log: Logger): Services {
   const upstream = new Upstream(urls, ca ? readFileSync(ca) : undefined);
   const cluster = new ClusterWatcher({
     upstream,
+    config: () => config,
     engine: parseEngine(engine),
     authorization: authorization(auth),
     log,
@@ -31,6 +34,7 @@ export function startServices(config: Config, log: Logger): Services {
     decisions: new DecisionLog(log),
     upstream,
     cluster,
+    measurer: new Measurer(upstream, log),
     stop() {
       cluster.stop();
       return upstream.close();
@@ -38,7 +42,7 @@ export function startServices(config: Config, log: Logger): Services {
   };
 }
 
-function authorization(auth: Config["upstream"]["auth"]): string | undefined {
+export function authorization(auth: Config["upstream"]["auth"]): string | undefined {
   if (!auth) return undefined;
   if (auth.apiKey) return `ApiKey ${auth.apiKey}`;
   return `Basic ${Buffer.from(`${auth.username}:${auth.password}`).toString("base64")}`;

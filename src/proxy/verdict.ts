@@ -1,3 +1,4 @@
+import type { Refusal } from "../cluster/send-probe.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";
 import type { Search } from "../search/search.ts";
@@ -10,13 +11,18 @@ const BY_GRAVITY = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"
 export type Action = (typeof BY_GRAVITY)[number];
 
 /** A decision once the policy's mode is applied: what to do, and what to tell the caller. */
-export type Verdict = { cost: number; notes: readonly string[] } & (
+export type Verdict = {
+  cost: number;
+  notes: readonly string[];
+  /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
+  refusal?: Refusal;
+} & (
   | { action: "pass" | "would-rewrite" | "would-reject" }
   | { action: "rewrite"; search: Search }
   | { action: "reject"; error: GuardError }
 );
 
-type Summary = Pick<Verdict, "action" | "cost" | "notes">;
+export type Summary = Pick<Verdict, "action" | "cost" | "notes">;
 
 export function verdictHeaders({ action, cost, notes }: Summary, engine: Engine): RawHeaders {
   const headers = ["x-bucketguard-action", action, "x-bucketguard-estimate", formatInteger(cost)];

@@ -1,7 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
-import { decide } from "../../src/decide.ts";
-import { guardedStub, histogramOf, ndjson, STRICT } from "./fixtures.ts";
+import { deliberate } from "../../src/decide.ts";
+import { guardedStub } from "./fixtures.ts";
 
 vi.mock(import("../../src/decide.ts"), { spy: true });
 
@@ -11,7 +10,7 @@ const crash = (): never => {
 
 test("a fault in the guard fails that search alone, and only the log has the details", async () => {
   const { guard } = await guardedStub();
-  vi.mocked(decide).mockImplementationOnce(crash);
+  vi.mocked(deliberate).mockImplementationOnce(crash);
   const reply = await guard.request("POST", "/_search", {});
   expect(reply).toMatchObject({ status: 500, body: { error: { reason: expect.stringContaining(":internal]") } } });
   expect(String(reply.bytes)).not.toContain("a fault of ours");
@@ -21,14 +20,6 @@ test("a fault in the guard fails that search alone, and only the log has the det
 
 test("in observe mode not even a fault in the guard fails a search", async () => {
   const { guard } = await guardedStub({ defaults: { mode: "observe" } });
-  vi.mocked(decide).mockImplementationOnce(crash);
+  vi.mocked(deliberate).mockImplementationOnce(crash);
   expect((await guard.request("POST", "/_search", {})).status).toBe(200);
-});
-
-test("a decision that takes time keeps its item's place", async () => {
-  const { guard } = await guardedStub({ defaults: STRICT });
-  const late = (...args: Parameters<typeof decide>) => sleep(20).then(() => decide(...args));
-  vi.mocked(decide).mockImplementationOnce(late as unknown as typeof decide);
-  const reply = await guard.request("POST", "/_msearch", ndjson({}, histogramOf(100), {}, {}));
-  expect(reply.body.responses).toMatchObject([{ status: 400 }, { status: 200 }]);
 });

@@ -1,0 +1,39 @@
+import { STATUS_CODES } from "node:http";
+import { identityOf } from "../cluster/identity.ts";
+import type { Measure } from "../cluster/measurer.ts";
+import { errorIn, type Refusal } from "../cluster/send-probe.ts";
+import type { Exchange } from "./exchange.ts";
+import { headersToCaller, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
+
+const measures = new WeakMap<Exchange, Measure>();
+
+/** Made when the first search of a request needs it, and shared by the rest. */
+export function measureFor(exchange: Exchange): Measure {
+  let measure = measures.get(exchange);
+  if (!measure) {
+    const { request, response, url, services } = exchange;
+    const caller = new AbortController();
+    measure = services.measurer.forRequest(identityOf(headersToCluster(request.rawHeaders), url), caller.signal);
+    if (response.destroyed) caller.abort();
+    else response.once("close", () => caller.abort());
+    measures.set(exchange, measure);
+  }
+  return measure;
+}
+
+/** Gives the caller what the cluster told its probe. */
+export function passOnRefusal({ request, response }: Exchange, refusal: Refusal, extra: RawHeaders = []): void {
+  const { status, body } = refusal;
+  const headers = withHeaders(headersToCaller(refusal.headers.map((text) => Buffer.from(text, "latin1"))), {
+    "content-length": String(body.length),
+    // The probe may have been another request's.
+    "x-opaque-id": request.headers["x-opaque-id"]?.toString(),
+  });
+  response.writeHead(status, [...headers, ...extra]).end(body);
+}
+
+/** As an entry of an `_msearch` reply. */
+export const refusedItem = ({ status, body }: Refusal): object => ({
+  error: errorIn(body) ?? { type: "exception", reason: STATUS_CODES[status] },
+  status,
+});
