@@ -1,17 +1,19 @@
 import type { Logger } from "pino";
+import type { Config } from "../config/schema.ts";
 import type { ClusterFacts } from "../search/context.ts";
 import { type Engine, engineLabel, UNKNOWN_ENGINE } from "../search/engine.ts";
-import { asObject } from "../search/json.ts";
 import { SECOND } from "../search/units.ts";
+import { CatalogWatcher } from "./catalog-watcher.ts";
+import { type Answer, failureOf, lookUp } from "./look-up.ts";
 import { QUESTIONS, type Question } from "./questions.ts";
-import { failureCode, type Upstream } from "./upstream.ts";
+import type { Upstream } from "./upstream.ts";
 
 const LOOK_EVERY = 15 * SECOND;
 const RETRY_AFTER = 2 * SECOND;
-const PATIENCE = 5 * SECOND;
 
 interface WatcherOptions {
   upstream: Upstream;
+  config(): Config;
   /** Given, it is taken as true and the cluster is not asked. */
   engine: Engine | undefined;
   authorization: string | undefined;
@@ -25,6 +27,7 @@ export class ClusterWatcher {
   /** Whether the first look has ended, in success or not. */
   hasLooked = false;
   readonly firstLook: Promise<void>;
+  readonly indices: CatalogWatcher;
   readonly #options: WatcherOptions;
   #lastReport = "";
   #timer: NodeJS.Timeout | undefined;
@@ -33,12 +36,22 @@ export class ClusterWatcher {
   constructor(options: WatcherOptions) {
     this.#options = options;
     this.facts = { engine: options.engine ?? UNKNOWN_ENGINE };
+    this.indices = new CatalogWatcher({
+      config: options.config,
+      engine: () => this.facts.engine,
+      lookUp: (path) => this.#lookUp(path),
+      onChange: (catalog) => {
+        this.facts = { ...this.facts, catalog };
+      },
+      log: options.log,
+    });
     this.firstLook = this.#look();
   }
 
   stop(): void {
     this.#stopped = true;
     clearTimeout(this.#timer);
+    this.indices.stop();
   }
 
   async #look(): Promise<void> {
@@ -47,7 +60,9 @@ export class ClusterWatcher {
     if (this.#stopped) return;
     const facts: ClusterFacts = Object.assign({}, this.facts, ...answers.map(({ learnt }) => learnt));
     const failures = answers.flatMap(({ failure }) => failure ?? []);
-    const summary = { ...facts, engine: engineLabel(facts.engine) };
+    const { catalog: _, ...limits } = facts;
+    const summary = { ...limits, engine: engineLabel(facts.engine) };
+    const isNewEngine = !this.hasLooked || summary.engine !== engineLabel(this.facts.engine);
     const report = JSON.stringify([summary, failures]);
     if (report !== this.#lastReport) {
       this.#lastReport = report;
@@ -55,6 +70,8 @@ export class ClusterWatcher {
       if (failures.length === 0) this.#options.log.info(summary, "read the cluster's version and limits");
       else this.#options.log.warn({ ...summary, failures }, "could not read all of the cluster's version and limits");
     }
+    if (isNewEngine) await this.indices.refresh();
+    if (this.#stopped) return;
     this.hasLooked = true;
     // A refusal will not end soon, and each one is a line in the cluster's audit log.
     const isDown = answers.some(({ status }) => status === undefined || status >= 500);
@@ -62,21 +79,13 @@ export class ClusterWatcher {
   }
 
   async #ask({ path, read }: Question): Promise<{ status?: number; learnt?: Partial<ClusterFacts>; failure?: string }> {
-    const { upstream, authorization } = this.#options;
-    const failed = (why: string): string => `GET ${path.split("?")[0]}: ${why}`;
-    try {
-      const { statusCode: status, body } = await upstream.next().request({
-        method: "GET",
-        path,
-        headers: { accept: "application/json", authorization },
-        signal: AbortSignal.timeout(PATIENCE),
-      });
-      const text = await body.text();
-      if (status !== 200) return { status, failure: failed(`status ${status}`) };
-      const learnt = read(asObject(JSON.parse(text)));
-      return learnt ? { status, learnt } : { status, failure: failed("the reply does not tell") };
-    } catch (error) {
-      return { failure: failed(failureCode(error as Error)) };
-    }
+    const { reply, ...answer } = await this.#lookUp(path);
+    if (!reply) return answer;
+    const learnt = read(reply);
+    return learnt ? { ...answer, learnt } : { ...answer, failure: failureOf(path, "the reply does not tell") };
+  }
+
+  #lookUp(path: string): Promise<Answer> {
+    return lookUp(this.#options.upstream, this.#options.authorization, path);
   }
 }

@@ -1,4 +1,4 @@
-import type { Catalog } from "../search/catalog.ts";
+import { type Catalog, expandsToHidden } from "../search/catalog.ts";
 import { anyGlobMatcher, globMatcher, globsOverlap, readTargets } from "../search/targets.ts";
 import { type Headers, userOf } from "./caller.ts";
 import type { PolicyConfig } from "./schema.ts";
@@ -47,7 +47,7 @@ function isUser(patterns: readonly string[]): Matcher["admits"] {
 
 /** A search with no target may run on a point in time, which can hold any index. */
 export const reachesHidden = ({ targets, params }: PolicyRequest): boolean =>
-  targets.length === 0 || /hidden|all/.test(params.get("expand_wildcards") ?? "");
+  targets.length === 0 || expandsToHidden(params);
 
 /** The first match of each index that the request may read, in the order given. The last matcher must cover all. */
 export function firstMatches(matchers: Matcher[], request: PolicyRequest, catalog: Catalog | undefined): Matcher[] {

@@ -1,4 +1,4 @@
-import { type Catalog, resolveSearch } from "../search/catalog.ts";
+import { type Catalog, expandsToHidden, type Index, resolveSearch } from "../search/catalog.ts";
 import type { Context } from "../search/context.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
 import { toInteger } from "../search/numbers.ts";
@@ -62,13 +62,24 @@ function excludeIndices(
   if (names.length === 0) return { warnings };
 
   const rewrite = constrain(search, { occur: "must_not", query: { terms: { _index: names } } });
-  const targets = names.length < indices.length ? targetsWithout(search, names) : undefined;
+  const leftOut = new Set([...names, ...gainedByExcluding(search, indices)]);
+  // With no index left, the reply would have no aggregations at all.
+  const leavesSome = indices.some(({ name, closed }) => !closed && !leftOut.has(name));
+  const targets = leavesSome ? targetsWithout(search, [...leftOut]) : undefined;
   if (!targets || !isSkipped(catalog, { ...search, targets }, new Set(names))) warnings.push(...leaks(search, tiers));
   if (!rewrite && !targets) return { warnings };
   // An index that is gone by now must not turn the search into a 404.
   const params = targets ? { ...rewrite?.params, ignore_unavailable: "true" } : rewrite?.params;
   const description = `excluded ${tiers.join(", ")}`;
   return { change: { edits: rewrite?.edits ?? [], targets, params, rule: "exclude-tiers", description }, warnings };
+}
+
+const namesEverything = (targets: readonly string[]): boolean => ["", "_all", "*"].includes(targets.join());
+
+/** `*` alone follows no alias. Beside an exclusion it does, and would reach the hidden indices behind them. */
+function gainedByExcluding({ targets, params }: Search, indices: Index[]): string[] {
+  if (!namesEverything(targets) || expandsToHidden(params)) return [];
+  return indices.filter(({ hidden, inDataStream }) => hidden && !inDataStream).map(({ name }) => name);
 }
 
 const isSkipped = (catalog: Catalog, search: Search, names: Set<string>): boolean =>
@@ -79,7 +90,7 @@ const LONGEST_TARGETS = 3000;
 
 /** `-name` in the path is the one form that skips shards here. It needs a wildcard before it. */
 function targetsWithout({ targets, params, body }: Search, names: string[]): string[] | undefined {
-  const given = targets.length === 0 || targets.join() === "_all" ? ["*"] : targets;
+  const given = namesEverything(targets) ? ["*"] : targets;
   const named = given.filter((target) => !target.startsWith("-"));
   const toleratesMissing = named.every(isWildcard) || /^(true)?$/.test(params.get("ignore_unavailable") ?? "false");
   if (body.pit !== undefined || !named.some(isWildcard) || !toleratesMissing) return undefined;

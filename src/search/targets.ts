@@ -37,10 +37,12 @@ export interface Target {
   pattern: string;
   cluster: string | undefined;
   excluded: boolean;
+  /** Date math names one of the indices that the pattern matches. */
+  isDated: boolean;
 }
 
 export function readTargets(expressions: readonly string[]): Target[] {
-  if (expressions.length === 0) return [{ pattern: "*", cluster: undefined, excluded: false }];
+  if (expressions.length === 0) return [{ pattern: "*", cluster: undefined, excluded: false, isDated: false }];
   return expressions.map((expression) => {
     const name = expression.includes("<") ? withoutDateMath(expression) : expression;
     // `logs::failures` selects a part of a local data stream.
@@ -52,6 +54,7 @@ export function readTargets(expressions: readonly string[]): Target[] {
       pattern: pattern === "_all" ? "*" : pattern,
       cluster: colon < 0 ? undefined : qualified.slice(0, colon),
       excluded: name.startsWith("-") || index.startsWith("-"),
+      isDated: name !== expression && expression.includes("{"),
     };
   });
 }

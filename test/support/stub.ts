@@ -57,6 +57,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
   function factsFor(url: string): object | undefined {
     if (url === "/") return { version: name === "opensearch" ? { distribution: name, number } : { number } };
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
+    if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return {};
     if (!url.startsWith("/_nodes/stats/breaker")) return undefined;
     return {
       nodes: { ...cluster.breakers.map((bytes) => ({ breakers: { request: { limit_size_in_bytes: bytes } } })) },
