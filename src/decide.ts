@@ -3,7 +3,7 @@ import { estimate, totalsOf } from "./estimate/estimate.ts";
 import { knowledgeOf } from "./estimate/knowledge.ts";
 import { readTree } from "./estimate/tree.ts";
 import { firstFinding } from "./guards/guards.ts";
-import { rejection } from "./guards/rejection.ts";
+import { culpritOf, rejection } from "./guards/rejection.ts";
 import { type Measuring, measure } from "./measure/measure.ts";
 import { capBuckets } from "./rewriters/cap-buckets.ts";
 import { capMemory } from "./rewriters/cap-memory.ts";
@@ -36,10 +36,11 @@ export function* deliberate(sent: Search, context: Context): Measuring<Decision>
     reshaped.push(...reshape(tree, "cap-memory", () => capMemory(tree, knowledge, policy)));
     excess = findExcess();
   }
+  const culprit = () => asAsked(tree, () => culpritOf(excess, tree, knowledge, policy));
   if (excess) {
     const left = excess;
     const error = asAsked(tree, () => rejection(left, tree, knowledge, policy));
-    return { action: "reject", error, estimate: asSent, changes: [], warnings };
+    return { action: "reject", error, culprit, estimate: asSent, changes: [], warnings };
   }
 
   changes.push(...reshaped);
@@ -48,6 +49,7 @@ export function* deliberate(sent: Search, context: Context): Measuring<Decision>
   return {
     action: "rewrite",
     search: rewritten,
+    culprit,
     estimate: asSent,
     after: estimate(tree, knowledge),
     changes,

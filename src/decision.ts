@@ -16,5 +16,5 @@ interface Verdict {
 export type Decision =
   /** `search` is the very object that was judged. */
   | (Verdict & { action: "pass"; search: Search })
-  | (Verdict & { action: "rewrite"; search: Search; after: Estimate })
-  | (Verdict & { action: "reject"; error: GuardError });
+  | (Verdict & { action: "rewrite"; search: Search; after: Estimate; culprit(): string[] })
+  | (Verdict & { action: "reject"; error: GuardError; culprit(): string[] });

@@ -1,20 +1,42 @@
 import { pino } from "pino";
+import { identityOf } from "../cluster/identity.ts";
+import type { Measure } from "../cluster/measurer.ts";
+import { Refusal } from "../cluster/send-probe.ts";
 import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
-import { startServices } from "../proxy/services.ts";
+import { authorization, startServices } from "../proxy/services.ts";
 import type { ClusterFacts } from "../search/context.ts";
 import { InputError } from "./exit.ts";
 
-/** Looks at the cluster once, as `serve` does at start. What it fails to learn goes to standard error. */
-export async function askCluster(config: Config): Promise<ClusterFacts> {
-  const { cluster, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
-  await cluster.firstLook;
-  await stop();
-  if (cluster.facts.engine.name !== "unknown") return cluster.facts;
-  throw new InputError("The cluster did not tell its version. Check --upstream and upstream.auth, or give --engine.");
+/**
+ * Looks at the cluster once, as `serve` does at start, and lets `use` measure it as `upstream.auth`.
+ * What it fails to learn goes to standard error.
+ */
+export async function askCluster<Result>(
+  config: Config,
+  use: (cluster: ClusterFacts, measure: Measure) => Promise<Result>,
+): Promise<Result> {
+  const { cluster, measurer, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
+  try {
+    await cluster.firstLook;
+    if (cluster.facts.engine.name === "unknown") {
+      throw new InputError(
+        "The cluster did not tell its version. Check --upstream and upstream.auth, or give --engine.",
+      );
+    }
+    const credentials = authorization(config.upstream.auth);
+    return await use(cluster.facts, measurer.forRequest(identityOf(credentials ? ["authorization", credentials] : [])));
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    throw new InputError(
+      `The cluster refused to measure the search (${error.message}). Check the index and upstream.auth.`,
+    );
+  } finally {
+    await stop();
+  }
 }
 
 function printWarning(line: string): void {
-  const { msg, failures = [] }: { msg: string; failures?: string[] } = JSON.parse(line);
-  console.error([`Warning: ${msg}`, ...failures].map(printable).join("\n  "));
+  const { msg, reason, failures = [] }: { msg: string; reason?: string; failures?: string[] } = JSON.parse(line);
+  console.error([`Warning: ${msg}`, ...(reason ? [reason] : failures)].map(printable).join("\n  "));
 }

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { whyUnreadable } from "../config/file.ts";
 import { loadConfig } from "../config/load.ts";
-import { explain } from "../explain/explain.ts";
+import { type ExplainOptions, explain } from "../explain/explain.ts";
 import { printableLines } from "../explain/printable.ts";
 import { formatReport } from "../explain/text.ts";
 import { decodeText } from "../search/formats.ts";
@@ -20,9 +20,12 @@ export async function explainCommand(file: string | undefined, flags: ExplainFla
   const loaded = loadConfig({ config: flags.config, upstream: flags.upstream }, process.env);
   const config = { ...loaded, upstream: { ...loaded.upstream, engine: flags.engine ?? loaded.upstream.engine } };
   const request = decodeText(await readInput(file ?? "-"));
-  const cluster = flags.upstream ? await (await import("./ask-cluster.ts")).askCluster(config) : undefined;
+  const explainOn = (cluster?: ExplainOptions["cluster"], measure?: ExplainOptions["measure"]) =>
+    explain(request, { index: flags.index, config, cluster, measure });
 
-  const report = await explain(request, { index: flags.index, config, cluster });
+  const report = await (flags.upstream
+    ? (await import("./ask-cluster.ts")).askCluster(config, explainOn)
+    : explainOn());
   process.stdout.write(flags.json ? `${printableLines(JSON.stringify(report, null, 2))}\n` : formatReport(report));
   process.exitCode = report.action === "reject" ? EXIT.rejected : EXIT.ok;
 }

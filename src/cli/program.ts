@@ -49,7 +49,9 @@ function createProgram(): Command {
     .argument("[file]", "the search; - or none reads standard input")
     .option("--index <pattern>", "the indices searched, in place of those in a pasted path")
     .option("--engine <name@version>", "count as this engine does, as in elasticsearch@8.19", checkEngine)
-    .addOption(repeatable(new Option("--upstream <url>", "ask this cluster for its version and limits")))
+    .addOption(
+      repeatable(new Option("--upstream <url>", "ask this cluster for its version and limits, and measure its data")),
+    )
     .addOption(configOption())
     .option("--json", "print the report as JSON")
     .addHelpText("after", EXPLAIN_HELP)

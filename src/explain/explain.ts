@@ -1,11 +1,15 @@
+import type { Measure } from "../cluster/measurer.ts";
 import type { Headers } from "../config/caller.ts";
 import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
-import { decide } from "../decide.ts";
-import type { ClusterFacts } from "../search/context.ts";
+import { deliberate } from "../decide.ts";
+import type { Measuring } from "../measure/measure.ts";
+import type { ClusterFacts, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
-import { ACTIONS, type Report, reportOn } from "./report.ts";
+import type { Search } from "../search/search.ts";
+import { advise } from "./advice.ts";
+import { ACTIONS, type Report, reportOn, type SearchReport } from "./report.ts";
 import { readSearches } from "./request.ts";
 
 export interface ExplainOptions {
@@ -14,6 +18,8 @@ export interface ExplainOptions {
   config?: Config | undefined;
   /** Without it, all that is known of the cluster is `upstream.engine`. */
   cluster?: ClusterFacts | undefined;
+  /** Without it nothing is measured, and the verdict is the one that follows a failed measurement. */
+  measure?: Measure | undefined;
   /** The caller's, for policies that match on a user or a header. */
   headers?: Headers | undefined;
   now?: number | undefined;
@@ -21,17 +27,46 @@ export interface ExplainOptions {
 
 /**
  * Says what the guard would do with a search: a body, or a request as Kibana's console takes it.
- * Fails with a `GuardError` where the input cannot be read.
+ * Fails with a `GuardError` where the input cannot be read, and with whatever `measure` fails with.
  */
 export async function explain(request: string | object, options: ExplainOptions = {}): Promise<Report> {
-  const { index, config = parseConfig({}), headers = {}, now = Date.now() } = options;
+  const { index, config = parseConfig({}), measure, headers = {}, now = Date.now() } = options;
   const cluster = options.cluster ?? { engine: parseEngine(config.upstream.engine) ?? UNKNOWN_ENGINE };
   const input = typeof request === "string" ? request : JSON.stringify(request, null, 2);
 
-  const searches = readSearches(input, index).map((search) => {
+  const reports = readSearches(input, index).map((search) => {
     const policy = policyFor(config, { targets: search.targets, params: search.params, headers }, cluster);
-    return reportOn(search, policy, decide(search, { policy, cluster, now }));
+    return explainSearch(search, { policy, cluster, now }, policy.mode === "off" ? undefined : measure);
   });
+  const searches = await Promise.all(reports);
   const action = ACTIONS.findLast((grave) => searches.some((search) => search.action === grave)) ?? "pass";
   return { action, engine: engineLabel(cluster.engine), searches };
+}
+
+async function explainSearch(search: Search, context: Context, measure: Measure | undefined): Promise<SearchReport> {
+  let hasFailed = false;
+
+  function* watched<Result>(steps: Measuring<Result>): Measuring<Result> {
+    let step = steps.next();
+    while (!step.done) {
+      // A cluster that has failed the verdict is not asked again for the advice.
+      if (!hasFailed) hasFailed = !(yield step.value);
+      step = steps.next(!hasFailed);
+    }
+    return step.value;
+  }
+
+  const complete = async <Result>(steps: Measuring<Result>): Promise<Result> =>
+    measure ? measure(watched(steps), context.policy.measure) : unmeasured(steps);
+
+  const decision = await complete(deliberate(search, context));
+  const report = reportOn(search, context.policy, decision, await complete(advise(search, context)));
+  if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
+  return report;
+}
+
+function unmeasured<Result>(steps: Measuring<Result>): Result {
+  let step = steps.next();
+  while (!step.done) step = steps.next(false);
+  return step.value;
 }

@@ -1,5 +1,6 @@
 import type { Change, Decision } from "../decision.ts";
 import type { Bounds, Estimate, NodeEstimate } from "../estimate/estimate.ts";
+import type { FieldFacts } from "../estimate/measured.ts";
 import type { ErrorId } from "../search/errors.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
@@ -17,11 +18,21 @@ export interface Range {
   atMost: Count;
 }
 
+/** Of an aggregation's field or script, over all the documents that could reach the aggregation. */
+export interface MeasuredReport {
+  values: Count;
+  distinct: Range;
+  /** Of a histogram that has values. Dates are in epoch milliseconds. */
+  min?: number;
+  max?: number;
+}
+
 export interface AggregationReport {
   name: string;
   type: string;
   detail: string;
   buckets: Range;
+  measured?: MeasuredReport;
   children: AggregationReport[];
 }
 
@@ -38,10 +49,12 @@ export interface SearchReport {
   policy: { name: string; mode: Policy["mode"]; maxBuckets: number; maxBucketsPerShard: number; maxMemory: number };
   estimate: EstimateReport;
   aggregations: AggregationReport[];
-  /** Names from the top of the tree down to the aggregation with the most buckets. Empty where the search fits. */
+  /** Names from the top of the tree down to the aggregation that puts the search over a limit, if one does. */
   culprit: string[];
   changes: Change[];
   warnings: string[];
+  /** Where the search may not answer what was meant. It changes no request. */
+  advice: string[];
   error?: { id: ErrorId; reason: string };
   /** `body` is text, since parsing it could round a large integer. */
   rewritten?: { targets: readonly string[]; params: Record<string, string>; body: string; estimate: EstimateReport };
@@ -55,19 +68,19 @@ export interface Report {
   searches: SearchReport[];
 }
 
-export function reportOn(search: Search, policy: Policy, decision: Decision): SearchReport {
+export function reportOn(search: Search, policy: Policy, decision: Decision, advice: string[]): SearchReport {
   const { estimate } = decision;
   const { name, mode, buckets, memory } = policy;
-  const isOver = estimate.cost.atMost > buckets.max || estimate.perShard > buckets.maxPerShard;
   const report: SearchReport = {
     action: "pass",
     targets: search.targets,
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
     estimate: totalsOf(estimate),
     aggregations: estimate.roots.map(treeOf),
-    culprit: isOver && decision.action !== "pass" ? estimate.heaviestPath.map((node) => node.name) : [],
+    culprit: decision.action === "pass" ? [] : decision.culprit(),
     changes: [],
     warnings: [],
+    advice,
   };
   if (mode === "off") return report;
 
@@ -96,10 +109,17 @@ const totalsOf = ({ cost, perShard, memory }: Estimate): EstimateReport => ({
   memory: { atMost: countOf(memory) },
 });
 
-const treeOf = ({ name, type, detail, buckets, children }: NodeEstimate): AggregationReport => ({
+const measuredOf = ({ values, distinct, span }: FieldFacts): MeasuredReport => ({
+  values: countOf(values),
+  distinct: rangeOf(distinct),
+  ...(Number.isFinite(span.max - span.min) && span),
+});
+
+const treeOf = ({ name, type, detail, buckets, measured, children }: NodeEstimate): AggregationReport => ({
   name,
   type,
   detail,
   buckets: rangeOf(buckets),
+  ...(measured && { measured: measuredOf(measured) }),
   children: children.map(treeOf),
 });

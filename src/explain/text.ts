@@ -1,3 +1,4 @@
+import { describePath } from "../estimate/tree.ts";
 import { formatBytes, formatCount } from "../search/units.ts";
 import { printable, printableLines } from "./printable.ts";
 import type { AggregationReport, Count, EstimateReport, Report, SearchReport } from "./report.ts";
@@ -21,9 +22,11 @@ function formatSearch(search: SearchReport, engine: string): string {
     ["Policy", policy.mode === "enforce" ? policy.name : `${policy.name} (mode: ${policy.mode})`],
   ];
   const tree = [["Aggregation", "Type", "Buckets"], ...treeRows(aggregations, culprit, undefined)];
+  const measured = measuredRows(aggregations, []);
   return [
     table(scope),
     aggregations.length > 0 ? `${table(tree)}\n\n${table(budgetRows(search))}` : "No aggregations.",
+    ...(measured.length > 0 ? [table([["Measured", "Values", "Distinct or span"], ...measured])] : []),
     table(verdictRows(search)),
     ...(rewritten ? [formatRewritten(rewritten)] : []),
   ].join("\n\n");
@@ -43,6 +46,22 @@ function treeRows(nodes: AggregationReport[], culprit: readonly string[], indent
   });
 }
 
+function measuredRows(nodes: AggregationReport[], above: AggregationReport[]): Row[] {
+  return nodes.flatMap((node) => {
+    const path = [...above, node];
+    const below = measuredRows(node.children, path);
+    if (!node.measured) return below;
+    const { values, distinct, min, max } = node.measured;
+    const format = node.type === "date_histogram" ? formatDate : String;
+    const spread =
+      min === undefined || max === undefined ? formatRange(distinct, formatCount) : `${format(min)} to ${format(max)}`;
+    return [[describePath(path), formatRange({ atLeast: values, atMost: values }, formatCount), spread], ...below];
+  });
+}
+
+/** A long holds dates that JavaScript does not. */
+const formatDate = (millis: number): string => new Date(millis).toJSON() ?? String(millis);
+
 function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   const row = (label: string, key: keyof EstimateReport, limit: number, format: (value: number) => string): Row => [
     label,
@@ -58,11 +77,12 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-const verdictRows = ({ action, changes, warnings, error }: SearchReport): Row[] => [
+const verdictRows = ({ action, changes, warnings, advice, error }: SearchReport): Row[] => [
   ["Verdict", action],
   ...(error ? [["Reason", error.reason]] : []),
   ...changes.map(({ rule, description }) => ["Edit", `${description} (${rule})`]),
   ...warnings.map((warning) => ["Warning", warning]),
+  ...advice.map((line) => ["Advice", line]),
 ];
 
 function formatRewritten({ targets, params, body }: NonNullable<SearchReport["rewritten"]>): string {

@@ -18,9 +18,7 @@ import { tooMuchMemory } from "./too-much-memory.ts";
 
 /** Names the culprit and the way out. The tree has its shapes as the caller asked for them. */
 export function rejection(left: Finding, tree: Tree, knowledge: Knowledge, policy: Policy): GuardError {
-  // What a cap could not mend is the cause, and the caller knows the search by its figures as sent.
-  const totals = totalsOf(tree.roots, knowledge);
-  const { id, value, limit } = (left.id === "too-much-memory" ? tooMuchMemory : firstFinding)(totals, policy) ?? left;
+  const { id, value, limit } = causeOf(left, tree, knowledge, policy) ?? left;
   const path = heaviestPath(tree, knowledge, id);
   const culprit = describePath(path);
   const allows = `policy ${JSON.stringify(policy.name)} allows`;
@@ -36,6 +34,16 @@ export function rejection(left: Finding, tree: Tree, knowledge: Knowledge, polic
   const setting = id === "too-many-shard-buckets" ? " (buckets.maxPerShard)" : "";
   const excess = `${culprit} would build up to ${formatCount(value)} buckets${where}; ${allows} ${formatCount(limit)}${setting}`;
   return new GuardError(id, `${excess}. ${howToFit(path, tree, knowledge, policy)}`, limit);
+}
+
+/** What a cap could not mend is the cause, and the caller knows the search by its figures as sent. */
+const causeOf = (left: Finding | undefined, tree: Tree, knowledge: Knowledge, policy: Policy): Finding | undefined =>
+  (left?.id === "too-much-memory" ? tooMuchMemory : firstFinding)(totalsOf(tree.roots, knowledge), policy);
+
+/** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
+export function culpritOf(left: Finding | undefined, tree: Tree, knowledge: Knowledge, policy: Policy): string[] {
+  const cause = causeOf(left, tree, knowledge, policy) ?? left;
+  return cause ? heaviestPath(tree, knowledge, cause.id).map(({ name }) => name) : [];
 }
 
 function heaviestPath({ roots }: Tree, knowledge: Knowledge, id: Finding["id"]): Aggregation[] {

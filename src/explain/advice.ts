@@ -1,0 +1,41 @@
+import { describeInterval } from "../estimate/intervals.ts";
+import { widthOf } from "../estimate/keys.ts";
+import { knowledgeOf } from "../estimate/knowledge.ts";
+import { type Aggregation, describePath, lineage, readTree } from "../estimate/tree.ts";
+import { probeFields } from "../measure/fields.ts";
+import type { Measuring } from "../measure/measure.ts";
+import { narrow } from "../rewriters/narrow.ts";
+import type { Context } from "../search/context.ts";
+import type { Search } from "../search/search.ts";
+import { formatCount } from "../search/units.ts";
+
+const DEFAULT_SIZE = 10;
+
+/** Where a search may not answer what its author meant to ask. It changes no request. */
+export function* advise(sent: Search, context: Context): Measuring<string[]> {
+  const { search } = narrow(sent, context);
+  const tree = readTree(search, context.now);
+  if (context.policy.measure.enabled && tree.all.some(isSizeless)) {
+    yield [probeFields(search, tree, knowledgeOf(search, context.cluster))];
+  }
+  return tree.all.flatMap((node) => onMissingSize(node) ?? onLoneDerivative(node) ?? []);
+}
+
+const isSizeless = ({ type, params, shape }: Aggregation): boolean =>
+  type === "terms" && params.size === undefined && shape.kind === "sized" && shape.mostKeys > DEFAULT_SIZE;
+
+function onMissingSize(node: Aggregation): string | undefined {
+  const distinct = node.measured.field?.distinct;
+  if (!isSizeless(node) || !distinct || distinct.atLeast <= DEFAULT_SIZE) return undefined;
+  const values = `${distinct.atLeast < distinct.atMost ? "about " : ""}${formatCount((distinct.atLeast + distinct.atMost) / 2)}`;
+  return `${describePath(lineage(node))} has no size, so it shows at most ${DEFAULT_SIZE} of ${values} values. Give it a size.`;
+}
+
+function onLoneDerivative(node: Aggregation): string | undefined {
+  const histogram = node.parent?.shape;
+  if (node.type !== "derivative" || histogram?.kind !== "histogram") return undefined;
+  const window = Math.min(widthOf(histogram.span), widthOf(histogram.hardBounds), histogram.width);
+  if (window < 0 || histogram.interval.widest < window) return undefined;
+  const cause = `an interval of ${describeInterval(histogram.interval)} is as long as the window`;
+  return `${describePath(lineage(node))} has no two whole buckets to compare: ${cause}. Shorten the interval, or widen the range.`;
+}
