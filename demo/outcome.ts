@@ -1,7 +1,8 @@
-import { asList, asObject, isObject, type Json, type JsonObject } from "../src/search/json.ts";
+import { asObject, isObject, type JsonObject } from "../src/search/json.ts";
 import { formatCount } from "../src/search/units.ts";
 import { queryPhases } from "../test/support/engines/frozen.ts";
 import type { RunningEngine } from "../test/support/engines/index.ts";
+import { bucketsIn } from "../test/support/replies.ts";
 import { FROZEN_INDEX } from "./data.ts";
 import type { DemoSearch } from "./searches.ts";
 
@@ -54,7 +55,7 @@ async function send({ index, body }: DemoSearch, url: string, engine: RunningEng
   const warning = /"(.*)"/.exec(response.headers.get("warning") ?? "")?.[1]?.replaceAll('\\"', '"');
   return {
     status: action ? `${response.status} (${action})` : String(response.status),
-    result: response.ok ? `${formatCount(countBuckets(reply.aggregations))} buckets` : rootType(error),
+    result: response.ok ? `${formatCount(bucketsIn(reply.aggregations))} buckets` : rootType(error),
     milliseconds,
     frozenShardsRead: (await queryPhases(engine, FROZEN_INDEX)) - frozenBefore,
     note: action === "reject" ? String(error.reason) : warning,
@@ -63,12 +64,6 @@ async function send({ index, body }: DemoSearch, url: string, engine: RunningEng
 
 const rootType = ({ type, caused_by }: JsonObject): string =>
   isObject(caused_by) ? rootType(caused_by) : String(type);
-
-function countBuckets(node: Json | undefined): number {
-  if (typeof node !== "object" || node === null) return 0;
-  const own = asList(asObject(node).buckets).length;
-  return Object.values(node).reduce<number>((sum, child) => sum + countBuckets(child), own);
-}
 
 export function sideBySide({ direct, guarded }: Outcomes): string {
   const rows = [

@@ -1,7 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
 import { bulk } from "../support/events.ts";
 import { startGuard } from "../support/guard.ts";
-import { bucketsIn, every, failsOnBuckets, lastDays, nest, terms } from "../support/searches.ts";
+import { bucketsIn, failsOnBuckets } from "../support/replies.ts";
+import { every, lastDays, nest, terms } from "../support/searches.ts";
 import { EVENTS_END, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 async function guardOf(engine, defaults = {}) {

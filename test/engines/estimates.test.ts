@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { Catalog } from "../../src/search/catalog.ts";
-import { between, bucketsIn, every, failsOnBuckets, judge, lastDays, nest, terms } from "../support/searches.ts";
+import { bucketsIn, failsOnBuckets } from "../support/replies.ts";
+import { between, every, judge, lastDays, nest, terms } from "../support/searches.ts";
 import { ENGINE_IDS, EVENTS_END, onEngines } from "../support/shared-engines.ts";
 
 const catalog = new Catalog([{ name: "logs", otherNames: [], shards: 5, hidden: false, tiers: [] }]);

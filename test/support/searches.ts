@@ -43,14 +43,3 @@ export function judge(body, options = {}) {
   const { search, context } = situation(body, options);
   return decide(search, context);
 }
-
-/** The buckets of a reply's aggregations, as `search.max_buckets` means them. */
-export function bucketsIn(value): number {
-  if (typeof value !== "object" || value === null) return 0;
-  let count = value.buckets ? Object.keys(value.buckets).length : 0;
-  for (const key in value) count += bucketsIn(value[key]);
-  return count;
-}
-
-export const failsOnBuckets = ({ body }): boolean =>
-  JSON.stringify([body.error, body._shards?.failures]).includes("too_many_buckets_exception");

@@ -1,0 +1,69 @@
+import { DAY, MINUTE } from "../../src/search/units.ts";
+import { type EngineClient, requestOk } from "../../test/support/engines/http.ts";
+import { bulk } from "../../test/support/events.ts";
+import { Dice } from "./dice.ts";
+
+export const TARGET = "sample-*";
+/** The 30 days before it hold a clock change in Europe and in America. */
+export const END = Date.parse("2026-04-01T00:00:00Z");
+export const SPAN = 30 * DAY;
+const DOCUMENTS = 20_000;
+
+export const KEYWORDS = ["host", "service", "rack", "user", "session", "status", "tags", "error"] as const;
+
+const mappings = {
+  properties: {
+    ...Object.fromEntries(KEYWORDS.map((field) => [field, { type: "keyword" }])),
+    "@timestamp": { type: "date" },
+    bytes: { type: "long" },
+    location: { type: "geo_point" },
+    items: { type: "nested", properties: { sku: { type: "keyword" } } },
+  },
+};
+
+function makeDocuments(dice: Dice) {
+  const sessions = dice.several(1500, (id) => ({
+    id,
+    user: dice.skewed(5000),
+    start: END - SPAN + dice.below(SPAN - 20 * MINUTE),
+  }));
+  return dice.several(DOCUMENTS, (id) => {
+    // Half of the documents come in sessions: bursts of one user within 20 minutes.
+    const session = dice.maybe(0.5, () => sessions[dice.skewed(sessions.length) - 1]);
+    const host = dice.skewed(200);
+    return {
+      _id: String(id),
+      "@timestamp": session ? session.start + dice.below(20 * MINUTE) : END - SPAN + dice.below(SPAN),
+      host: `host-${host}`,
+      service: `service-${host % 20}`,
+      rack: `rack-${host % 50}`,
+      user: `user-${session?.user ?? dice.below(5000)}`,
+      session: session && `session-${session.id}`,
+      status: `status-${dice.skewed(5)}`,
+      tags: dice.several(dice.below(6), () => `tag-${dice.skewed(300)}`),
+      error: dice.maybe(0.03, () => `error-${dice.below(400)}`),
+      bytes: dice.maybe(0.0005, () => 200_000 + dice.below(100_000)) ?? dice.skewed(10_000),
+      location: { lat: (host % 30) + dice.next(), lon: (host % 70) + dice.next() },
+      items: dice.maybe(0.2, () => dice.several(1 + dice.below(3), () => ({ sku: `sku-${dice.skewed(1000)}` }))),
+    };
+  });
+}
+
+/** Skewed, correlated, sparse and many-valued fields, in an older index of two shards and a newer one of three. */
+export async function loadSample(engine: EngineClient): Promise<void> {
+  const documents = makeDocuments(new Dice(1));
+  for (const [index, shards, isOld] of [
+    ["sample-old", 2, true],
+    ["sample-new", 3, false],
+  ] as const) {
+    await requestOk(engine, "PUT", `/${index}`, {
+      settings: { number_of_shards: shards, number_of_replicas: 0 },
+      mappings,
+    });
+    await bulk(
+      engine,
+      index,
+      documents.filter((document) => document["@timestamp"] < END - SPAN / 2 === isOld),
+    );
+  }
+}

@@ -1,0 +1,62 @@
+import { isDeepStrictEqual } from "node:util";
+import { requestOk } from "../../test/support/engines/http.ts";
+import type { RunningEngine } from "../../test/support/engines/index.ts";
+import { startGuard } from "../../test/support/guard.ts";
+import { bucketsIn, failsOnBuckets } from "../../test/support/replies.ts";
+import { loadSample, TARGET } from "./data.ts";
+import { Dice } from "./dice.ts";
+import { makeSearch } from "./searches.ts";
+
+export const LIMIT = 2000;
+
+export interface Outcome {
+  search: object;
+  /** How the search did without the guard. */
+  direct: "small" | "large" | "over";
+  buckets: number;
+  action: string;
+  /** Guarded, it failed on the engine or came back with more than the budget. */
+  isMissed: boolean;
+  isChanged: boolean;
+  /** The guard's Warning, or the reason of an error. */
+  said: string | undefined;
+}
+
+/** Runs seeded searches direct and guarded. Searches are drawn until a quarter of them are over the limit. */
+export async function* runTrial(engine: RunningEngine, count: number, seed: number): AsyncGenerator<Outcome> {
+  await loadSample(engine);
+  await requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": LIMIT } });
+  const guard = await startGuard({ upstream: { urls: [engine.url] } });
+  const dice = new Dice(seed);
+  const wanted = { over: Math.ceil(count / 4), within: count - Math.ceil(count / 4) };
+  const path = `/${TARGET}/_search`;
+  try {
+    while (wanted.over + wanted.within > 0) {
+      const search = makeSearch(dice, engine.id);
+      const reply = await engine.request("POST", path, search);
+      const buckets = bucketsIn(reply.body.aggregations);
+      const isOver = failsOnBuckets(reply) || buckets > LIMIT;
+      // A search that the engine fails for another reason says nothing about buckets.
+      if (!isOver && reply.body._shards?.failed !== 0) continue;
+      const kind = isOver ? "over" : "within";
+      if (wanted[kind] === 0) continue;
+      wanted[kind]--;
+
+      const guarded = await guard.request("POST", path, search);
+      const action = String(guarded.headers["x-bucketguard-action"]);
+      yield {
+        search,
+        direct: isOver ? "over" : buckets <= LIMIT / 2 ? "small" : "large",
+        buckets,
+        action,
+        isMissed: action !== "reject" && (failsOnBuckets(guarded) || bucketsIn(guarded.body.aggregations) > LIMIT),
+        isChanged: action !== "pass" && !isDeepStrictEqual(guarded.body.aggregations, reply.body.aggregations),
+        said: guarded.body.error?.reason || guarded.headers.warning,
+      };
+    }
+  } finally {
+    await guard.close();
+    if (engine.alive())
+      await requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": null } });
+  }
+}

@@ -1,0 +1,47 @@
+import { expect, onTestFinished, test } from "vitest";
+import { NO_RECORDED_SEARCHES, recordedSearches } from "../support/corpus.ts";
+import { startGuard } from "../support/guard.ts";
+import { loadRecordedData } from "../support/recorded-data.ts";
+import { bucketsIn } from "../support/replies.ts";
+import { onEngines, uniqueName } from "../support/shared-engines.ts";
+import { startTap } from "../support/tap.ts";
+
+const asJson = { "content-type": "application/json" };
+
+onEngines(["elasticsearch-7.17", "elasticsearch-8.19", "opensearch-2.19", "opensearch-3"], (engine) => {
+  test("recorded Kibana searches pass byte for byte, seldom measured, and get the same replies", async ({
+    skip,
+    annotate,
+  }) => {
+    skip(recordedSearches.length === 0, NO_RECORDED_SEARCHES);
+    const index = uniqueName("recorded");
+    await loadRecordedData(engine, index);
+    const tap = await startTap(engine.url);
+    // With no memory of measurements, each search that needs one shows.
+    const guard = await startGuard({
+      upstream: { urls: [tap.url] },
+      defaults: { measure: { ttl: "1ms", timeout: "60s" } },
+    });
+    onTestFinished(async () => {
+      await guard.close();
+      tap.close();
+      await engine.request("DELETE", `/${index}`);
+    });
+
+    let [measured, answered] = [0, 0];
+    // The order of shards' answers decides which of equal hits wins, and how a sketch merges.
+    const path = `/${index}*/_search?filter_path=-took,-**.values,-**.location&max_concurrent_shard_requests=1`;
+    for (const text of recordedSearches) {
+      const direct = await engine.request("POST", path, JSON.parse(text));
+      const guarded = await guard.request("POST", path, text, asJson);
+      const sent = tap.take();
+      expect(sent.at(-1)).toBe(text);
+      expect([guarded.status, guarded.body]).toEqual([direct.status, direct.body]);
+      if (sent.length > 1) measured++;
+      if (bucketsIn(direct.body.aggregations) > 0) answered++;
+    }
+    await annotate(`${measured} of ${recordedSearches.length} measured; ${answered} with buckets`);
+    expect(answered).toBeGreaterThan(recordedSearches.length / 2);
+    expect(measured).toBeLessThanOrEqual(recordedSearches.length * 0.05);
+  });
+});
