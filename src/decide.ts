@@ -31,6 +31,7 @@ export function* deliberate(sent: Search, context: Context): Measuring<Decision>
 
   const isTrusted = !isMeasured && policy.measure.onFailure === "pass" && asSent.cost.atLeast <= policy.buckets.max;
   let excess = isTrusted ? undefined : findExcess();
+  if (excess && !isMeasured && policy.measure.enabled) warnings.push("not measured, so the worst case was assumed");
   if (excess && policy.buckets.onExcess === "cap") {
     reshaped.push(...reshape(tree, "cap-buckets", () => capBuckets(tree, knowledge, policy)));
     reshaped.push(...reshape(tree, "cap-memory", () => capMemory(tree, knowledge, policy)));

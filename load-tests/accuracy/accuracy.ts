@@ -24,6 +24,7 @@ function summarize(outcomes: Outcome[]): Record<string, string> {
     "Guarded, and failed or over budget": `${outcomes.filter(({ isMissed }) => isMissed).length} of ${outcomes.length}`,
     "Within half the limit, and another answer": share("small", ({ isChanged }) => isChanged),
     "From half to the limit, and another answer": share("large", ({ isChanged }) => isChanged),
+    "Over the limit, and killed the node direct": share("over", ({ isLethal }) => isLethal),
     "Over the limit, and capped to an answer": share("over", ({ action }) => action === "rewrite"),
   };
 }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { requestOk } from "../../test/support/engines/http.ts";
+import { type EngineResponse, requestOk } from "../../test/support/engines/http.ts";
 import type { RunningEngine } from "../../test/support/engines/index.ts";
 import { startGuard } from "../../test/support/guard.ts";
 import { bucketsIn, failsOnBuckets } from "../../test/support/replies.ts";
@@ -14,12 +14,24 @@ export interface Outcome {
   /** How the search did without the guard. */
   direct: "small" | "large" | "over";
   buckets: number;
+  isLethal: boolean;
   action: string;
   /** Guarded, it failed on the engine or came back with more than the budget. */
   isMissed: boolean;
   isChanged: boolean;
   /** The guard's Warning, or the reason of an error. */
   said: string | undefined;
+  logged: string[];
+}
+
+const NO_REPLY: EngineResponse = { status: 502, body: {} };
+
+/** Some searches run a node out of memory. Says whether this one did. */
+async function revive(engine: RunningEngine, { status }: EngineResponse): Promise<boolean> {
+  if (status !== NO_REPLY.status) return false;
+  await engine.restart();
+  await requestOk(engine, "GET", "/_cluster/health?wait_for_status=green");
+  return true;
 }
 
 /** Runs seeded searches direct and guarded. Searches are drawn until a quarter of them are over the limit. */
@@ -33,9 +45,10 @@ export async function* runTrial(engine: RunningEngine, count: number, seed: numb
   try {
     while (wanted.over + wanted.within > 0) {
       const search = makeSearch(dice, engine.id);
-      const reply = await engine.request("POST", path, search);
+      const reply = await engine.request("POST", path, search).catch(() => NO_REPLY);
+      const isLethal = await revive(engine, reply);
       const buckets = bucketsIn(reply.body.aggregations);
-      const isOver = failsOnBuckets(reply) || buckets > LIMIT;
+      const isOver = isLethal || failsOnBuckets(reply) || buckets > LIMIT;
       // A search that the engine fails for another reason says nothing about buckets.
       if (!isOver && reply.body._shards?.failed !== 0) continue;
       const kind = isOver ? "over" : "within";
@@ -43,15 +56,18 @@ export async function* runTrial(engine: RunningEngine, count: number, seed: numb
       wanted[kind]--;
 
       const guarded = await guard.request("POST", path, search);
+      const isFailed = (await revive(engine, guarded)) || failsOnBuckets(guarded);
       const action = String(guarded.headers["x-bucketguard-action"]);
       yield {
         search,
         direct: isOver ? "over" : buckets <= LIMIT / 2 ? "small" : "large",
         buckets,
+        isLethal,
         action,
-        isMissed: action !== "reject" && (failsOnBuckets(guarded) || bucketsIn(guarded.body.aggregations) > LIMIT),
+        isMissed: action !== "reject" && (isFailed || bucketsIn(guarded.body.aggregations) > LIMIT),
         isChanged: action !== "pass" && !isDeepStrictEqual(guarded.body.aggregations, reply.body.aggregations),
         said: guarded.body.error?.reason || guarded.headers.warning,
+        logged: guard.logs.splice(0).map(({ msg, reason }) => `${msg}: ${reason}`),
       };
     }
   } finally {

@@ -78,13 +78,15 @@ export function countOverhead(nodes: Nodes, parent: Level, knowledge: Knowledge)
   return total;
 }
 
+/** Whether the engine builds the children of keys that lose. It need not where it can rank the keys without them. */
+export const countsLosers = ({ losers, orderedBy }: Sized, { engine }: Knowledge): boolean =>
+  losers !== "none" && (losers !== "by-engine" || engine.counts !== "winners" || orderedBy.length > 0);
+
 function levelWithLosers(node: Aggregation, shape: Sized, kept: Level, parent: Level, knowledge: Knowledge): Level {
-  if (shape.losers === "none") return kept;
+  if (!countsLosers(shape, knowledge)) return kept;
   if (shape.losers === "kept") return levelOf(node, parent, "candidates", knowledge);
-  const { counts } = knowledge.engine;
-  const buildsAll = shape.losers === "refunded" || counts === "candidates";
-  // The others build one loser at a time, or none where they can rank the keys without their children.
-  if (!buildsAll && counts === "winners" && shape.orderedBy.length === 0) return kept;
+  // The others build one loser at a time.
+  const buildsAll = shape.losers === "refunded" || knowledge.engine.counts === "candidates";
   // Parents are reduced one after the other, so only one parent's losers are counted at a time.
   const one: Level = { ...parent, all: Math.min(parent.all, 1), filled: Math.min(parent.filled, 1) };
   const winners = levelOf(node, one, "response", knowledge);

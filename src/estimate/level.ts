@@ -4,7 +4,7 @@ import { filledSpan, mostKeys, widthOf, withinHardBounds } from "./keys.ts";
 import type { Knowledge } from "./knowledge.ts";
 import type { Row } from "./measured.ts";
 import { sumOfLargest } from "./rows.ts";
-import { type Histogram, type Sized, shardSizeOf } from "./shapes.ts";
+import { changesDocuments, type Histogram, type Sized, shardSizeOf } from "./shapes.ts";
 import type { Aggregation } from "./tree.ts";
 
 /** Upper bounds for the buckets of one aggregation, over all its parents. */
@@ -38,7 +38,7 @@ export function levelOf(node: Aggregation, parent: Level, stage: Stage, knowledg
       return { ...parent, all, filled, copies: times(parent.copies, shape.count), recounted: 0 };
     }
     default:
-      return shape.kind === "single" && shape.documents === "other" ? { ...parent, copies: parent.filled } : parent;
+      return shape.kind === "single" && shape.documents === "outer" ? { ...parent, copies: parent.filled } : parent;
   }
 }
 
@@ -81,7 +81,7 @@ function keysAt(node: Aggregation, shape: Sized, stage: Stage, { shards, isFinal
   if (stage === "shard" || shape.sizeKey === "buckets") return perShard;
   if (stage === "met") return isFinal && !node.measured.field ? perShard : Infinity;
   const sent = perShard * (shards === Infinity && isFinal ? ASSUMED_SHARDS : Math.max(1, shards));
-  return Math.min(sent, node.measured.candidates ?? Infinity);
+  return Math.min(sent, node.measured.candidates?.length ?? Infinity);
 }
 
 function sizedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stage, knowledge: Knowledge): Level {
@@ -92,10 +92,16 @@ function sizedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stage
   const { filled, copies } = withinValues(node, parent, occupied, stage === "response" ? shape.minDocCount : 1);
   // Padding comes from documents that the query does not match, so their distinct values do not bound it.
   const isPadded = shape.minDocCount === 0 && stage !== "met";
-  const all = isPadded ? sumOverParents(node, parent, stage, parent.all, (row) => Math.min(most, row.shown)) : filled;
-  // With fewer buckets, an automatic histogram picks another interval.
-  const isAsMeasured = parent.isAsMeasured && (shape.sizeKey !== "buckets" || shape === node.asked);
-  return { all, filled, copies, recounted: 0, isAsMeasured };
+  // An automatic histogram fills its gaps, but has nothing to show of no documents.
+  const padded = shape.sizeKey === "buckets" ? parent.filled : parent.all;
+  const all = isPadded ? sumOverParents(node, parent, stage, padded, (row) => Math.min(most, row.shown)) : filled;
+  return { all, filled, copies, recounted: 0, isAsMeasured: parent.isAsMeasured && hasMeasuredKeys(node, shape) };
+}
+
+/** Whether the keys that it has in this shape were among those measured. */
+function hasMeasuredKeys({ asked, measured }: Aggregation, shape: Sized): boolean {
+  if (shape.keepsWinners || measured.candidates || asked.kind !== "sized") return true;
+  return shape.size === asked.size && shardSizeOf(shape) === shardSizeOf(asked);
 }
 
 /** Where a histogram's values lie. A measured span also holds for a field with several values per document. */
@@ -112,7 +118,7 @@ function widthPerParent(node: Aggregation, shape: Histogram): number {
   let { width } = shape;
   for (let above = node.parent; above; above = above.parent) {
     const outer = above.shape;
-    if (outer.kind === "single" && outer.documents === "other") break;
+    if (changesDocuments(outer)) break;
     if (outer.kind === "histogram" && outer.source.field === field && outer.source.script === undefined) {
       const clockChange = outer.isDate && !outer.zone?.isUniversal ? CLOCK_CHANGE : 0;
       if (outer.source.missing === shape.source.missing) width = Math.min(width, outer.interval.widest + clockChange);

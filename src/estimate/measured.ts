@@ -1,3 +1,4 @@
+import type { Json } from "../search/json.ts";
 import type { Span } from "../search/spans.ts";
 
 /** What the cluster said of an aggregation's source, over all the documents that could reach the aggregation. */
@@ -31,5 +32,5 @@ export interface Measured {
   /** Keys of a histogram that hold a document, under any parent. */
   occupied?: number;
   /** Distinct keys that the shards send to the coordinating node. */
-  candidates?: number;
+  candidates?: Json[];
 }

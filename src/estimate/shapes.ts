@@ -8,8 +8,11 @@ export type Shape = Single | Fixed | Sized | Histogram | Metric | Pipeline;
 
 export interface Single {
   kind: "single";
-  /** `other`: not a subset of its parent's documents. `sample`: a subset that depends on the parent bucket. */
-  documents: "subset" | "other" | "sample";
+  /**
+   * What it holds of its parent's documents: some of them; a sample, which depends on the parent bucket;
+   * others, each reached from one of them at most; or the outer ones, which several of them can lead to.
+   */
+  documents: "subset" | "sample" | "other" | "outer";
 }
 
 /** Buckets that the request lists. */
@@ -45,6 +48,8 @@ export interface Sized {
   minDocCount: number;
   /** Names of the children that decide the order, and so are computed for every key. */
   orderedBy: string[];
+  /** At a smaller size it returns some of the same keys. Shards' partial counts make most orders less steady. */
+  keepsWinners: boolean;
   /** Computes all its children for every key that a shard meets, not only for the best. */
   collectsAll: boolean;
 }
@@ -95,26 +100,30 @@ export interface Pipeline {
   predicts: number;
 }
 
+/** Spelled out, since a spread is several times slower and every `terms` comes through here. */
 export const sized = (given: Partial<Sized>): Sized => ({
   kind: "sized",
-  sizeKey: "size",
-  size: 10,
-  shardSize: undefined,
-  defaultShardSize: undefined,
-  shardFactor: 1,
-  losers: "none",
-  mostKeys: Infinity,
-  sources: undefined,
-  isPlain: false,
-  minDocCount: 1,
-  orderedBy: [],
-  collectsAll: true,
-  ...given,
+  sizeKey: given.size === Infinity ? undefined : (given.sizeKey ?? "size"),
+  size: given.size ?? 10,
+  shardSize: given.shardSize,
+  defaultShardSize: given.defaultShardSize,
+  shardFactor: given.shardFactor ?? 1,
+  losers: given.losers ?? "none",
+  mostKeys: given.mostKeys ?? Infinity,
+  sources: given.sources,
+  isPlain: given.isPlain ?? false,
+  minDocCount: given.minDocCount ?? 1,
+  orderedBy: given.orderedBy ?? [],
+  keepsWinners: given.keepsWinners ?? false,
+  collectsAll: given.collectsAll ?? true,
 });
 
 /** The engines raise a `shard_size` that is below `size`. */
 export const shardSizeOf = (shape: Sized): number =>
   Math.max(shape.size, shape.shardSize ?? shape.defaultShardSize?.(shape.size) ?? shape.size * shape.shardFactor);
+
+export const changesDocuments = (shape: Shape): boolean =>
+  shape.kind === "single" && (shape.documents === "other" || shape.documents === "outer");
 
 export const hasBuckets = (shape: Shape): shape is Fixed | Sized | Histogram =>
   shape.kind === "fixed" || shape.kind === "sized" || shape.kind === "histogram";

@@ -46,7 +46,8 @@ const LIST: [names: string, reader: Reader][] = [
   ["filter", filter],
   ["missing", subset],
   ["sampler diversified_sampler random_sampler", sampler],
-  ["global nested reverse_nested children parent", otherDocuments],
+  ["global nested children", otherDocuments("other")],
+  ["reverse_nested parent", otherDocuments("outer")],
 
   ["cardinality", cardinality],
   ["percentiles percentile_ranks", percentiles],

@@ -5,7 +5,7 @@ import { asObject, type JsonObject, stringify } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
 import type { Search } from "../search/search.ts";
 import { EVERYTHING, NOTHING } from "../search/spans.ts";
-import { child, type Probe, probeOf, readCount, readReply } from "./probe.ts";
+import { child, DOCUMENTS, OWN_NAME, type Probe, probeOf, readCount, readReply } from "./probe.ts";
 import {
   distinctOf,
   FINE,
@@ -31,9 +31,10 @@ const NO_DOCUMENTS: FieldFacts = {
   isExact: true,
 };
 
-/** The ancestors that choose documents the same way under every bucket above them. */
-const choosersOf = (node: Aggregation): Aggregation[] =>
-  lineage(node).filter(({ shape }) => shape.kind === "single" && shape.documents !== "sample");
+/** It chooses documents the same way under every bucket above it, so one count under it covers them all. */
+export const isChooser = ({ shape }: Aggregation): boolean => shape.kind === "single" && shape.documents !== "sample";
+
+const choosersOf = (node: Aggregation): Aggregation[] => lineage(node).filter(isChooser);
 
 /** The first measurement: each field's distinct values, number of values, minimum and maximum, and the shards. */
 export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge): Probe {
@@ -43,12 +44,12 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
   const nameOf = (thing: unknown): string =>
     names.get(thing) ?? (names.set(thing, `n${names.size}`).get(thing) as string);
 
-  const aggs: JsonObject = { documents: { filter: { match_all: {} } } };
+  const aggs: JsonObject = {};
   for (const node of nodes) {
     let holder = aggs;
     for (const chooser of choosersOf(node)) {
       const name = nameOf(chooser);
-      holder[name] ??= { [chooser.type]: chooser.params, aggs: { documents: { filter: { match_all: {} } } } };
+      holder[name] ??= { [chooser.type]: chooser.params, aggs: { ...DOCUMENTS } };
       holder = asObject(asObject(holder[name]).aggs);
     }
     for (const source of sourcesOf(node)) {
@@ -65,7 +66,7 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
 
   function readFacts(node: Aggregation, aggregations: JsonObject, drift: number): FieldFacts {
     const holder = choosersOf(node).reduce((outer, chooser) => child(outer, nameOf(chooser)), aggregations);
-    const documents = readCount(child(holder, "documents").doc_count);
+    const documents = readCount(child(holder, OWN_NAME).doc_count);
     const { shape } = node;
     const isExact = lineage(node).length === choosersOf(node).length + 1;
     const each = sourcesOf(node).map((source): FieldFacts => {
@@ -79,7 +80,7 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
         values,
         valuesPerDocument: Math.max(1, values - withValue + 1),
         isComplete: lacking === 0,
-        span: shape.kind === "histogram" ? readSpan(holder, name, shape, drift) : EVERYTHING,
+        span: shape.kind === "histogram" ? readSpan(holder, name, shape.isDate ? drift : 0) : EVERYTHING,
         isExact,
       };
     });

@@ -7,6 +7,7 @@ import { isWorthFitting } from "../rewriters/fit-to-data.ts";
 import type { Context } from "../search/context.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
+import { probeCandidates } from "./candidates.ts";
 import { probeFields } from "./fields.ts";
 import { Levels } from "./levels.ts";
 import { probeOccupied } from "./occupied.ts";
@@ -24,10 +25,15 @@ export function* measure(search: Search, tree: Tree, knowledge: Knowledge, conte
   if (!wantsFields && isDecided(tree, knowledge, policy, false)) return true;
   if (!policy.measure.enabled || !(yield [probeFields(search, tree, knowledge)])) return false;
 
-  const levels = new Levels(search, tree, knowledge, context);
+  if (isDecided(tree, knowledge, policy, true)) return true;
+
+  const subject = { ...context, search, tree, knowledge };
+  const perShard = probeCandidates(subject);
+  if (perShard.length > 0 && !(yield perShard)) return false;
+  const levels = new Levels(subject);
   for (let round = 1; round < MOST_ROUNDS && !isDecided(tree, knowledge, policy, true); round++) {
     const level = levels.deeper() ?? levels.closer();
-    const probes = level ? [level] : probeOccupied(search, tree, knowledge, policy);
+    const probes = level ? [level] : probeOccupied(subject);
     if (probes.length === 0) break;
     if (!(yield probes)) return false;
   }

@@ -1,8 +1,7 @@
-import type { Knowledge } from "../estimate/knowledge.ts";
 import { levelOf, TOP } from "../estimate/level.ts";
-import { type Aggregation, lineage, type Tree } from "../estimate/tree.ts";
-import type { Policy } from "../search/policy.ts";
-import type { Search } from "../search/search.ts";
+import { changesDocuments } from "../estimate/shapes.ts";
+import { type Aggregation, lineage } from "../estimate/tree.ts";
+import type { Subject } from "./budget.ts";
 import { bucketsOf } from "./plan.ts";
 import { child, type Probe, probeOf, readReply } from "./probe.ts";
 
@@ -12,14 +11,12 @@ const MOST_HISTOGRAMS = 4;
  * Documents that come in bursts fill far fewer buckets than their number and their span allow.
  * A `composite` page counts those buckets, and cannot grow past its size.
  */
-export function probeOccupied(search: Search, { all }: Tree, knowledge: Knowledge, policy: Policy): Probe[] {
+export function probeOccupied({ search, tree: { all }, knowledge, policy }: Subject): Probe[] {
   const size = Math.min(policy.buckets.max, policy.buckets.maxPerShard, knowledge.engineLimit);
   const isWorthCounting = (node: Aggregation): boolean => {
     const { shape, measured } = node;
     if (shape.kind !== "histogram" || shape.minDocCount === 0 || measured.occupied !== undefined) return false;
-    const seesOwnDocuments = lineage(node).every(
-      ({ shape: above }) => above.kind !== "single" || above.documents !== "other",
-    );
+    const seesOwnDocuments = !lineage(node).some((above) => changesDocuments(above.shape));
     const isUncounted = !measured.rows?.some(({ leastKeys }) => leastKeys > 0);
     // A composite source takes no `missing` value, and only for dates an offset.
     const isExpressible = shape.source.missing === undefined && (shape.isDate || shape.offset === 0);
@@ -34,7 +31,7 @@ export function probeOccupied(search: Search, { all }: Tree, knowledge: Knowledg
       const source = { field, script, value_type, interval, fixed_interval, calendar_interval, time_zone };
       const keys = { [node.type]: node.type === "histogram" ? source : { ...source, offset } };
       return probeOf(search, { page: { composite: { size, sources: [{ keys }] } } }, (reply) => {
-        const { length } = bucketsOf(node, child(readReply(reply, true).aggregations ?? {}, "page"));
+        const { length } = bucketsOf(node, child(readReply(reply).aggregations ?? {}, "page"));
         node.measured.occupied = length < size ? length : Infinity;
       });
     });

@@ -2,27 +2,40 @@ import { differences } from "../estimate/differences.ts";
 import { hasBuckets, type Shape } from "../estimate/shapes.ts";
 import type { Aggregation } from "../estimate/tree.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
-import { COARSE, distinctOf, sourcesOf, spanOf, valueCountOf } from "./sources.ts";
+import { OWN_NAME } from "./probe.ts";
+import { COARSE, distinctOf, followsTime, sourcesOf, spanOf, valueCountOf } from "./sources.ts";
+
+/** With `asTerms`, it runs as a plain `terms` of those parameters, to show keys that it would not return itself. */
+export type Planned = Shape & { asTerms?: JsonObject };
 
 /** The aggregations that a measurement runs, each in the shape that it runs in. Their children are only counted. */
-export type Plan = ReadonlyMap<Aggregation, Shape>;
+export type Plan = ReadonlyMap<Aggregation, Planned>;
 
 export const leadsToBuckets = (node: Aggregation): boolean =>
   hasBuckets(node.shape) || node.children.some(leadsToBuckets);
 
-/** No aggregation of the caller's needs such a name, and it may hold no bracket or `>`. */
-export const counterPrefix = (position: number): string => `bucketguard ${position} `;
+export const counterPrefix = (position: number): string => `${OWN_NAME}${position}_`;
 
-/** The `aggs` that run the plan's part of `nodes`, and count each one's keys beside it. */
-export function writePlan(nodes: readonly Aggregation[], plan: Plan, orderedBy: readonly string[] = []): JsonObject {
+/** The `aggs` that run the plan's part of `nodes`. With `counts`, each one's keys are counted beside it. */
+export function writePlan(
+  nodes: readonly Aggregation[],
+  plan: Plan,
+  counts = true,
+  orderedBy: readonly string[] = [],
+): JsonObject {
   const aggs: JsonObject = Object.create(null);
   nodes.forEach((node, position) => {
-    const shape = plan.get(node);
-    if (node.parent) Object.assign(aggs, countersOf(node, counterPrefix(position)));
-    if (shape) {
-      const inner = writePlan(node.children, plan, shape.kind === "sized" ? shape.orderedBy : []);
+    const planned = plan.get(node);
+    if (counts && node.parent) Object.assign(aggs, countersOf(node, counterPrefix(position)));
+    if (planned) {
+      const inner = writePlan(
+        node.children,
+        plan,
+        counts,
+        planned.kind === "sized" && !planned.asTerms ? planned.orderedBy : [],
+      );
       aggs[node.name] = {
-        [node.type]: paramsOf(node, shape),
+        ...(planned.asTerms ? { terms: planned.asTerms } : { [node.type]: paramsOf(node, planned) }),
         aggs: orderedBy.includes(node.name) ? { ...metricsOf(node), ...inner } : inner,
       };
     } else if (orderedBy.includes(node.name)) {
@@ -33,13 +46,12 @@ export function writePlan(nodes: readonly Aggregation[], plan: Plan, orderedBy: 
 }
 
 function countersOf(node: Aggregation, prefix: string): JsonObject {
+  if (!hasBuckets(node.shape)) return {};
   const sources = sourcesOf(node);
-  if (node.shape.kind === "histogram") {
-    const [source = {}] = sources;
-    return { ...spanOf(source, prefix), [`${prefix}values`]: valueCountOf(source) };
-  }
-  if (node.shape.kind !== "sized") return {};
-  return Object.fromEntries(sources.map((source, part) => [`${prefix}${part}`, distinctOf(source, COARSE)]));
+  const [first = {}] = sources;
+  const span = node.shape.kind === "histogram" || followsTime(node) ? spanOf(first, prefix) : {};
+  if (node.shape.kind === "histogram") return { ...span, [`${prefix}values`]: valueCountOf(first) };
+  return { ...span, ...Object.fromEntries(sources.map((source, part) => [prefix + part, distinctOf(source, COARSE)])) };
 }
 
 /** An order can reach a metric through single buckets, and through nothing else. */
@@ -55,13 +67,14 @@ const withoutBuckets = (node: Aggregation): JsonObject => ({
   aggs: node.shape.kind === "single" ? metricsOf(node) : undefined,
 });
 
-function paramsOf({ params, asked }: Aggregation, shape: Shape): JsonObject {
+function paramsOf({ params, asked }: Aggregation, planned: Planned): JsonObject {
   const written = { ...params };
-  for (const { path, value } of differences(params, asked, shape)) written[path.join()] = value;
+  for (const { path, value } of differences(params, asked, planned)) written[path.join()] = value;
   // The gaps hold nothing to count, and their number follows from the ends.
-  return shape.kind === "histogram"
-    ? { ...written, min_doc_count: 1, extended_bounds: undefined, keyed: undefined }
-    : written;
+  if (planned.kind === "histogram")
+    return { ...written, min_doc_count: 1, extended_bounds: undefined, keyed: undefined };
+  const isLowered = planned.kind === "sized" && asked.kind === "sized" && planned.minDocCount < asked.minDocCount;
+  return isLowered ? { ...written, min_doc_count: planned.minDocCount } : written;
 }
 
 /** The buckets of one aggregation in a reply. A single bucket is its own. */

@@ -26,6 +26,10 @@ const SCOPE_PARAMS = [
   ...["q", "df", "analyzer", "analyze_wildcard", "lenient", "default_operator"],
   ...["terminate_after", "search_pipeline", "pre_filter_shard_size", "ccs_minimize_roundtrips", "project_routing"],
 ];
+/** Starts the names of a probe's own aggregations, beside the caller's. */
+export const OWN_NAME = "_bg";
+export const DOCUMENTS: JsonObject = { [OWN_NAME]: { filter: { match_all: {} } } };
+
 const FILTER_PATH = "timed_out,_shards,_clusters,aggregations.**.value,aggregations.**.doc_count";
 
 /** Runs `aggs` over the very documents that the search aggregates. */
@@ -39,7 +43,8 @@ export function probeOf({ targets, params, body }: Search, aggs: JsonObject, lea
   for (const key of SCOPE_KEYS) if (body[key] !== undefined) probe.body[key] = body[key];
   // Without `keep_alive`, so that a measurement neither extends nor shortens the caller's point in time.
   if (isObject(body.pit)) probe.body.pit = { id: body.pit.id };
-  probe.body.aggs = aggs;
+  // `filter_path` would leave nothing of aggregations that have no bucket.
+  probe.body.aggs = { ...aggs, ...DOCUMENTS };
   for (const name of SCOPE_PARAMS) {
     const value = params.get(name);
     if (value !== undefined) probe.params[name] = value;
@@ -56,15 +61,15 @@ export interface Reading {
   aggregations: JsonObject | undefined;
 }
 
-/** A partial answer is no upper bound. `filter_path` leaves nothing of aggregations that have no bucket. */
-export function readReply({ timed_out, _shards, _clusters, aggregations }: JsonObject, mayBeEmpty = false): Reading {
+/** A partial answer is no upper bound. */
+export function readReply({ timed_out, _shards, _clusters, aggregations }: JsonObject): Reading {
   const { total, failed, skipped = 0 } = asObject(_shards);
   const clusters = asObject(_clusters);
   const shards = readCount(total) - readCount(skipped);
   const isPartial = [failed, clusters.skipped, clusters.partial, clusters.failed].some((count) => Number(count) > 0);
   if (timed_out !== false || isPartial) throw new UnusableReply("the answer is partial");
-  if (!isObject(aggregations) && shards > 0 && !mayBeEmpty) throw new UnusableReply("the answer holds no aggregations");
-  return { shards: Math.max(1, shards), aggregations: isObject(aggregations) ? aggregations : undefined };
+  if (!isObject(aggregations) && shards > 0) throw new UnusableReply("the answer holds no aggregations");
+  return { shards, aggregations: isObject(aggregations) ? aggregations : undefined };
 }
 
 export function readCount(value: Json | undefined): number {

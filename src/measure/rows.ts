@@ -4,9 +4,10 @@ import type { Histogram, Sized } from "../estimate/shapes.ts";
 import type { Aggregation } from "../estimate/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
+import { SECOND } from "../search/units.ts";
 import { bucketsOf, counterPrefix, type Plan } from "./plan.ts";
 import { child } from "./probe.ts";
-import { COARSE, readDistinct, readSpan, readValue, sourcesOf } from "./sources.ts";
+import { COARSE, followsTime, readDistinct, readSpan, readValue, sourcesOf } from "./sources.ts";
 
 /** What the reply to a plan says of each aggregation, under each of its parent buckets. */
 export function readRows(
@@ -52,7 +53,8 @@ function sizedRow(
     ? sourcesOf(node).map((_, part) => readDistinct(parent, prefix + part, COARSE).atMost)
     : [];
   const counted = counts.length > 0 ? counts.reduce(times) : Infinity;
-  const shown = returned !== undefined && returned < size ? returned : Infinity;
+  const width = node.parent && followsTime(node) ? widthOf(readSpan(parent, prefix, 0)) : Infinity;
+  const shown = returned !== undefined && returned < size ? returned : Math.ceil(width / SECOND) + 1;
   // Otherwise there are keys that the shards hold and the response does not.
   const showsEveryKey = shape.minDocCount <= 1 && shape.sizeKey === "size" && shape.losers !== "refunded";
   return { parents: 1, keys: showsEveryKey ? Math.min(counted, shown) : counted, leastKeys: 0, shown, width: Infinity };
@@ -67,7 +69,8 @@ function histogramRow(
   drift: number,
 ): Row {
   const keys = returned ?? (node.parent ? readValue(parent, `${prefix}values`) : Infinity);
-  const span = node.parent && filledSpan(shape, withinHardBounds(shape, readSpan(parent, prefix, shape, drift)));
+  const span =
+    node.parent && filledSpan(shape, withinHardBounds(shape, readSpan(parent, prefix, shape.isDate ? drift : 0)));
   return { parents: 1, keys, leastKeys: returned ?? 0, shown: Infinity, width: span ? widthOf(span) : Infinity };
 }
 

@@ -1,5 +1,4 @@
 import { sourceOf } from "../estimate/reader.ts";
-import type { Histogram } from "../estimate/shapes.ts";
 import type { Aggregation } from "../estimate/tree.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
 import type { Span } from "../search/spans.ts";
@@ -14,6 +13,9 @@ export function sourcesOf({ shape, params }: Aggregation): JsonObject[] {
   // `format` reads a `missing` date.
   return sources.map((source) => (source.missing === undefined ? source : { ...source, format: params.format }));
 }
+
+/** Its buckets are a second wide at least, so the span of its values bounds them too. */
+export const followsTime = ({ type }: Aggregation): boolean => type === "auto_date_histogram";
 
 export interface Precision {
   threshold: number;
@@ -51,8 +53,7 @@ export const spanOf = (source: JsonObject, prefix: string): JsonObject => ({
   [`${prefix}max`]: { max: source },
 });
 
-export function readSpan(holder: JsonObject, prefix: string, { isDate }: Histogram, drift: number): Span {
-  const slack = isDate ? drift : 0;
+export function readSpan(holder: JsonObject, prefix: string, slack: number): Span {
   return {
     min: readExtreme(asObject(holder[`${prefix}min`]), Infinity) - slack,
     max: readExtreme(asObject(holder[`${prefix}max`]), -Infinity) + slack,

@@ -64,7 +64,7 @@ function verdictOf(decision: Decision, { mode }: Policy): Verdict {
   if (mode === "observe") {
     return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [] };
   }
-  if (decision.action === "reject") return { action: "reject", cost, notes: [], error: decision.error };
+  if (decision.action === "reject") return { action: "reject", cost, notes: decision.warnings, error: decision.error };
   if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings };
   const notes = [...decision.changes.map(({ description }) => description), ...decision.warnings];
   return { action: "rewrite", cost, notes, search: decision.search };

@@ -12,7 +12,8 @@ export const isWorthFitting = (node: Aggregation): node is Aggregation & { shape
     shape.sizeKey === "size" &&
     shape.size > WORTH_FITTING &&
     shape.minDocCount > 0 &&
-    !!shape.sources
+    shape.sources !== undefined &&
+    shape.losers !== "kept"
   );
 };
 

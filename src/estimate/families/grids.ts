@@ -10,6 +10,9 @@ const grid = (defaultPrecision: number, cells: (precision: number) => number): R
       ...readSizes(params, 10_000),
       defaultShardSize: usualShardSize,
       losers: "kept",
+      // A point is in one cell. A shape can cover many, and only `size` bounds those.
+      sources: [{ field: params.field }],
+      keepsWinners: true,
       mostKeys: cells(Math.max(0, toInteger(params.precision ?? defaultPrecision) ?? Infinity)),
     }),
 });

@@ -7,7 +7,7 @@ export const filter: Reader = { ...subset, narrow: (params, scope, now) => scope
 
 export const sampler: Reader = { read: () => ({ kind: "single", documents: "sample" }) };
 
-export const otherDocuments: Reader = {
-  read: () => ({ kind: "single", documents: "other" }),
+export const otherDocuments = (documents: "other" | "outer"): Reader => ({
+  read: () => ({ kind: "single", documents }),
   narrow: () => UNBOUNDED_SCOPE,
-};
+});

@@ -18,18 +18,21 @@ const included = ({ include }: JsonObject): number =>
 const BUILT_IN_ORDERS = new Set(["_key", "_term", "_count"]);
 
 function readTerms(params: JsonObject, sources: JsonObject[]): Sized {
-  const criteria = asList(params.order).flatMap((criterion) => Object.keys(asObject(criterion)));
-  const sizes = readSizes(params, 10);
+  const criteria = asList(params.order).flatMap((criterion) => Object.entries(asObject(criterion)));
+  const [first = "_count", direction = "desc"] = criteria[0] ?? [];
+  const isByKey = first === "_key" || first === "_term";
   const minDocCount = toInteger(params.min_doc_count) ?? 1;
   return sized({
-    ...sizes,
-    defaultShardSize: criteria[0] === "_key" || criteria[0] === "_term" ? sameAsSize : usualShardSize,
+    size: toSize(params.size),
+    shardSize: toSize(params.shard_size),
+    defaultShardSize: isByKey ? sameAsSize : usualShardSize,
     losers: "by-engine",
     mostKeys: included(params),
     sources,
     isPlain: sources.length === 1 && minDocCount === 1 && params.include === undefined && params.exclude === undefined,
     minDocCount,
-    orderedBy: criteria.filter((path) => !BUILT_IN_ORDERS.has(path)).flatMap(namesAtStartOf),
+    orderedBy: criteria.flatMap(([path]) => (BUILT_IN_ORDERS.has(path) ? [] : namesAtStartOf(path))),
+    keepsWinners: isByKey || (first === "_count" && direction === "desc"),
     collectsAll: asString(params.collect_mode)?.toLowerCase() === "depth_first",
   });
 }
@@ -62,8 +65,7 @@ export const significantTerms: Reader = { read: (params) => readSignificant(para
 export const significantText: Reader = { read: (params) => readSignificant(params, undefined) };
 
 export const rareTerms: Reader = {
-  read: (params) =>
-    sized({ sizeKey: undefined, size: Infinity, mostKeys: included(params), sources: [sourceOf(params)] }),
+  read: (params) => sized({ size: Infinity, mostKeys: included(params), sources: [sourceOf(params)] }),
 };
 
 export const categorizeText: Reader = {
@@ -73,7 +75,6 @@ export const categorizeText: Reader = {
 export const ipPrefix: Reader = {
   read: (params) =>
     sized({
-      sizeKey: undefined,
       size: Infinity,
       mostKeys: 2 ** (toInteger(params.prefix_length) ?? 0),
       sources: [sourceOf(params)],
@@ -85,5 +86,5 @@ export const topOf = (defaultSize: number): Reader => ({
 });
 
 export const composite: Reader = {
-  read: (params) => sized({ size: toSize(params.size) ?? 10, collectsAll: false }),
+  read: (params) => sized({ size: toSize(params.size) ?? 10, keepsWinners: true, collectsAll: false }),
 };
