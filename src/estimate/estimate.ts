@@ -1,10 +1,11 @@
 import { formatCount } from "../search/units.ts";
-import { countBuckets, countMemory, countOverhead } from "./count.ts";
+import { countBuckets, countMemory } from "./count.ts";
 import { describeInterval } from "./intervals.ts";
 import type { Knowledge } from "./knowledge.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "./least.ts";
 import { TOP } from "./level.ts";
 import type { FieldFacts } from "./measured.ts";
+import { countOverhead } from "./overhead.ts";
 import { hasBuckets, type Shape } from "./shapes.ts";
 import type { Aggregation, Tree } from "./tree.ts";
 import { TYPES } from "./types.ts";
@@ -47,8 +48,7 @@ export interface Estimate {
 }
 
 export function totalsOf(roots: readonly Aggregation[], knowledge: Knowledge): Totals {
-  const { lasting, passing } = countOverhead(roots, TOP, knowledge);
-  const reduced = countBuckets(roots, TOP, "response", knowledge) + lasting + passing;
+  const reduced = countBuckets(roots, TOP, "response", knowledge) + countOverhead(roots, TOP, knowledge);
   const perShard = countBuckets(roots, TOP, "shard", knowledge);
   const cost = knowledge.engine.counts === "shard" ? Math.max(reduced, perShard) : reduced;
   return { cost, perShard, memory: countMemory(roots, TOP, knowledge) };

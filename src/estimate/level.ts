@@ -1,5 +1,6 @@
 import { times } from "../search/numbers.ts";
 import { intersect, NOTHING, type Span } from "../search/spans.ts";
+import { finerKeys, mergedKeys } from "./auto-dates.ts";
 import { filledSpan, mostKeys, widthOf, withinHardBounds } from "./keys.ts";
 import type { Knowledge } from "./knowledge.ts";
 import type { Row } from "./measured.ts";
@@ -29,7 +30,9 @@ export function levelOf(node: Aggregation, parent: Level, stage: Stage, knowledg
   const { shape } = node;
   switch (shape.kind) {
     case "sized":
-      return sizedLevel(node, shape, parent, stage, knowledge);
+      return shape.losers === "merged"
+        ? mergedLevel(node, shape, parent, stage)
+        : sizedLevel(node, shape, parent, stage, knowledge);
     case "histogram":
       return histogramLevel(node, shape, parent, stage, knowledge);
     case "fixed": {
@@ -77,8 +80,7 @@ const ASSUMED_SHARDS = 5;
 function keysAt(node: Aggregation, shape: Sized, stage: Stage, { shards, isFinal }: Knowledge): number {
   if (stage === "response") return shape.size;
   const perShard = shardSizeOf(shape);
-  // The shards of an automatic histogram agree on their keys.
-  if (stage === "shard" || shape.sizeKey === "buckets") return perShard;
+  if (stage === "shard") return perShard;
   if (stage === "met") return isFinal && !node.measured.field ? perShard : Infinity;
   const sent = perShard * (shards === Infinity && isFinal ? ASSUMED_SHARDS : Math.max(1, shards));
   return Math.min(sent, node.measured.candidates?.length ?? Infinity);
@@ -92,10 +94,42 @@ function sizedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stage
   const { filled, copies } = withinValues(node, parent, occupied, stage === "response" ? shape.minDocCount : 1);
   // Padding comes from documents that the query does not match, so their distinct values do not bound it.
   const isPadded = shape.minDocCount === 0 && stage !== "met";
-  // An automatic histogram fills its gaps, but has nothing to show of no documents.
-  const padded = shape.sizeKey === "buckets" ? parent.filled : parent.all;
-  const all = isPadded ? sumOverParents(node, parent, stage, padded, (row) => Math.min(most, row.shown)) : filled;
+  const all = isPadded ? sumOverParents(node, parent, stage, parent.all, (row) => Math.min(most, row.shown)) : filled;
   return { all, filled, copies, recounted: 0, isAsMeasured: parent.isAsMeasured && hasMeasuredKeys(node, shape) };
+}
+
+/** A narrower span can give an automatic histogram more buckets, so only one that is known exactly counts. */
+function exactWidth({ measured: { field } }: Aggregation, row: Row): number {
+  return field?.isExact ? widthOf(field.span) : row.width;
+}
+
+function mergedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stage): Level {
+  if (stage !== "response") return levelOfPass(node, shape, parent, 0);
+  const shown = (row: Row): number => Math.min(row.shown, mergedKeys(shape.size, exactWidth(node, row)));
+  const all = sumOverParents(node, parent, stage, parent.filled, shown);
+  const occupied = sumOverParents(node, parent, stage, parent.filled, (row) => Math.min(shown(row), row.keys));
+  const isAsMeasured = parent.isAsMeasured && hasMeasuredKeys(node, shape);
+  return { all, ...withinValues(node, parent, occupied, 1), recounted: 0, isAsMeasured };
+}
+
+/** The finer buckets of an automatic histogram. Each lies inside a measured one, so the rows bound its children. */
+export function levelOfPass(node: Aggregation, shape: Sized, parent: Level, pass: number): Level {
+  const widestIndex = node.measured.field?.widestIndex ?? Infinity;
+  const keys = (row: Row): number =>
+    Math.min(row.keys, finerKeys(shape.size, exactWidth(node, row), widestIndex)[pass] ?? 0);
+  const { filled, copies } = withinValues(
+    node,
+    parent,
+    sumOverParents(node, parent, "response", parent.filled, keys),
+    1,
+  );
+  return {
+    all: filled,
+    filled,
+    copies,
+    recounted: 0,
+    isAsMeasured: parent.isAsMeasured && hasMeasuredKeys(node, shape),
+  };
 }
 
 /** Whether the keys that it has in this shape were among those measured. */

@@ -10,6 +10,8 @@ export interface FieldFacts {
   /** Every document has a value. */
   isComplete: boolean;
   span: Span;
+  /** The widest span within one index. */
+  widestIndex: number;
   /** The aggregation sees exactly the measured documents, all in one parent bucket. */
   isExact: boolean;
 }

@@ -35,10 +35,10 @@ export interface Sized {
   /** Keys that a shard returns for each unit of `size`, where there is no `shard_size`. */
   shardFactor: number;
   /**
-   * What becomes of the children of keys that lose. The engine decides whether they are counted at all;
-   * or they are counted until their parent is done; or they stay counted; or they are never built.
+   * What becomes of the children of keys that lose. The engine decides; or they are counted and taken back one by one;
+   * or they stay counted; or they stay counted and are merged into wider buckets; or they are never built.
    */
-  losers: "by-engine" | "refunded" | "kept" | "none";
+  losers: "by-engine" | "one-by-one" | "kept" | "merged" | "none";
   /** A bound that holds for any data: an `include` list, the cells of a grid. */
   mostKeys: number;
   /** The product of their distinct values bounds the keys. Undefined where nothing of the kind does. */

@@ -1,8 +1,9 @@
-import { countsLosers } from "../estimate/count.ts";
 import { levelOf, TOP } from "../estimate/level.ts";
+import { countsLosers } from "../estimate/overhead.ts";
 import { type Sized, shardSizeOf } from "../estimate/shapes.ts";
 import { type Aggregation, lineage } from "../estimate/tree.ts";
 import { firstFinding } from "../guards/guards.ts";
+import { resolveSearch } from "../search/catalog.ts";
 import { asList, asObject, type Json, type JsonObject, stringify } from "../search/json.ts";
 import { costOfProbe, type Subject } from "./budget.ts";
 import { isChooser } from "./fields.ts";
@@ -16,8 +17,11 @@ const MOST_SHARDS_PER_INDEX = 16;
  * ones. No search shows them, so this asks each shard for its own list. Together the probes read the data once.
  */
 export function probeCandidates(subject: Subject): Probe[] {
-  const { search, tree, knowledge, policy } = subject;
+  const { search, tree, knowledge, policy, cluster } = subject;
   if (search.body.pit !== undefined || search.params.get("preference")?.startsWith("_")) return [];
+  // Every index answers the first probe, and at worst each shard is an index of its own.
+  const listed = cluster.catalog && resolveSearch(cluster.catalog, search);
+  const indices = Math.min(knowledge.shards, listed?.shards === undefined ? Infinity : listed.indices.length);
   const plan = new Map<Aggregation, Planned>();
   const nodes: Aggregation[] = [];
   for (const node of tree.all) {
@@ -27,9 +31,8 @@ export function probeCandidates(subject: Subject): Probe[] {
     const tried = new Map(plan);
     for (const above of lineage(node)) tried.set(above, above.shape);
     tried.set(node, { ...shape, size, shardSize: size, minDocCount: Math.min(1, shape.minDocCount) });
-    // At worst each shard is an index of its own, and all of them answer the first probe.
     const totals = costOfProbe(subject, writePlan(tree.roots, tried, false));
-    if (firstFinding({ ...totals, cost: (totals.cost + 1) * knowledge.shards }, policy)) continue;
+    if (firstFinding({ ...totals, cost: (totals.cost + 1) * indices }, policy)) continue;
     for (const [added, planned] of tried) plan.set(added, planned);
     nodes.push(node);
   }

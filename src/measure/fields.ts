@@ -1,7 +1,8 @@
+import { widthOf } from "../estimate/keys.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
 import type { FieldFacts } from "../estimate/measured.ts";
 import { type Aggregation, lineage, type Tree } from "../estimate/tree.ts";
-import { asObject, type JsonObject, stringify } from "../search/json.ts";
+import { asList, asObject, type JsonObject, stringify } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
 import type { Search } from "../search/search.ts";
 import { EVERYTHING, NOTHING } from "../search/spans.ts";
@@ -9,6 +10,7 @@ import { child, DOCUMENTS, OWN_NAME, type Probe, probeOf, readCount, readReply }
 import {
   distinctOf,
   FINE,
+  followsTime,
   readDistinct,
   readSpan,
   readValue,
@@ -21,6 +23,7 @@ import {
 /** Each source takes a sketch on every shard, so a search of many gets coarser counts, and then none. */
 const MOST_FINE_NODES = 16;
 const MOST_NODES = 500;
+const LARGEST_INDICES = 10;
 
 const NO_DOCUMENTS: FieldFacts = {
   distinct: { atLeast: 0, atMost: 0 },
@@ -28,6 +31,7 @@ const NO_DOCUMENTS: FieldFacts = {
   valuesPerDocument: 0,
   isComplete: false,
   span: NOTHING,
+  widestIndex: 0,
   isExact: true,
 };
 
@@ -59,8 +63,10 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
       // `missing` takes no script.
       if (source.script === undefined && source.missing === undefined)
         holder[`${name}missing`] = { missing: { field: source.field } };
-      if (node.shape.kind === "histogram") Object.assign(holder, spanOf(source, name));
-      else holder[`${name}distinct`] = distinctOf(source, precision);
+      if (node.shape.kind === "histogram" || followsTime(node)) Object.assign(holder, spanOf(source, name));
+      if (followsTime(node))
+        holder[`${name}indices`] = { terms: { field: "_index", size: LARGEST_INDICES }, aggs: spanOf(source, name) };
+      if (node.shape.kind === "sized") holder[`${name}distinct`] = distinctOf(source, precision);
     }
   }
 
@@ -68,11 +74,13 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
     const holder = choosersOf(node).reduce((outer, chooser) => child(outer, nameOf(chooser)), aggregations);
     const documents = readCount(child(holder, OWN_NAME).doc_count);
     const { shape } = node;
+    const hasSpan = shape.kind === "histogram" || followsTime(node);
     const isExact = lineage(node).length === choosersOf(node).length + 1;
     const each = sourcesOf(node).map((source): FieldFacts => {
       const name = nameOf(stringify(source));
       const values = readValue(holder, `${name}values`);
       const lacking = `${name}missing` in holder ? readCount(child(holder, `${name}missing`).doc_count) : undefined;
+      const indices = asList(child(holder, `${name}indices`).buckets);
       const withValue = source.script !== undefined ? 1 : documents - (lacking ?? 0);
       return {
         distinct:
@@ -80,7 +88,10 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
         values,
         valuesPerDocument: Math.max(1, values - withValue + 1),
         isComplete: lacking === 0,
-        span: shape.kind === "histogram" ? readSpan(holder, name, shape.isDate ? drift : 0) : EVERYTHING,
+        span: hasSpan ? readSpan(holder, name, shape.kind === "histogram" && !shape.isDate ? 0 : drift) : EVERYTHING,
+        widestIndex: followsTime(node)
+          ? Math.max(0, ...indices.map((index) => widthOf(readSpan(asObject(index), name, 0))))
+          : Infinity,
         isExact,
       };
     });

@@ -1,6 +1,6 @@
-import { countsLosers } from "../estimate/count.ts";
 import { totalsOf } from "../estimate/estimate.ts";
 import { levelOf, TOP } from "../estimate/level.ts";
+import { countsLosers } from "../estimate/overhead.ts";
 import { sourceOf } from "../estimate/reader.ts";
 import { type Sized, shardSizeOf } from "../estimate/shapes.ts";
 import type { Aggregation } from "../estimate/tree.ts";
@@ -56,7 +56,7 @@ export class Levels {
         : shape.kind === "histogram" && (shape.minDocCount > 0 || knowledge.engine.recountsEmpty);
     const plan: Draft = new Map();
     for (const node of tree.all.filter((each) => isLoose(each) && !this.#hasRun(each)).slice(0, MOST_TRIES)) {
-      if (this.#add(plan, node, [node.shape])) {
+      if (!hidesKeys(node) && this.#add(plan, node, [node.shape])) {
         this.#ranAlone.add(node);
       } else if (plan.size === 0 && this.#addLargest(plan, node)) {
         this.#ranAlone.add(node);
@@ -97,7 +97,7 @@ export class Levels {
     const at = (size: number): Sized[] => [
       { ...shape, size, shardSize: shape.defaultShardSize && Math.max(size, leastShardSize) },
     ];
-    const most = Math.min(shape.size, this.#subject.policy.buckets.max);
+    const most = Math.min(hidesKeys(node) ? Infinity : shape.size, this.#subject.policy.buckets.max);
     const size = largestPassing(0, most, (tried) => this.#add(new Map(), node, at(tried)));
     return size > 1 && this.#add(plan, node, at(size));
   }
@@ -137,6 +137,10 @@ export class Levels {
     });
   }
 }
+
+/** A grid computes its children for every cell, and only a larger size shows how many there are. */
+const hidesKeys = ({ shape, children }: Aggregation): boolean =>
+  shape.kind === "sized" && shape.sizeKey === "size" && shape.losers === "kept" && children.length > 0;
 
 const needsRows = (node: Aggregation): boolean =>
   leadsToBuckets(node) && (node.shape.kind !== "fixed" || node.children.some(needsRows));

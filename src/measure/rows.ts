@@ -4,7 +4,6 @@ import type { Histogram, Sized } from "../estimate/shapes.ts";
 import type { Aggregation } from "../estimate/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
-import { SECOND } from "../search/units.ts";
 import { bucketsOf, counterPrefix, type Plan } from "./plan.ts";
 import { child } from "./probe.ts";
 import { COARSE, followsTime, readDistinct, readSpan, readValue, sourcesOf } from "./sources.ts";
@@ -54,10 +53,10 @@ function sizedRow(
     : [];
   const counted = counts.length > 0 ? counts.reduce(times) : Infinity;
   const width = node.parent && followsTime(node) ? widthOf(readSpan(parent, prefix, 0)) : Infinity;
-  const shown = returned !== undefined && returned < size ? returned : Math.ceil(width / SECOND) + 1;
+  const shown = returned !== undefined && returned < size ? returned : Infinity;
   // Otherwise there are keys that the shards hold and the response does not.
-  const showsEveryKey = shape.minDocCount <= 1 && shape.sizeKey === "size" && shape.losers !== "refunded";
-  return { parents: 1, keys: showsEveryKey ? Math.min(counted, shown) : counted, leastKeys: 0, shown, width: Infinity };
+  const showsEveryKey = shape.minDocCount <= 1 && shape.sizeKey === "size" && shape.losers !== "one-by-one";
+  return { parents: 1, keys: showsEveryKey ? Math.min(counted, shown) : counted, leastKeys: 0, shown, width };
 }
 
 function histogramRow(

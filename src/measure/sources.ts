@@ -14,8 +14,8 @@ export function sourcesOf({ shape, params }: Aggregation): JsonObject[] {
   return sources.map((source) => (source.missing === undefined ? source : { ...source, format: params.format }));
 }
 
-/** Its buckets are a second wide at least, so the span of its values bounds them too. */
-export const followsTime = ({ type }: Aggregation): boolean => type === "auto_date_histogram";
+/** An automatic histogram, whose buckets follow from the span of its values. */
+export const followsTime = ({ shape }: Aggregation): boolean => shape.kind === "sized" && shape.losers === "merged";
 
 export interface Precision {
   threshold: number;

@@ -35,7 +35,7 @@ test("the report holds what was measured", async () => {
 test("the report says when measuring failed", async () => {
   expect(await reportOn({ aggs: nest(terms("host", MAX_INT)) }, { measure: clusterOf() })).toMatchObject({
     action: "rewrite",
-    warnings: [expect.stringContaining("measurement failed")],
+    warnings: [expect.stringContaining("worst case"), expect.stringContaining("measurement failed")],
   });
 });
 

@@ -47,6 +47,10 @@ onEngines(ENGINE_IDS, (engine) => {
 
   test.for([
     ["empty buckets", (buckets) => nest(padded(buckets))],
+    [
+      "significant terms",
+      (buckets) => nest({ significant_terms: { field: "host", size: 5, min_doc_count: 1 } }, padded(buckets)),
+    ],
     ["the children of terms that lose", (buckets) => nest(terms("user", 10), padded(buckets))],
     [
       "terms ordered by a metric",

@@ -150,7 +150,7 @@ describe("counts as the engine does", () => {
   });
   test.for([
     ["elasticsearch@8.19", {}, 10 + 10 * 721],
-    ["elasticsearch@8.19", { order: { "m.value": "desc" } }, 10 + 11 * 721],
+    ["elasticsearch@8.19", { order: { "m.value": "desc" } }, 11 + 11 * 721],
     ["elasticsearch@7.13", {}, 10 + 125 * 721],
     ["opensearch@2.19", {}, 10 + 125 * 721],
     ["opensearch@2.19", { shard_size: 18 }, 10 + 90 * 721],

@@ -84,14 +84,12 @@ export const histogram: Reader = {
   },
 };
 
-/** Shards fill up to 30 times the buckets, whose children are counted, then merged and counted again. */
 export const autoDateHistogram: Reader = {
   read: (params) =>
     sized({
       sizeKey: "buckets",
       size: toSize(params.buckets) ?? 10,
-      shardFactor: 31,
-      losers: "kept",
+      losers: "merged",
       minDocCount: 0,
       sources: [sourceOf(params)],
     }),

@@ -54,7 +54,7 @@ const readSignificant = (params: JsonObject, sources: JsonObject[] | undefined):
   sized({
     ...readSizes(params, 10),
     defaultShardSize: (size) => 2 * usualShardSize(size),
-    losers: "refunded",
+    losers: "one-by-one",
     mostKeys: included(params),
     sources,
     minDocCount: Math.max(1, toInteger(params.min_doc_count) ?? 3),
@@ -69,7 +69,7 @@ export const rareTerms: Reader = {
 };
 
 export const categorizeText: Reader = {
-  read: (params) => sized({ ...readSizes(params, 10), defaultShardSize: usualShardSize, losers: "refunded" }),
+  read: (params) => sized({ ...readSizes(params, 10), defaultShardSize: usualShardSize, losers: "one-by-one" }),
 };
 
 export const ipPrefix: Reader = {
