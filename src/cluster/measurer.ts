@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
-import type { Measuring } from "../measure/measure.ts";
+import type { Measuring } from "../measure/probe.ts";
 import { type Probe, UnusableReply } from "../measure/probe.ts";
 import { GuardError } from "../search/errors.ts";
 import { parseDocument } from "../search/json.ts";
@@ -139,7 +139,7 @@ export class Measurer {
     const send = (lastLeft: AbortSignal): Promise<string> =>
       this.#slots.run(lastLeft, () => {
         sentAt = Date.now();
-        return sendProbe(this.#upstream.next(), probe, identity, lastLeft);
+        return sendProbe(this.#upstream, probe, identity, lastLeft);
       });
     try {
       const text = await this.#flights.join(key.hash + key.windows.map(({ from, to }) => [from, to]), signal, send);

@@ -2,12 +2,12 @@ import { DAY, HOUR, MINUTE, SECOND } from "../search/units.ts";
 
 /** `auto_date_histogram` collects in one of these units, then merges buckets into one of its multiples. */
 const UNITS = [
-  { width: SECOND, multiples: [1, 5, 10, 30] },
-  { width: MINUTE, multiples: [1, 5, 10, 30] },
-  { width: HOUR, multiples: [1, 3, 12] },
-  { width: DAY, multiples: [1, 7] },
-  { width: 28 * DAY, multiples: [1, 3] },
-  { width: 365 * DAY, multiples: [1, 5, 10, 20, 50, 100] },
+  { name: "1s", width: SECOND, multiples: [1, 5, 10, 30] },
+  { name: "1m", width: MINUTE, multiples: [1, 5, 10, 30] },
+  { name: "1h", width: HOUR, multiples: [1, 3, 12] },
+  { name: "1d", width: DAY, multiples: [1, 7] },
+  { name: "1M", width: 28 * DAY, multiples: [1, 3] },
+  { name: "1y", width: 365 * DAY, multiples: [1, 5, 10, 20, 50, 100] },
 ];
 const INTERVALS = UNITS.flatMap(({ width, multiples }) => multiples.map((multiple) => width * multiple));
 const MOST_MERGED = 30;
@@ -27,6 +27,13 @@ export function mergedKeys(buckets: number, width: number): number {
   return interval === undefined ? buckets : Math.min(buckets, keysOver(width, interval));
 }
 
+const firstUnit = (buckets: number, width: number, widestIndex: number): number =>
+  unitFor(buckets, Math.min(width, widestIndex) * NARROWER);
+
+export const finestUnit = (buckets: number, width: number, widestIndex: number): string | undefined =>
+  UNITS[firstUnit(buckets, width, widestIndex)]?.name;
+
+export const FINEST_PASSES = 2;
 export const MOST_PASSES = 3;
 
 /**
@@ -35,7 +42,7 @@ export const MOST_PASSES = 3;
  */
 export function finerKeys(buckets: number, width: number, widestIndex: number): number[] {
   if (width === Infinity) return [MOST_MERGED * buckets, MOST_MERGED * buckets];
-  const [first, last] = [unitFor(buckets, Math.min(width, widestIndex) * NARROWER), unitFor(buckets, width)];
+  const [first, last] = [firstUnit(buckets, width, widestIndex), unitFor(buckets, width)];
   const [finest, coarsest] = [first, last].map((unit) => keysOver(width, UNITS[unit]?.width ?? SECOND));
   return [finest ?? 0, finest ?? 0, first < last ? 2 * (coarsest ?? 0) : 0];
 }

@@ -1,6 +1,6 @@
 import { times } from "../search/numbers.ts";
 import { intersect, NOTHING, type Span } from "../search/spans.ts";
-import { finerKeys, mergedKeys } from "./auto-dates.ts";
+import { FINEST_PASSES, finerKeys, mergedKeys } from "./auto-dates.ts";
 import { filledSpan, mostKeys, widthOf, withinHardBounds } from "./keys.ts";
 import type { Knowledge } from "./knowledge.ts";
 import type { Row } from "./measured.ts";
@@ -17,11 +17,11 @@ export interface Level {
   copies: number;
   /** Counted by the engine a second time. */
   recounted: number;
-  /** No interval on the way here has changed, so measured rows still describe the buckets below. */
-  isAsMeasured: boolean;
+  /** Which measured rows describe the buckets below. None do, once a cap has made other buckets of these. */
+  rows: "rows" | "finerRows" | undefined;
 }
 
-export const TOP: Level = { all: 1, filled: 1, copies: 1, recounted: 0, isAsMeasured: true };
+export const TOP: Level = { all: 1, filled: 1, copies: 1, recounted: 0, rows: "rows" };
 
 /** Which keys of a sized aggregation: those in the response, sent by all shards, sent by one, or met by one. */
 export type Stage = "response" | "candidates" | "shard" | "met";
@@ -54,7 +54,7 @@ function sumOverParents(
   parents: number,
   count: (row: Row) => number,
 ): number {
-  const rows = parent.isAsMeasured ? node.measured.rows : undefined;
+  const rows = parent.rows && (node.measured[parent.rows] ?? node.measured.rows);
   // A shard's extra parents lost to the measured ones, so they are seldom larger.
   const rest = stage === "shard" || stage === "met" ? "average" : "largest";
   return rows ? sumOfLargest(rows, parents, rest, count) : times(parents, count(UNMEASURED));
@@ -94,8 +94,12 @@ function sizedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stage
   const { filled, copies } = withinValues(node, parent, occupied, stage === "response" ? shape.minDocCount : 1);
   // Padding comes from documents that the query does not match, so their distinct values do not bound it.
   const isPadded = shape.minDocCount === 0 && stage !== "met";
-  const all = isPadded ? sumOverParents(node, parent, stage, parent.all, (row) => Math.min(most, row.shown)) : filled;
-  return { all, filled, copies, recounted: 0, isAsMeasured: parent.isAsMeasured && hasMeasuredKeys(node, shape) };
+  const all = isPadded
+    ? sumOverParents(node, parent, stage, parent.all, (row) =>
+        Math.min(most, row.shown, node.measured.padding ?? Infinity),
+      )
+    : filled;
+  return { all, filled, copies, recounted: 0, rows: rowsBelow(node, shape, parent) };
 }
 
 /** A narrower span can give an automatic histogram more buckets, so only one that is known exactly counts. */
@@ -108,34 +112,33 @@ function mergedLevel(node: Aggregation, shape: Sized, parent: Level, stage: Stag
   const shown = (row: Row): number => Math.min(row.shown, mergedKeys(shape.size, exactWidth(node, row)));
   const all = sumOverParents(node, parent, stage, parent.filled, shown);
   const occupied = sumOverParents(node, parent, stage, parent.filled, (row) => Math.min(shown(row), row.keys));
-  const isAsMeasured = parent.isAsMeasured && hasMeasuredKeys(node, shape);
-  return { all, ...withinValues(node, parent, occupied, 1), recounted: 0, isAsMeasured };
+  return { all, ...withinValues(node, parent, occupied, 1), recounted: 0, rows: rowsBelow(node, shape, parent) };
 }
 
-/** The finer buckets of an automatic histogram. Each lies inside a measured one, so the rows bound its children. */
+/** The finer buckets of an automatic histogram. Each lies inside a wider one, so those rows bound its children too. */
 export function levelOfPass(node: Aggregation, shape: Sized, parent: Level, pass: number): Level {
-  const widestIndex = node.measured.field?.widestIndex ?? Infinity;
+  const { field, finerRows } = node.measured;
+  const rows = rowsBelow(node, shape, parent);
+  const finest = pass < FINEST_PASSES && rows ? finerRows?.[0]?.keys : undefined;
   const keys = (row: Row): number =>
-    Math.min(row.keys, finerKeys(shape.size, exactWidth(node, row), widestIndex)[pass] ?? 0);
+    Math.min(
+      row.keys,
+      finest ?? Infinity,
+      finerKeys(shape.size, exactWidth(node, row), field?.widestIndex ?? Infinity)[pass] ?? 0,
+    );
   const { filled, copies } = withinValues(
     node,
     parent,
     sumOverParents(node, parent, "response", parent.filled, keys),
     1,
   );
-  return {
-    all: filled,
-    filled,
-    copies,
-    recounted: 0,
-    isAsMeasured: parent.isAsMeasured && hasMeasuredKeys(node, shape),
-  };
+  return { all: filled, filled, copies, recounted: 0, rows: finest === undefined ? rows : "finerRows" };
 }
 
-/** Whether the keys that it has in this shape were among those measured. */
-function hasMeasuredKeys({ asked, measured }: Aggregation, shape: Sized): boolean {
-  if (shape.keepsWinners || measured.candidates || asked.kind !== "sized") return true;
-  return shape.size === asked.size && shardSizeOf(shape) === shardSizeOf(asked);
+/** Measured rows hold while the keys that it has in this shape are among those that were measured. */
+function rowsBelow({ asked, measured }: Aggregation, shape: Sized, parent: Level): Level["rows"] {
+  if (shape.keepsWinners || measured.candidates || asked.kind !== "sized") return parent.rows;
+  return shape.size === asked.size && shardSizeOf(shape) === shardSizeOf(asked) ? parent.rows : undefined;
 }
 
 /** Where a histogram's values lie. A measured span also holds for a field with several values per document. */
@@ -188,10 +191,10 @@ function histogramLevel(
   const isLeaf =
     stage === "response" && node.children.every(({ shape: { kind } }) => kind === "metric" || kind === "pipeline");
   const { filled, copies } = withinValues(node, parent, occupied, isLeaf ? shape.minDocCount : 1);
-  const isAsMeasured = parent.isAsMeasured && isAsAsked;
+  const rows = isAsAsked ? parent.rows : undefined;
   // Only the coordinating node fills the gaps.
   if (shape.minDocCount > 0 || stage === "shard" || stage === "met") {
-    return { all: filled, filled, copies, recounted: 0, isAsMeasured };
+    return { all: filled, filled, copies, recounted: 0, rows };
   }
 
   const span = filledSpan(shape, values);
@@ -207,5 +210,5 @@ function histogramLevel(
     Math.floor(Math.max(0, keys - (isAsAsked ? row.leastKeys : 0)) / RECOUNTED_BLOCK) * RECOUNTED_BLOCK;
   const all = overParents((keys) => keys);
   const recounted = engine.recountsEmpty && all >= RECOUNTED_BLOCK ? overParents(inBlocks) : 0;
-  return { all, filled, copies, recounted, isAsMeasured };
+  return { all, filled, copies, recounted, rows };
 }

@@ -31,6 +31,10 @@ export interface Row {
 export interface Measured {
   field?: FieldFacts;
   rows?: Row[];
+  /** The same, under the finer buckets that an automatic histogram above it starts from. */
+  finerRows?: Row[];
+  /** Terms that can pad a parent bucket, at `min_doc_count: 0`. */
+  padding?: number;
   /** Keys of a histogram that hold a document, under any parent. */
   occupied?: number;
   /** Distinct keys that the shards send to the coordinating node. */

@@ -36,7 +36,7 @@ function countLasting(nodes: Nodes, parent: Level, knowledge: Knowledge): number
       (shape.kind === "sized" && shape.losers === "merged")
     ) {
       // It builds the children of one empty bucket, whether or not it has a gap to fill.
-      total += returned(children, { ...parent, filled: 0, copies: 0, isAsMeasured: false }, knowledge);
+      total += returned(children, { ...parent, filled: 0, copies: 0, rows: undefined }, knowledge);
     }
     if (shape.kind === "sized" && shape.losers === "merged") {
       const passes = Array.from({ length: MOST_PASSES }, (_, pass) => levelOfPass(node, shape, parent, pass));

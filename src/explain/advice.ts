@@ -3,7 +3,7 @@ import { widthOf } from "../estimate/keys.ts";
 import { knowledgeOf } from "../estimate/knowledge.ts";
 import { type Aggregation, describePath, lineage, readTree } from "../estimate/tree.ts";
 import { probeFields } from "../measure/fields.ts";
-import type { Measuring } from "../measure/measure.ts";
+import type { Measuring } from "../measure/probe.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context } from "../search/context.ts";
 import type { Search } from "../search/search.ts";

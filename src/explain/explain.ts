@@ -4,7 +4,7 @@ import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
 import { deliberate } from "../decide.ts";
-import type { Measuring } from "../measure/measure.ts";
+import type { Measuring } from "../measure/probe.ts";
 import type { ClusterFacts, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import type { Search } from "../search/search.ts";

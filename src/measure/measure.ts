@@ -9,12 +9,11 @@ import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { probeCandidates } from "./candidates.ts";
 import { probeFields } from "./fields.ts";
+import { measureFiner } from "./finer.ts";
 import { Levels } from "./levels.ts";
 import { probeOccupied } from "./occupied.ts";
-import type { Probe } from "./probe.ts";
-
-/** Yields probes to send side by side, and is told whether all of them were answered and learnt from. */
-export type Measuring<Result> = Generator<Probe[], Result, boolean>;
+import { probePadding } from "./padding.ts";
+import type { Measuring } from "./probe.ts";
 
 const MOST_ROUNDS = 10;
 
@@ -28,8 +27,8 @@ export function* measure(search: Search, tree: Tree, knowledge: Knowledge, conte
   if (isDecided(tree, knowledge, policy, true)) return true;
 
   const subject = { ...context, search, tree, knowledge };
-  const perShard = probeCandidates(subject);
-  if (perShard.length > 0 && !(yield perShard)) return false;
+  const keys = [...probeCandidates(subject), ...probePadding(subject)];
+  if (keys.length > 0 && !(yield keys)) return false;
   const levels = new Levels(subject);
   for (let round = 1; round < MOST_ROUNDS && !isDecided(tree, knowledge, policy, true); round++) {
     const level = levels.deeper() ?? levels.closer();
@@ -37,7 +36,7 @@ export function* measure(search: Search, tree: Tree, knowledge: Knowledge, conte
     if (probes.length === 0) break;
     if (!(yield probes)) return false;
   }
-  return true;
+  return isDecided(tree, knowledge, policy, true) || (yield* measureFiner(subject));
 }
 
 function isDecided(tree: Tree, knowledge: Knowledge, policy: Policy, hasFields: boolean): boolean {

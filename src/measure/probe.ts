@@ -14,6 +14,9 @@ export interface Probe {
   learn(reply: JsonObject, drift: number): void;
 }
 
+/** Yields probes to send side by side, and is told whether all of them were answered and learnt from. */
+export type Measuring<Result> = Generator<Probe[], Result, boolean>;
+
 /** The message goes to the log, so it quotes nothing from the reply. */
 export class UnusableReply extends Error {}
 

@@ -1,0 +1,30 @@
+import { changesDocuments } from "../estimate/shapes.ts";
+import { lineage } from "../estimate/tree.ts";
+import type { Subject } from "./budget.ts";
+import { bucketsOf } from "./plan.ts";
+import { child, type Probe, probeOf, readReply } from "./probe.ts";
+import { sourcesOf } from "./sources.ts";
+
+const MOST_FIELDS = 4;
+
+/**
+ * With `min_doc_count: 0`, every parent bucket is padded with terms from documents that the query does not match.
+ * They are the same for each parent, so one list of them bounds them all.
+ */
+export function probePadding({ search, tree, policy }: Subject): Probe[] {
+  const size = Math.min(policy.buckets.max, policy.buckets.maxPerShard);
+  return tree.all
+    .filter(
+      ({ type, parent, shape }) => type === "terms" && parent && shape.kind === "sized" && shape.minDocCount === 0,
+    )
+    .filter((node) => !lineage(node).some(({ shape }) => changesDocuments(shape)))
+    .slice(0, MOST_FIELDS)
+    .map((node) => {
+      const { include, exclude } = node.params;
+      const terms = { ...sourcesOf(node)[0], include, exclude, min_doc_count: 0, size, shard_size: size };
+      return probeOf(search, { every: { terms } }, (reply) => {
+        const { length } = bucketsOf(node, child(readReply(reply).aggregations ?? {}, "every"));
+        if (length < size) node.measured.padding = length;
+      });
+    });
+}
