@@ -5,8 +5,8 @@ import type { Shape } from "./shapes.ts";
 export interface Surroundings {
   scope: Scope;
   now: number;
-  /** The whole search. */
-  text: string;
+  /** Anywhere in the search. */
+  mentionsNow: boolean;
 }
 
 /** How to read one type of aggregation. */

@@ -31,12 +31,14 @@ export interface Tree {
 
 export function readTree(search: Search, now: number, most: number = LIMITS.aggregations): Tree {
   const all: Aggregation[] = [];
+  let mentionsNow: boolean | undefined;
 
   function readChildren(holder: JsonObject, path: JsonPath, scope: Scope, parent?: Aggregation): Aggregation[] {
     const key = aggregationsKey(holder);
     const definitions = holder[key];
     const children = parent?.children ?? [];
     if (!isObject(definitions)) return children;
+    mentionsNow ??= search.text.includes('"now');
     for (const name of Object.keys(definitions)) {
       const definition = asObject(definitions[name]);
       const type = Object.keys(definition).find(
@@ -45,7 +47,7 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
       if (type === undefined) continue;
       const params = asObject(definition[type]);
       const reader = TYPES.get(type) ?? UNKNOWN_TYPE;
-      const shape = reader.read(params, { scope, now, text: search.text });
+      const shape = reader.read(params, { scope, now, mentionsNow });
       const here = [...path, key, name];
       const node = {
         name,

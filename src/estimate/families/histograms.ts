@@ -27,7 +27,7 @@ const shifted = ({ min, max }: Span, offset: number): Span => ({ min: min + offs
 
 function readHistogram(
   params: JsonObject,
-  { scope, text }: Surroundings,
+  { scope, mentionsNow }: Surroundings,
   interval: Interval,
   own: Pick<Histogram, "isDate" | "zone" | "offset" | "hardBounds" | "extendedBounds">,
 ): Histogram {
@@ -43,7 +43,7 @@ function readHistogram(
     source: sourceOf(params),
     span,
     width,
-    isMoving: text.includes('"now'),
+    isMoving: mentionsNow,
     hardBounds: own.hardBounds,
     extendedBounds: minDocCount === 0 ? own.extendedBounds : NOTHING,
     minDocCount,
