@@ -9,7 +9,12 @@ const HEXADECIMAL = /^([+-]?)0x([\da-f]*)(?:\.([\da-f]*))?p([+-]?\d+)[df]?$/i;
 export function toNumber(value: Json | undefined): number | undefined {
   if (typeof value === "number") return value;
   if (typeof value !== "string") return undefined;
-  const text = trimAsJava(value);
+  const number = parseDouble(trimAsJava(value));
+  // They refuse an infinite one, which would turn the estimate into NaN.
+  return Number.isFinite(number) ? number : undefined;
+}
+
+function parseDouble(text: string): number | undefined {
   const decimal = DECIMAL.exec(text);
   if (decimal) return Number(decimal[0]);
   const [, sign, whole, fraction = "", exponent] = HEXADECIMAL.exec(text) ?? [];

@@ -8,7 +8,7 @@ const BYTE_UNITS = { tb: 2 ** 40, gb: 2 ** 30, mb: 2 ** 20, kb: 2 ** 10, b: 1 };
 
 /** The engines' time value: any case, except that a capital M is never minutes. */
 export function parseDuration(text: string): number | undefined {
-  const [, amount, unit] = /^([+-]?\d+)\s*(d|h|m|s|ms|micros|nanos)$/i.exec(text.trim()) ?? [];
+  const [, amount, unit] = /^([+-]?\d{1,19})\s*(d|h|m|s|ms|micros|nanos)$/i.exec(text.trim()) ?? [];
   if (amount === undefined || unit === undefined || unit === "M") return undefined;
   return Number(amount) * TIME_UNITS[unit.toLowerCase() as keyof typeof TIME_UNITS];
 }

@@ -40,6 +40,7 @@ const knownTransitions = new LRUCache<string, number>({ max: 5000 });
 /** At most how often the zone's offset changes between two instants. */
 export function transitions(zone: Zone | undefined, from: number, to: number): number {
   if (zone?.isUniversal) return 0;
+  if (!Number.isFinite(to - from)) return Infinity;
   const [first, last] = [Math.floor(from / WEEK), Math.ceil(to / WEEK)];
   if (!zone || last - first > LONGEST_SCAN_WEEKS || Math.abs(from) > 1e14) {
     return Math.ceil((last - first + 1) / 52) * MOST_TRANSITIONS_A_YEAR;
