@@ -1,6 +1,8 @@
 import { readFileSync } from "node:fs";
 import { getSystemErrorMap } from "node:util";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
+import { GuardError } from "../search/errors.ts";
+import { decodeText } from "../search/formats.ts";
 import { ConfigError, type KeyPath } from "./mistakes.ts";
 
 export interface ConfigFile {
@@ -50,8 +52,10 @@ const inWords = (code: string): string => code.replaceAll("_", " ").toLowerCase(
 
 function readText(file: string): string {
   try {
-    return readFileSync(file, "utf8");
+    // YAML ends a line at a lone CR too, which the library does not.
+    return decodeText(readFileSync(file)).replace(/\r(?!\n)/g, "\n");
   } catch (error) {
+    if (error instanceof GuardError) throw new ConfigError(`Cannot read ${file}: save it as UTF-8.`);
     throw new ConfigError(`Cannot read ${file}: ${whyUnreadable(error)}.`);
   }
 }

@@ -10,7 +10,7 @@ import type { Environment, Flags } from "../../src/config/settings.ts";
 const folder = mkdtempSync(join(tmpdir(), "bucketguard-config-"));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-function load(yaml: string, env: Environment = {}, flags: Flags = {}) {
+function load(yaml: string | Buffer, env: Environment = {}, flags: Flags = {}) {
   const config = join(folder, "guard.yaml");
   writeFileSync(config, yaml);
   return loadConfig({ config, ...flags }, env);
@@ -25,6 +25,21 @@ function complaint(...args: Parameters<typeof load>): string {
   }
   throw new Error("The configuration was accepted.");
 }
+
+describe("a file", () => {
+  const yaml = "# größe\nlisten:\n  port: 7\n";
+
+  test.each([
+    ["in UTF-16", Buffer.from(`\ufeff${yaml}`, "utf16le")],
+    ["with lines that end in CR", yaml.replaceAll("\n", "\r")],
+  ])("%s is read", (_, content) => {
+    expect(load(content).listen.port).toBe(7);
+  });
+
+  test("in a legacy code page is refused", () => {
+    expect(complaint(Buffer.from(yaml, "latin1"))).toBe("Cannot read guard.yaml: save it as UTF-8.");
+  });
+});
 
 describe("sources", () => {
   test("flags beat variables, and variables beat the file", () => {
