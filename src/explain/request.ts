@@ -8,7 +8,18 @@ import { formatCount } from "../search/units.ts";
 import { isComment, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
 
 const REQUEST_LINE = /^(?:GET|POST|PUT|DELETE|HEAD|PATCH)[ \t]+(\S.*)/i;
-const ENDPOINTS = ["_search", "_msearch", "_async_search", "_count"];
+const KINDS = new Map<string, Search["kind"] | "several">([
+  ["_search", "search"],
+  ["_msearch", "several"],
+  ["_async_search", "search"],
+  ["_asynchronous_search", "search"],
+  ["_fleet_search", "search"],
+  ["_fleet_msearch", "several"],
+  ["_count", "count"],
+  ["_field_caps", "index-filter"],
+  ["_terms_enum", "index-filter"],
+]);
+const PREFIXES = ["_plugins", "_opendistro", "_fleet"];
 const BODY_KEYS = ["aggs", "aggregations", "query", "size"];
 
 interface RequestLine {
@@ -26,7 +37,8 @@ export function readSearches(input: string, index: string | undefined): Search[]
   const documents = [...(source === undefined ? readDocuments(input, bodyStart) : readDocuments(source, 0))];
 
   if (endpoint === undefined && documents.length === 0) throw badRequest("There is no search to explain.");
-  if (endpoint === undefined ? documents.length > 1 : endpoint === "_msearch") {
+  const kind = KINDS.get(endpoint ?? (documents.length > 1 ? "_msearch" : "_search")) ?? "search";
+  if (kind === "several") {
     return pair(documents).map(({ header, document }) => ({
       kind: "search",
       targets: targetsOfItem(header, targets),
@@ -36,7 +48,7 @@ export function readSearches(input: string, index: string | undefined): Search[]
   }
   if (documents.length > 1) throw badRequest(`${endpoint} takes one body.`);
   const [document = { text: "{}", body: {} }] = documents;
-  return [{ kind: endpoint === "_count" ? "count" : "search", targets, params, ...document }];
+  return [{ kind, targets, params, ...document }];
 }
 
 function readRequestLine(input: string): RequestLine {
@@ -49,14 +61,13 @@ function readRequestLine(input: string): RequestLine {
   // The console takes date math, as in <logs-{now/d}>, with its slash unescaped.
   const segments = pathOnly.match(/(?:<[^<>]*>|[^/])+/g) ?? [];
   const endpoint = segments.pop() ?? "";
-  if (!ENDPOINTS.includes(endpoint)) throw badRequest(`The path must end in one of ${ENDPOINTS.join(", ")}.`);
+  if (endpoint === "template") throw badRequest("Render the template with _render/template, and explain its output.");
+  if (!KINDS.has(endpoint)) throw badRequest(`The path must end in one of ${[...KINDS.keys()].join(", ")}.`);
+  if (PREFIXES.includes(segments.at(-1) ?? "")) segments.pop();
   const search = query.join("?").replace(/\s(?:#|\/\/|HTTP\/).*/, "");
-  return {
-    endpoint,
-    targets: splitTargets(decode(segments[0] ?? "")),
-    params: new Map(new URLSearchParams(search.replaceAll(";", "&"))),
-    bodyStart: start + line.length,
-  };
+  const params = new Map(new URLSearchParams(search.replaceAll(";", "&")));
+  const targets = splitTargets(segments[0] === undefined ? params.get("index") : decode(segments[0]));
+  return { endpoint, targets, params, bodyStart: start + line.length };
 }
 
 function startOfContent(input: string): number {

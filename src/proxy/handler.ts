@@ -8,27 +8,32 @@ import { relay } from "./relay.ts";
 import { fail } from "./replies.ts";
 import { type Endpoint, findRoute } from "./routes.ts";
 import { inspectSearch } from "./search.ts";
+import { sniffing } from "./sniffing.ts";
 import { readParams } from "./url.ts";
 
 const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Eventually<void>> = {
   search: inspectSearch,
   msearch: inspectMsearch,
+  template: inspectSearch,
+  "msearch-template": inspectMsearch,
+  count: inspectSearch,
+  "index-filter": inspectSearch,
 };
 
 /** A search is read and judged. Anything else streams through. */
 export function handle(exchange: Exchange): void {
   const { request, response, url, services } = exchange;
-  const route = findRoute(request.method as string, url, services.cluster.facts.engine);
+  const route = findRoute(request.method as string, url, services.cluster.facts.engine, request.headers.accept);
   if (!route) {
-    relay(exchange);
+    relay(exchange, sniffing(exchange));
     return;
   }
-  readBody(request, (body) => {
+  readBody(exchange, (body) => {
     try {
       const params = readParams(url);
       const targets = splitTargets(route.index ?? params.get("index"));
       const pending = INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
-      if (pending) pending.catch((error) => fail(exchange, error));
+      if (pending) return pending.catch((error) => fail(exchange, error));
     } catch (error) {
       fail(exchange, error);
     }

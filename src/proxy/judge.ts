@@ -13,14 +13,22 @@ import type { Verdict } from "./verdict.ts";
 /** Most searches are judged at once, and are spared a promise. */
 export type Eventually<T> = T | Promise<T>;
 
-export const andThen = <T, U>(value: Eventually<T>, next: (value: T) => U): Eventually<U> =>
+export const andThen = <T, U>(value: Eventually<T>, next: (value: T) => Eventually<U>): Eventually<U> =>
   value instanceof Promise ? value.then(next) : next(value);
 
 export const allOf = <T>(values: Eventually<T>[]): Eventually<T[]> =>
   values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as T[]);
 
-export const policyOf = ({ request, services }: Exchange, targets: readonly string[], params: Params): Policy =>
-  policyFor(services.config, { targets, params, headers: request.headers }, services.cluster.facts);
+/** Waits for the list of indices where a name is new, as it may lead to those of another policy. */
+export function policyOf(
+  { request, services }: Exchange,
+  targets: readonly string[],
+  params: Params,
+): Eventually<Policy> {
+  return andThen(services.cluster.indices.catchUp(targets), () =>
+    policyFor(services.config, { targets, params, headers: request.headers }, services.cluster.facts),
+  );
+}
 
 function decideOn(exchange: Exchange, search: Search, policy: Policy): Eventually<Decision> {
   const steps = deliberate(search, { policy, cluster: exchange.services.cluster.facts, now: Date.now() });
@@ -31,32 +39,25 @@ function decideOn(exchange: Exchange, search: Search, policy: Policy): Eventuall
 /** Of a search that will build nothing, since the cluster refuses it or its caller has left. */
 const MOOT = { action: "pass", cost: 0, notes: [] } as const;
 
-/** A name that the guard has not seen yet may lead to the indices of another policy. */
 export function judge(exchange: Exchange, search: Search, policy: Policy): Eventually<Verdict> {
-  const listed = exchange.services.cluster.indices.catchUp(search.targets);
-  if (!listed) return judgeBy(exchange, search, policy);
-  return listed.then(() => {
-    const current = policyOf(exchange, search.targets, search.params);
-    return current.mode === "off" ? { action: "pass", cost: Infinity, notes: [] } : judgeBy(exchange, search, current);
-  });
-}
-
-function judgeBy(exchange: Exchange, search: Search, policy: Policy): Eventually<Verdict> {
   const onDecision = (decision: Decision): Verdict => {
     const verdict = verdictOf(decision, policy);
     exchange.services.decisions.decided(exchange.request, verdict.action, policy, search, decision);
     return verdict;
   };
-  const onError = (error: unknown): Verdict => {
-    if (error instanceof Refusal) return policy.mode === "observe" ? MOOT : { ...MOOT, refusal: error };
-    return exchange.response.destroyed ? MOOT : judgeUnreadable(exchange, error, search.targets, policy);
-  };
+  const onError = (error: unknown): Verdict => judgeFailure(exchange, error, search.targets, policy);
   try {
     const decision = decideOn(exchange, search, policy);
     return decision instanceof Promise ? decision.then(onDecision, onError) : onDecision(decision);
   } catch (error) {
     return onError(error);
   }
+}
+
+/** For a search whose measurement or rendering has ended in an error. */
+export function judgeFailure(exchange: Exchange, error: unknown, targets: readonly string[], policy: Policy): Verdict {
+  if (error instanceof Refusal) return policy.mode === "observe" ? MOOT : { ...MOOT, refusal: error };
+  return exchange.response.destroyed ? MOOT : judgeUnreadable(exchange, error, targets, policy);
 }
 
 function verdictOf(decision: Decision, { mode }: Policy): Verdict {

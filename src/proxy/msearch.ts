@@ -9,13 +9,16 @@ import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
 import { allOf, andThen, type Eventually, judge, judgeUnreadable, policyOf } from "./judge.ts";
 import { passOnRefusal, refusedItem } from "./measuring.ts";
 import { type Item, readItems, writeItems } from "./msearch-items.ts";
-import { keepReplySpliceable, spliceRejections } from "./msearch-reply.ts";
+import { planSplice } from "./msearch-reply.ts";
 import { type Forwarding, relay } from "./relay.ts";
 import { answer } from "./replies.ts";
+import { judgeTemplate } from "./template.ts";
 import { withParams } from "./url.ts";
 import { summarize, type Verdict, verdictHeaders } from "./verdict.ts";
 
 type Verdicts = (Verdict | undefined)[];
+
+const NO_ANSWERS = Buffer.from('{"took":0,"responses":[]}');
 
 export function inspectMsearch(inspection: Inspection): Eventually<void> {
   const { request, services, targets, params, body } = inspection;
@@ -25,17 +28,23 @@ export function inspectMsearch(inspection: Inspection): Eventually<void> {
     content = contentOf(body, request.headers, params);
     items = readItems(content, { targets, params }, services.cluster.facts.engine);
   } catch (error) {
-    const policy = policyOf(inspection, targets, params);
-    if (policy.mode === "off") return relay(inspection, { body: body.raw });
-    return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
+    return andThen(policyOf(inspection, targets, params), (policy) => {
+      if (policy.mode === "off") relay(inspection, { body: body.raw });
+      else passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
+    });
   }
-  const policies = items.map((item) => policyOf(inspection, item.targets, item.params));
+  const policies = allOf(items.map((item) => policyOf(inspection, item.targets, item.params)));
+  return andThen(policies, (known) => inspectUnder(known, inspection, content, items));
+}
+
+function inspectUnder(policies: Policy[], inspection: Inspection, content: Content, items: Item[]): Eventually<void> {
   const judged = allOf(judgeItems(inspection, items, policies));
   if (policies.every(({ mode }) => mode !== "enforce")) return observe(inspection, andThen(judged, summarize));
   return andThen(judged, (verdicts) => carryOut(inspection, content, items, verdicts));
 }
 
 function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): Eventually<Verdict | undefined>[] {
+  const judgeItem = inspection.route.endpoint === "msearch-template" ? judgeTemplate : judge;
   let valuesLeft: number = LIMITS.values;
   return items.map(({ targets, params, bodyLine }, position) => {
     const policy = policies[position] as Policy;
@@ -49,7 +58,7 @@ function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): 
     } catch (error) {
       return judgeUnreadable(inspection, error, targets, policy);
     }
-    return judge(inspection, search, policy);
+    return judgeItem(inspection, search, policy);
   });
 }
 
@@ -69,7 +78,8 @@ function carryOut(inspection: Inspection, content: Content, items: Item[], verdi
   } else if (summary?.action !== "rewrite" && !errors.some(Boolean)) {
     relay(inspection, { body: inspection.body.raw, replyHeaders });
   } else if (errors.every(Boolean)) {
-    answer(inspection, 200, { took: 0, responses: errors }, replyHeaders);
+    const { edit, type } = planSplice(inspection, content, errors);
+    answer(inspection, 200, edit(NO_ANSWERS), replyHeaders, type);
   } else {
     relay(inspection, { ...rewritten(inspection, content, items, verdicts, errors), replyHeaders });
   }
@@ -79,19 +89,23 @@ const errorOf = (verdict: Verdict | undefined): object | undefined =>
   verdict?.action === "reject" ? verdict.error : verdict?.refusal && refusedItem(verdict.refusal);
 
 function rewritten(
-  { request, url, params }: Inspection,
+  inspection: Inspection,
   content: Content,
   items: Item[],
   verdicts: Verdicts,
   errors: (object | undefined)[],
 ): Forwarding {
+  const { request, url, route } = inspection;
   const json = changesForJson(content, request.headers);
   const written = writeItems(items, verdicts);
-  const splice = errors.some(Boolean) ? keepReplySpliceable(request.headers, params) : undefined;
+  // `_msearch/template` refuses it.
+  if (route.endpoint === "msearch-template") written.params.delete("pre_filter_shard_size");
+  const splice = errors.some(Boolean) ? planSplice(inspection, content, errors) : undefined;
   return {
     url: withParams(url, new Map([...json.params, ...written.params, ...(splice?.params ?? [])])),
     headers: { ...json.headers, ...splice?.headers },
     body: written.body,
-    editReply: splice && ((reply) => spliceRejections(reply, errors)),
+    editReply: splice?.edit,
+    editedType: splice?.type,
   };
 }

@@ -3,12 +3,12 @@ import { readMediaType, writeMediaType } from "../search/formats.ts";
 import type { Exchange } from "./exchange.ts";
 import type { RawHeaders } from "./headers.ts";
 
-/** Answers in the cluster's place, with the headers that its clients check. */
-export function answer(exchange: Exchange, status: number, body: object, extra: RawHeaders = []): void {
+/** Answers in the cluster's place, with the headers that its clients check. A buffer is sent as it is. */
+export function answer(exchange: Exchange, status: number, body: object, extra: RawHeaders = [], type?: string): void {
   const { request, response, services } = exchange;
-  const bytes = Buffer.from(JSON.stringify(body));
+  const bytes = Buffer.isBuffer(body) ? body : Buffer.from(JSON.stringify(body));
   const compatibleWith = readMediaType(request.headers.accept)?.compatibleWith;
-  const headers = ["content-type", writeMediaType({ format: "json", compatibleWith })];
+  const headers = ["content-type", type ?? writeMediaType({ format: "json", compatibleWith })];
   headers.push("content-length", String(bytes.length), ...extra);
   if (services.cluster.facts.engine.name !== "opensearch") headers.push("X-Elastic-Product", "Elasticsearch");
   const opaqueId = request.headers["x-opaque-id"];

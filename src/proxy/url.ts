@@ -38,6 +38,9 @@ function readPair(raw: string): [name: string, value: string] {
 export const readParams = (url: string): Params =>
   url.includes("?") ? new Map(rawPairs(url).map(readPair)) : NO_PARAMS;
 
+export const without = (params: Params, ...names: string[]): Params =>
+  new Map([...params].filter(([name]) => !names.includes(name)));
+
 export function changedParams(before: Params, after: Params): ParamChanges {
   const changes: ParamChanges = new Map();
   for (const name of before === after ? [] : [...before.keys(), ...after.keys()]) {

@@ -1,5 +1,7 @@
+import { isUtf8 } from "node:buffer";
 import { decode as decodeCbor } from "cbor2";
 import { isAlias, isMap, isScalar, isSeq, parseAllDocuments, type Scalar } from "yaml";
+import type { Engine } from "./engine.ts";
 import { GuardError } from "./errors.ts";
 import { tooDeep } from "./json.ts";
 import { LIMITS } from "./limits.ts";
@@ -29,7 +31,7 @@ export const writeMediaType = ({ format, compatibleWith }: MediaType): string =>
     : `application/${format}`;
 
 /** The body as JSON text. Integers keep every digit, and floats stay floats. */
-export function toJsonText(bytes: Buffer, format: Format): string {
+export function toJsonText(bytes: Buffer, format: Format, engine: Engine): string {
   if (format === "json") return decodeText(bytes);
   if (format === "smile") throw new GuardError("unreadable", "Smile bodies are not read. Send JSON, YAML or CBOR.");
   const limit = format === "yaml" ? LIMITS.yamlBytes : LIMITS.cborBytes;
@@ -39,7 +41,7 @@ export function toJsonText(bytes: Buffer, format: Format): string {
       `A search in ${format.toUpperCase()} may take ${formatBytes(limit)}. Send JSON.`,
     );
   }
-  return format === "yaml" ? yamlToJson(decodeText(bytes)) : cborToJson(bytes);
+  return format === "yaml" ? yamlToJson(decodeText(bytes), engine) : cborToJson(bytes);
 }
 
 /** Tells UTF-8, UTF-16 and UTF-32 apart as Jackson does: by a byte-order mark, or by where the zeros are. */
@@ -49,8 +51,18 @@ export function decodeText(bytes: Buffer): string {
   let text: string;
   if ((a === 0 && b === 0) || (isLittle && c === 0 && d === 0)) text = decodeUtf32(bytes, a !== 0);
   else if (a === 0 || (a === 0xfe && b === 0xff)) text = new TextDecoder("utf-16be").decode(bytes);
-  else text = bytes.toString(isLittle ? "utf16le" : "utf8");
+  else if (isLittle) text = bytes.toString("utf16le");
+  else text = decodeUtf8(bytes);
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
+}
+
+const notText = (): GuardError => new GuardError("unreadable", "The body is not text in UTF-8, UTF-16 or UTF-32.");
+
+/** Jackson reads an overlong sequence as its letter, where Node puts U+FFFD: `aggs` could hide in one. */
+function decodeUtf8(bytes: Buffer): string {
+  const text = bytes.toString();
+  if (text.includes("\ufffd") && !isUtf8(bytes)) throw notText();
+  return text;
 }
 
 function decodeUtf32(bytes: Buffer, isLittle: boolean): string {
@@ -58,13 +70,13 @@ function decodeUtf32(bytes: Buffer, isLittle: boolean): string {
   let length = 0;
   for (let at = 0; at + 4 <= bytes.length; at += 4) {
     const point = isLittle ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at);
-    if (point > 0x10ffff) throw new GuardError("unreadable", "The body is not text in UTF-8, UTF-16 or UTF-32.");
+    if (point > 0x10ffff) throw notText();
     length += utf16.write(String.fromCodePoint(point), length, "utf16le");
   }
   return utf16.toString("utf16le", 0, length);
 }
 
-function yamlToJson(text: string): string {
+function yamlToJson(text: string, engine: Engine): string {
   const [document] = parseAllDocuments(text, { schema: "failsafe", uniqueKeys: false });
   const [mistake] = document?.errors ?? [];
   if (mistake?.code === "RESOURCE_EXHAUSTION") throw tooDeep();
@@ -81,22 +93,31 @@ function yamlToJson(text: string): string {
     }
     // The engines do not follow an alias: they read its name.
     if (isAlias(node)) return JSON.stringify(node.source);
-    return isScalar(node) ? yamlScalar(node) : "null";
+    return isScalar(node) ? yamlScalar(node, engine) : "null";
   };
   return write(document?.contents, 0);
 }
 
-/** YAML 1.1 as Jackson reads it: `010` is octal, and `1_000` a thousand. */
-function yamlScalar({ value, type, tag }: Scalar): string {
+/** As Jackson reads YAML: `no` is false, `1_000` a thousand, and `010` mostly octal. */
+function yamlScalar({ value, type, tag }: Scalar, engine: Engine): string {
   const text = String(value ?? "");
   if (type !== "PLAIN" || tag?.endsWith(":str")) return JSON.stringify(text);
   if (/^(?:null|Null|NULL|~|)$/.test(text)) return "null";
-  if (/^(?:true|false)$/i.test(text)) return text.toLowerCase();
-  const [, sign, digits] = /^([+-]?)(0x[\da-fA-F_]+|0b[01_]+|0[0-7_]+|[1-9][\d_]*)$/.exec(text) ?? [];
-  const integer = digits?.replaceAll("_", "").replace(/^0(?=\d)/, "0o");
-  if (integer && integer.length < 100 && !/^0[xb]$/.test(integer))
-    return `${sign === "-" ? "-" : ""}${BigInt(integer)}`;
-  return /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/.test(text) ? text : JSON.stringify(text);
+  if (/^(?:[Tt]rue|TRUE|[Yy]es|YES|[Oo]n|ON)$/.test(text)) return "true";
+  if (/^(?:[Ff]alse|FALSE|[Nn]o|NO|[Oo]ff|OFF)$/.test(text)) return "false";
+  return (text.length < 100 && yamlNumber(text, engine)) || JSON.stringify(text);
+}
+
+function yamlNumber(text: string, { name, major, version }: Engine): string | undefined {
+  const [, sign, spelled = ""] = /^([+-]?)([\d.].*)$/.exec(text) ?? [];
+  const minus = sign === "-" ? "-" : "";
+  const digits = spelled.replaceAll("_", "");
+  const hasOctal = !(name === "elasticsearch" && major === 7 && Number(version.split(".")[1]) < 17);
+  if (/^0\d+$/.test(digits) && hasOctal) return /[89]/.test(digits) ? undefined : minus + BigInt(`0o${digits}`);
+  const isNewOctal = name === "opensearch" && major >= 3 && /^0o[0-7]+$/.test(digits);
+  if (isNewOctal || /^(?:0x[\da-fA-F]+|0b[01]+|\d+)$/.test(digits)) return minus + BigInt(digits);
+  const [, whole, fraction, exponent = ""] = /^(\d*)(?:\.(\d*))?([eE][+-]?\d+)?$/.exec(digits) ?? [];
+  return whole || fraction ? `${minus}${BigInt(whole || 0)}.${fraction || 0}${exponent}` : undefined;
 }
 
 function cborToJson(bytes: Buffer): string {

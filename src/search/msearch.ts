@@ -37,7 +37,7 @@ export function frameSearches(bytes: Buffer, leadingNewline: "skipped" | "header
   }
 }
 
-/** Of `index` and `indices`, the engine's hash map visits `index` last. */
+/** Of `index` and `indices`, the engines take `index`, in whichever order they come. */
 export const targetsKey = (header: JsonObject): "index" | "indices" =>
   header.index === undefined && header.indices !== undefined ? "indices" : "index";
 

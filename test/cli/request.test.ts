@@ -18,6 +18,8 @@ describe("a pasted request", () => {
     ["GET /%3Clogs-%7Bnow%2Fd%7D%3E/_search", { targets: ["<logs-{now/d}>"] }],
     ["GET /<logs-{now/d}>/_search", { targets: ["<logs-{now/d}>"] }],
     ["GET http://localhost:9200/a/_count HTTP/1.1", { kind: "count", targets: ["a"] }],
+    ["POST _plugins/_asynchronous_search?index=a", { kind: "search", targets: ["a"] }],
+    ["GET a/_field_caps?fields=*", { kind: "index-filter", targets: ["a"] }],
     ['GET a/_search?source={"size":3}', { body: { size: 3 } }],
     ['{"a": """say "hi" # {\n\\d""", # note }\n"b": "# //"}', { body: { a: 'say "hi" # {\n\\d', b: "# //" } }],
   ])("%j", (input, expected) => {
@@ -45,6 +47,7 @@ describe("a pasted request", () => {
     ["GET _search\n{}\nGET _search\n{}", "line 3. Explain one request at a time"],
     ["GET _search\n{}\n{}", "takes one body"],
     ["PUT a/_doc/1\n{}", "must end in one of _search"],
+    ["GET a/_search/template\n{}", "Render the template"],
     ["GET %zz/_search", "starts no escape"],
     ['GET _msearch\n{"index":"a"}', "a header and a body"],
   ])("%j is refused", (input, reason) => {

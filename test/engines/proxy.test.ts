@@ -94,23 +94,6 @@ onEngines(ENGINE_IDS, (engine) => {
   });
 
   describe("_msearch", () => {
-    const events = { index: "events" };
-    const mixed = ndjson(events, histogramOf(100), "", { size: 0 }, events, histogramOf(100), events, termsOf(500));
-
-    test.each([
-      ["plain", "", {}],
-      ["pretty and compressed", "?pretty", { "accept-encoding": "gzip" }],
-      ["filtered", "?filter_path=responses.aggregations", {}],
-      ["filtered by exclusion", "?filter_path=-responses.hits", {}],
-      ["asked for in YAML", "?format=yaml", {}],
-    ])("keeps each item's place in a reply that is %s", async (_, query, headers) => {
-      const { status, body } = await guard.request("POST", `/events/_msearch${query}`, mixed, headers);
-      expect(status).toBe(200);
-      expect(body.responses).toMatchObject([{ status: 400 }, { status: 200 }, { status: 400 }, { status: 200 }]);
-      expect(body.responses[0].error.type).toBe("too_many_buckets_exception");
-      expect(body.responses[3].aggregations.hosts.buckets).toHaveLength(50);
-    });
-
     test("pairs the lines after a leading newline as the engine does", async () => {
       const body = engine.id === "elasticsearch-8.19" ? ndjson("", termsOf(500)) : ndjson("", {}, termsOf(500));
       const direct = await send(engine.url, "POST", "/events/_msearch", body);

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { findRoute, type Route, withTargets } from "../../src/proxy/routes.ts";
 import { readParams, toOriginForm, withParams } from "../../src/proxy/url.ts";
-import { UNKNOWN_ENGINE } from "../../src/search/engine.ts";
+import { type Engine, parseEngine, UNKNOWN_ENGINE } from "../../src/search/engine.ts";
 
-const TYPED = { ...UNKNOWN_ENGINE, hasTypes: true };
+const TYPED = parseEngine("elasticsearch@7.17") as Engine;
 
 test.each([
   ["/_search", "search", undefined],
@@ -15,6 +15,10 @@ test.each([
   ["/a+b%2Cc/_msearch", "msearch", "a+b,c"],
   ["/%3Clogs-%7Bnow%2Fd%7D%3E/_search", "search", "<logs-{now/d}>"],
   ["/100%/_search", "search", "100%"],
+  ["/logs/event/_search", "search", "logs"],
+  ["/logs//_search", "search", "logs"],
+  ["/_search/template", "template", undefined],
+  ["/logs/_terms_enum", "index-filter", "logs"],
 ])("%s is a %s of %s", (url, endpoint, index) => {
   expect(findRoute("POST", url, UNKNOWN_ENGINE)).toMatchObject({ endpoint, index });
 });
@@ -28,16 +32,27 @@ test.each([
   "/_search/scroll",
   "/_scripts/_search",
   "/_security/role/_search",
-  "/logs/_update/_search",
+  "/logs/_doc/_field_caps",
+  "/_async_search/status/id",
+  "/_cat/_count",
   "/_plugins/_knn/models/_search",
   "/logs/_doc/1?routing=/_search",
 ])("%s is no search on any engine", (url) => {
   expect(findRoute("POST", url, TYPED)).toBeUndefined();
 });
 
-test.each(["/logs/_doc/_search", "/logs/event/_search", "/logs//_search"])("%s is a search only with types", (url) => {
-  expect(findRoute("POST", url, TYPED)?.index).toBe("logs");
-  expect(findRoute("POST", url, UNKNOWN_ENGINE)).toBeUndefined();
+test.each(["_doc", "_create", "_update"])("/logs/%s/_search is a search only where there are types", (type) => {
+  const isSearch = (engine: string, version?: number) => {
+    const accept = version ? `application/vnd.elasticsearch+json; compatible-with=${version}` : undefined;
+    return findRoute("POST", `/logs/${type}/_search`, parseEngine(engine) ?? UNKNOWN_ENGINE, accept) !== undefined;
+  };
+  expect([isSearch("elasticsearch@7"), isSearch("opensearch@1"), isSearch("elasticsearch@8", 7)]).not.toContain(false);
+  expect([
+    isSearch("elasticsearch@8", 8),
+    isSearch("elasticsearch@9", 7),
+    isSearch("opensearch@2", 7),
+    isSearch("unknown", 7),
+  ]).not.toContain(true);
 });
 
 test("only GET and POST search", () => {
