@@ -16,7 +16,7 @@ export const failureOf = (path: string, why: string): string => `GET ${path.spli
 /** Asks the cluster about itself, with the guard's own credentials. */
 export async function lookUp(upstream: Upstream, authorization: string | undefined, path: string): Promise<Answer> {
   try {
-    const { statusCode: status, body } = await upstream.next().request({
+    const { statusCode: status, body } = await upstream.request({
       method: "GET",
       path,
       headers: { accept: "application/json", authorization },

@@ -1,33 +1,98 @@
-import { type Dispatcher, Pool } from "undici";
+import type { Logger } from "pino";
+import { Dispatcher } from "undici";
+import { ClusterNode } from "./cluster-node.ts";
 
-const POOL_OPTIONS: Pool.Options = {
-  // A reindex or a force-merge sends nothing for as long as it takes.
-  headersTimeout: 0,
-  bodyTimeout: 0,
-  // The engines never close an idle connection, but load balancers do, most of them after a minute.
-  keepAliveTimeout: 30_000,
-  // The engines put no limit on their own Warning headers.
-  maxHeaderSize: 1024 * 1024,
-};
-
-/** The connections to the cluster's nodes. */
-export class Upstream {
-  readonly #pools: Pool[];
+/** Sends each request to the next node that is up, and on to another only while none of it has been written. */
+export class Upstream extends Dispatcher {
+  readonly #nodes: ClusterNode[];
   #turn = 0;
 
-  /** `ca` takes the place of the authorities that Node trusts. */
-  constructor(urls: readonly string[], ca: Buffer | undefined) {
-    this.#pools = urls.map((url) => new Pool(url, { ...POOL_OPTIONS, connect: { ca } }));
+  constructor(urls: readonly string[], ca: Buffer | undefined, log: Logger) {
+    super();
+    this.#nodes = urls.map((url) => new ClusterNode(url, ca, log));
   }
 
-  /** Each node in turn. */
-  next(): Dispatcher {
-    this.#turn = (this.#turn + 1) % this.#pools.length;
-    return this.#pools[this.#turn] as Pool;
+  /** `handler` has undici's older callbacks, as the relay and `request` do. */
+  override dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): boolean {
+    new Delivery(this.#choose, options, handler).send();
+    return true;
   }
 
-  async close(): Promise<void> {
-    await Promise.all(this.#pools.map((pool) => pool.destroy()));
+  async stop(): Promise<void> {
+    await Promise.all(this.#nodes.map((node) => node.close()));
+  }
+
+  /** A node that is down is the last resort, as it may have just come back. */
+  readonly #choose: Choose = (failed) => {
+    for (let left = this.#nodes.length; left > 0; left--) {
+      this.#turn = (this.#turn + 1) % this.#nodes.length;
+      const node = this.#nodes[this.#turn] as ClusterNode;
+      if (!node.failure && !failed.includes(node)) return node;
+    }
+    return this.#nodes.find((node) => !failed.includes(node));
+  };
+}
+
+type Choose = (failed: readonly ClusterNode[]) => ClusterNode | undefined;
+
+/** undici calls `onConnect` just before it writes a request's first byte, and leaves the body unread until then. */
+class Delivery implements Dispatcher.DispatchHandler {
+  readonly #choose: Choose;
+  readonly #options: Dispatcher.DispatchOptions;
+  readonly #handler: Dispatcher.DispatchHandler;
+  readonly #failed: ClusterNode[] = [];
+  #node: ClusterNode | undefined;
+  #isWritten = false;
+  #metStaleConnection = false;
+
+  constructor(choose: Choose, options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler) {
+    this.#choose = choose;
+    this.#options = options;
+    this.#handler = handler;
+  }
+
+  /** False if no node is left to try. */
+  send(): boolean {
+    const node = this.#choose(this.#failed);
+    this.#node = node;
+    node?.pool.dispatch(this.#options, this);
+    return node !== undefined;
+  }
+
+  onConnect(abort: (error?: Error) => void): void {
+    this.#isWritten = true;
+    this.#handler.onConnect?.(abort);
+  }
+
+  onHeaders(status: number, headers: Buffer[], resume: () => void, statusText: string): boolean {
+    return this.#handler.onHeaders?.(status, headers, resume, statusText) !== false;
+  }
+
+  onData(chunk: Buffer): boolean {
+    return this.#handler.onData?.(chunk) !== false;
+  }
+
+  onComplete(trailers: string[] | null): void {
+    this.#handler.onComplete?.(trailers);
+  }
+
+  onError(error: Error): void {
+    if (this.#isWritten) {
+      this.#handler.onError?.(error);
+      return;
+    }
+    if (error === this.#node?.failure) {
+      this.#failed.push(this.#node);
+    } else if (failureCode(error) === "ECONNRESET" && !this.#metStaleConnection) {
+      this.#metStaleConnection = true;
+    } else {
+      this.#handler.onError?.(error);
+      return;
+    }
+    // undici is still emptying the failed connection's queue, and would put the request back in it.
+    queueMicrotask(() => {
+      if (!this.send()) this.#handler.onError?.(error);
+    });
   }
 }
 

@@ -3,6 +3,7 @@ import { METHODS } from "node:http";
 import { type FastifyInstance, fastify } from "fastify";
 import { LIMITS } from "../search/limits.ts";
 import { SECOND } from "../search/units.ts";
+import { closeWithConnection, refuseMalformed, refuseTunnel } from "./connections.ts";
 import { proxyPlugin } from "./plugin.ts";
 import type { Services } from "./services.ts";
 
@@ -11,17 +12,25 @@ const DRAIN_MS = 25 * SECOND;
 
 export function createProxyApp(services: Services): FastifyInstance {
   const { tls } = services.config.listen;
-  const http = { maxHeaderSize: LIMITS.headerBytes };
+  const http = { maxHeaderSize: LIMITS.headerBytes, connectionsCheckingInterval: SECOND, requireHostHeader: false };
+  const https = tls && {
+    ...http,
+    cert: readFileSync(tls.cert),
+    key: readFileSync(tls.key),
+    handshakeTimeout: LIMITS.headersMs,
+  };
   const app = fastify({
     // The router would decode the path, and refuse some that the engines take.
     rewriteUrl: () => "/",
     // A 503 makes clients mark the node dead.
     return503OnClosing: false,
-    ...(tls ? { https: { ...http, cert: readFileSync(tls.cert), key: readFileSync(tls.key) } } : { http }),
+    clientErrorHandler: refuseMalformed,
+    ...(https ? { https } : { http }),
   });
   // Clients count on the engines never closing an idle connection.
   app.server.keepAliveTimeout = 0;
   app.server.headersTimeout = LIMITS.headersMs;
+  app.server.on("connect", refuseTunnel).on("request", closeWithConnection);
   // Told that no method has a body, Fastify neither parses one nor judges its Content-Type.
   for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
   app.addHook("preClose", async () => drain(app));

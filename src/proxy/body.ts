@@ -1,15 +1,22 @@
 import type { IncomingMessage } from "node:http";
-import { gunzip, inflate, inflateRaw } from "node:zlib";
 import { GuardError } from "../search/errors.ts";
 import { LIMITS } from "../search/limits.ts";
-import { formatBytes } from "../search/units.ts";
+import { formatBytes, formatDuration } from "../search/units.ts";
+import { buffersFull, CHUNK_OVERHEAD, type Lease } from "./buffers.ts";
+import { decompress } from "./decompress.ts";
+import type { Exchange } from "./exchange.ts";
+import { parsingCost } from "./parsing-cost.ts";
+import { refuse } from "./replies.ts";
 
 export interface Body {
-  /** As it came. Undefined for one that is too large, which is left in the request's stream. */
+  /** As it came. Undefined for one that could not be held, which is left in the request's stream. */
   raw: Buffer | undefined;
   /** Decompressed, or why it cannot be read. */
   content: Buffer | GuardError;
 }
+
+/** Gives a promise if it keeps what it parsed beyond its return. */
+type Inspect = (body: Body) => Promise<void> | void;
 
 const EMPTY = Buffer.alloc(0);
 
@@ -19,46 +26,66 @@ export const hasBody = ({ headers }: IncomingMessage): boolean =>
 const tooLarge = (): GuardError =>
   new GuardError("body-too-large", `A search may take ${formatBytes(LIMITS.bodyBytes)}, once decompressed.`);
 
-/** Never calls back for a caller that leaves first. */
-export function readBody(request: IncomingMessage, done: (body: Body) => void): void {
-  if (!hasBody(request)) done({ raw: EMPTY, content: EMPTY });
-  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes) done({ raw: undefined, content: tooLarge() });
-  else collect(request, done);
+const tooSlow = (): GuardError =>
+  new GuardError("request-timeout", `A search's body must arrive within ${formatDuration(LIMITS.bodyMs)}.`);
+
+const noRoom = (): GuardError => buffersFull("this search now. Send it again later");
+
+/** Never calls back for a caller that leaves first, or that is too slow. */
+export function readBody(exchange: Exchange, inspect: Inspect): void {
+  const { request } = exchange;
+  if (!hasBody(request)) inspect({ raw: EMPTY, content: EMPTY });
+  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes)
+    inspect({ raw: undefined, content: tooLarge() });
+  else collect(exchange, inspect);
 }
 
-function collect(request: IncomingMessage, done: (body: Body) => void): void {
+function collect(exchange: Exchange, inspect: Inspect): void {
+  const { request, response, services } = exchange;
+  const lease = services.buffers.lease(response);
   const chunks: Buffer[] = [];
   let length = 0;
+  const admit = (chunk: Buffer, soFar: number): GuardError | undefined => {
+    if (soFar > LIMITS.bodyBytes) return tooLarge();
+    return lease.take(chunk.length + CHUNK_OVERHEAD) ? undefined : noRoom();
+  };
+  const stopReading = (): Buffer[] => {
+    services.deadlines.clear(onTimeout);
+    request.off("data", onData).off("end", onEnd).off("close", stopReading);
+    return chunks.splice(0);
+  };
+  const onTimeout = (): void => {
+    stopReading();
+    refuse(exchange, tooSlow(), ["connection", "close"]);
+  };
   const onData = (chunk: Buffer): void => {
     chunks.push(chunk);
     length += chunk.length;
-    if (length <= LIMITS.bodyBytes) return;
-    request.off("data", onData).off("end", onEnd).pause().unshift(Buffer.concat(chunks, length));
-    done({ raw: undefined, content: tooLarge() });
+    const refusal = admit(chunk, length);
+    if (!refusal) return;
+    request.pause().unshift(Buffer.concat(stopReading(), length));
+    inspect({ raw: undefined, content: refusal });
   };
   const onEnd = (): void => {
-    const raw = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks, length);
-    chunks.length = 0;
+    const whole = stopReading();
+    const raw = whole.length === 1 ? (whole[0] as Buffer) : Buffer.concat(whole, length);
     const encoding = request.headers["content-encoding"]?.toLowerCase() || "identity";
-    if (encoding === "identity" || length === 0) done({ raw, content: raw });
-    else decompress(raw, encoding, (content) => done({ raw, content }));
+    if (encoding === "identity" || length === 0) inspectWithin(lease, exchange, { raw, content: raw }, inspect);
+    else decompress(raw, encoding, admit, (content) => inspectWithin(lease, exchange, { raw, content }, inspect));
   };
-  request.on("data", onData).on("end", onEnd);
+  services.deadlines.set(onTimeout, LIMITS.bodyMs);
+  request.on("data", onData).on("end", onEnd).on("close", stopReading);
 }
 
-function decompress(raw: Buffer, encoding: string, done: (content: Buffer | GuardError) => void): void {
-  if (!/^(?:x-)?(?:gzip|deflate)$/.test(encoding)) {
-    done(new GuardError("unreadable", "The body's Content-Encoding is not read. Use gzip or deflate."));
+/** A parsed body can cost forty times its bytes, and a search that waits for a measurement keeps it. */
+function inspectWithin(lease: Lease, { request, response }: Exchange, body: Body, inspect: Inspect): void {
+  if (response.destroyed) return;
+  const cost = body.content instanceof GuardError ? 0 : parsingCost(body.content, request.headers["content-type"]);
+  if (cost > 0 && !lease.take(cost)) {
+    inspect({ raw: body.raw, content: noRoom() });
     return;
   }
-  // Senders disagree on whether `deflate` has zlib's header, so the engines take both.
-  const hasZlibHeader = raw.length >= 2 && (raw.readUInt8(0) & 0x0f) === 8 && raw.readUInt16BE(0) % 31 === 0;
-  const decode = encoding.endsWith("gzip") ? gunzip : hasZlibHeader ? inflate : inflateRaw;
-  decode(raw, { maxOutputLength: LIMITS.bodyBytes }, (error, content) => {
-    if (!error) done(content);
-    else
-      done(
-        error instanceof RangeError ? tooLarge() : new GuardError("unreadable", `The body is not valid ${encoding}.`),
-      );
-  });
+  const waiting = inspect(body);
+  if (waiting) void waiting.then(() => lease.giveBack(cost));
+  else lease.giveBack(cost);
 }

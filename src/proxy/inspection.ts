@@ -26,11 +26,11 @@ export function passOrRefuse(inspection: Inspection, verdict: Verdict): void {
 }
 
 /** Where no verdict can change the request, it runs beside its measurements, and only its reply waits for them. */
-export function observe(inspection: Inspection, summary: Eventually<Summary | undefined>): void {
+export function observe(inspection: Inspection, summary: Eventually<Summary | undefined>): Eventually<void> {
   const { engine } = inspection.services.cluster.facts;
   const replyHeaders = andThen(summary, (known) => (known ? verdictHeaders(known, engine) : []));
-  relay(inspection, {
-    body: inspection.body.raw,
-    ...(replyHeaders instanceof Promise ? { lateHeaders: replyHeaders.catch(() => []) } : { replyHeaders }),
-  });
+  if (!(replyHeaders instanceof Promise)) return relay(inspection, { body: inspection.body.raw, replyHeaders });
+  const lateHeaders = replyHeaders.catch(() => []);
+  relay(inspection, { body: inspection.body.raw, lateHeaders });
+  return lateHeaders.then(() => {});
 }

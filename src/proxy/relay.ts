@@ -4,6 +4,7 @@ import type { Dispatcher } from "undici";
 import { failureCode } from "../cluster/upstream.ts";
 import { GuardError } from "../search/errors.ts";
 import { hasBody } from "./body.ts";
+import { buffersFull, CHUNK_OVERHEAD, type Lease } from "./buffers.ts";
 import type { Exchange } from "./exchange.ts";
 import { type HeaderChanges, headersToCaller, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
 import { fail, refuse } from "./replies.ts";
@@ -20,6 +21,18 @@ export interface Forwarding {
   lateHeaders?: Promise<RawHeaders>;
   /** Has a 200 buffered, and gives the body to send instead. */
   editReply?: ((body: Buffer) => Buffer) | undefined;
+  /** The media type of that body, where the edit changes it. */
+  editedType?: string | undefined;
+}
+
+/** A held reply is there as bytes, as text and as the edited copy. */
+const COPIES_OF_HELD_REPLY = 3;
+
+interface HeldReply {
+  headers: RawHeaders;
+  chunks: Buffer[];
+  lease: Lease;
+  edit: (body: Buffer) => Buffer;
 }
 
 /** Sends the request to the cluster once, and its reply to the caller. */
@@ -28,7 +41,7 @@ export function relay(exchange: Exchange, forwarding: Forwarding = {}): void {
   if (response.destroyed) return;
   const headers = headersToCluster(request.rawHeaders);
   const upload = !forwarding.body && hasBody(request) ? uploadOf(request) : undefined;
-  services.upstream.next().dispatch(
+  services.upstream.dispatch(
     {
       method: request.method as string,
       path: forwarding.url ?? exchange.url,
@@ -55,10 +68,10 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
   readonly #exchange: Exchange;
   readonly #forwarding: Forwarding;
   readonly #upload: PassThrough | undefined;
-  #abort: (() => void) | undefined;
+  #abort: ((error?: Error) => void) | undefined;
   #resume: (() => void) | undefined;
   #waiting: { chunks: Buffer[]; isComplete: boolean } | undefined;
-  #held: { headers: RawHeaders; chunks: Buffer[]; edit: (body: Buffer) => Buffer } | undefined;
+  #held: HeldReply | undefined;
 
   constructor(exchange: Exchange, forwarding: Forwarding, upload: PassThrough | undefined) {
     this.#exchange = exchange;
@@ -68,20 +81,21 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
     exchange.response.on("close", () => this.#abort?.());
   }
 
-  onConnect(abort: () => void): void {
+  onConnect(abort: (error?: Error) => void): void {
     if (this.#exchange.response.destroyed) abort();
     else this.#abort = abort;
   }
 
   onHeaders(status: number, raw: Buffer[], resume: () => void): boolean {
     if (status < 200) return true;
-    const { response } = this.#exchange;
+    const { response, services } = this.#exchange;
     const { replyHeaders, lateHeaders, editReply } = this.#forwarding;
     const headers = headersToCaller(raw);
     if (replyHeaders) headers.push(...replyHeaders);
     this.#resume = resume;
     response.sendDate = false;
-    if (editReply && status === 200) this.#held = { headers, chunks: [], edit: editReply };
+    if (editReply && status === 200)
+      this.#held = { headers, chunks: [], lease: services.buffers.lease(response), edit: editReply };
     else if (lateHeaders) this.#beginLate(status, headers, lateHeaders);
     else response.writeHead(status, headers);
     return true;
@@ -109,12 +123,21 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
       this.#waiting.chunks.push(chunk);
       return false;
     }
-    if (this.#held) this.#held.chunks.push(chunk);
+    if (this.#held) this.#hold(this.#held, chunk);
     else if (!response.write(chunk)) {
       response.once("drain", () => this.#resume?.());
       return false;
     }
     return true;
+  }
+
+  #hold({ chunks, lease }: HeldReply, chunk: Buffer): void {
+    if (lease.take(COPIES_OF_HELD_REPLY * chunk.length + CHUNK_OVERHEAD)) {
+      chunks.push(chunk);
+      return;
+    }
+    this.#held = undefined;
+    this.#abort?.(buffersFull("this reply, which it has to edit. Ask for less, or leave out the rejected searches"));
   }
 
   onComplete(): void {
@@ -126,8 +149,10 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
     }
     if (!this.#held) return void response.end();
     try {
-      const body = this.#held.edit(Buffer.concat(this.#held.chunks));
-      response.writeHead(200, withHeaders(this.#held.headers, { "content-length": String(body.length) })).end(body);
+      const body = this.#held.edit(Buffer.concat(this.#held.chunks.splice(0)));
+      const { editedType } = this.#forwarding;
+      const changes = { "content-length": String(body.length), ...(editedType && { "content-type": editedType }) };
+      response.writeHead(200, withHeaders(this.#held.headers, changes)).end(body);
     } catch (error) {
       fail(this.#exchange, error);
     }
@@ -135,12 +160,15 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
 
   onError(error: Error): void {
     this.#release();
-    const { response, services } = this.#exchange;
-    if (response.destroyed) return;
-    const code = failureCode(error);
-    services.log.warn({ code, reason: error.message }, "the cluster did not answer");
-    const refusal = new GuardError("upstream-unreachable", `The cluster did not answer (${code}).`);
+    if (this.#exchange.response.destroyed) return;
+    const refusal = error instanceof GuardError ? error : this.#unanswered(error);
     refuse(this.#exchange, refusal, this.#forwarding.replyHeaders);
+  }
+
+  #unanswered(error: Error): GuardError {
+    const code = failureCode(error);
+    this.#exchange.services.log.warn({ code, reason: error.message }, "the cluster did not answer");
+    return new GuardError("upstream-unreachable", `The cluster did not answer (${code}).`);
   }
 
   /** The connection now belongs to the next request. */

@@ -5,6 +5,8 @@ import { Upstream } from "../cluster/upstream.ts";
 import { ClusterWatcher } from "../cluster/watcher.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
+import { Buffers } from "./buffers.ts";
+import { Deadlines } from "./deadlines.ts";
 import { DecisionLog } from "./decision-log.ts";
 
 /** What all requests share. */
@@ -15,12 +17,15 @@ export interface Services {
   upstream: Upstream;
   cluster: ClusterWatcher;
   measurer: Measurer;
+  buffers: Buffers;
+  deadlines: Deadlines;
   stop(): Promise<void>;
 }
 
 export function startServices(config: Config, log: Logger): Services {
   const { urls, ca, engine, auth } = config.upstream;
-  const upstream = new Upstream(urls, ca ? readFileSync(ca) : undefined);
+  const upstream = new Upstream(urls, ca ? readFileSync(ca) : undefined, log);
+  const deadlines = new Deadlines();
   const cluster = new ClusterWatcher({
     upstream,
     config: () => config,
@@ -35,9 +40,12 @@ export function startServices(config: Config, log: Logger): Services {
     upstream,
     cluster,
     measurer: new Measurer(upstream, log),
+    buffers: new Buffers(),
+    deadlines,
     stop() {
+      deadlines.stop();
       cluster.stop();
-      return upstream.close();
+      return upstream.stop();
     },
   };
 }

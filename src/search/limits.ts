@@ -5,12 +5,15 @@ export const LIMITS = {
   bodyBytes: 16 * MB,
   yamlBytes: MB / 4,
   cborBytes: MB,
-  bufferedBytes: 128 * MB,
+  bufferedBytes: 160 * MB,
+  /** The part of `bufferedBytes` that is kept for requests that hold at most `smallSearchBytes`. */
+  reservedBytes: 32 * MB,
+  smallSearchBytes: MB / 4,
   depth: 200,
-  values: 1_000_000,
+  values: 500_000,
   aggregations: 5_000,
   searches: 5_000,
   headerBytes: 64 * 1024,
   headersMs: 30_000,
-  bodyIdleMs: 60_000,
+  bodyMs: 60_000,
 } as const;

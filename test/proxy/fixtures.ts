@@ -1,4 +1,5 @@
 import { onTestFinished } from "vitest";
+import { LIMITS } from "../../src/search/limits.ts";
 import { type RunningGuard, startGuard } from "../support/guard.ts";
 import { type Stub, type StubOptions, startStub } from "../support/stub.ts";
 
@@ -30,3 +31,10 @@ export const ndjson = (...lines: (object | string)[]): string =>
 
 /** Rewrites `termsOf(500)`, rejects `histogramOf(100)`, and passes `termsOf(5)`. */
 export const STRICT = { sizes: { maxSize: 50 }, buckets: { onExcess: "reject" }, measure: { enabled: false } };
+
+/** Lowers limits until the test ends. */
+export function withLimits(limits: Partial<Record<keyof typeof LIMITS, number>>): void {
+  const before = { ...LIMITS };
+  Object.assign(LIMITS, limits);
+  onTestFinished(() => void Object.assign(LIMITS, before));
+}

@@ -1,7 +1,10 @@
 import { execFileSync } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { get } from "node:https";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { json } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { startGuard } from "../support/guard.ts";
 import { startStub } from "../support/stub.ts";
@@ -14,7 +17,7 @@ test("a guard reaches another's HTTPS listener only if it trusts the certificate
   const [cert, key] = [join(folder, "cert.pem"), join(folder, "key.pem")];
   execFileSync("openssl", [...SELF_SIGNED.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
 
-  const stub = await startStub();
+  const stub = await startStub({ reply: () => ({ nodes: { a: { http: { publish_address: "node-a:9200" } } } }) });
   const secure = await startGuard({ listen: { tls: { cert, key } }, upstream: { urls: [stub.url] } });
   const trusting = await startGuard({ upstream: { urls: [secure.url], ca: cert } });
   const wary = await startGuard({ upstream: { urls: [secure.url] } });
@@ -25,4 +28,12 @@ test("a guard reaches another's HTTPS listener only if it trusts the certificate
   expect((await trusting.request("GET", "/_cluster/health")).status).toBe(200);
   expect((await wary.request("GET", "/_cluster/health")).body.error.reason).toContain("SELF_SIGNED_CERT");
   expect(stub.requests).toHaveLength(1);
+
+  const sniff = get(`${secure.url}/_nodes/http`, {
+    ca: readFileSync(cert),
+    headers: { host: "127.0.0.1" },
+    agent: false,
+  });
+  const [reply] = await once(sniff, "response");
+  expect(await json(reply)).toEqual({ nodes: { a: { http: { publish_address: "127.0.0.1:443" } } } });
 });
