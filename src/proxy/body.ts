@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { GuardError } from "../search/errors.ts";
 import { LIMITS } from "../search/limits.ts";
 import { formatBytes, formatDuration } from "../search/units.ts";
-import { buffersFull, CHUNK_OVERHEAD, type Lease } from "./buffers.ts";
+import { buffersFull, CHUNK_OVERHEAD, type Lease, mostPerRequest } from "./buffers.ts";
 import { decompress } from "./decompress.ts";
 import type { Exchange } from "./exchange.ts";
 import { parsingCost } from "./parsing-cost.ts";
@@ -25,6 +25,12 @@ export const hasBody = ({ headers }: IncomingMessage): boolean =>
 
 const tooLarge = (): GuardError =>
   new GuardError("body-too-large", `A search may take ${formatBytes(LIMITS.bodyBytes)}, once decompressed.`);
+
+const tooIntricate = (): GuardError =>
+  new GuardError(
+    "body-too-large",
+    `Once parsed, this body would take more than the ${formatBytes(mostPerRequest())} that a request may hold.`,
+  );
 
 const tooSlow = (): GuardError =>
   new GuardError("request-timeout", `A search's body must arrive within ${formatDuration(LIMITS.bodyMs)}.`);
@@ -82,7 +88,7 @@ function inspectWithin(lease: Lease, { request, response }: Exchange, body: Body
   if (response.destroyed) return;
   const cost = body.content instanceof GuardError ? 0 : parsingCost(body.content, request.headers["content-type"]);
   if (cost > 0 && !lease.take(cost)) {
-    inspect({ raw: body.raw, content: noRoom() });
+    inspect({ raw: body.raw, content: lease.couldEverTake(cost) ? noRoom() : tooIntricate() });
     return;
   }
   const waiting = inspect(body);

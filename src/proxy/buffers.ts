@@ -6,6 +6,8 @@ import { formatBytes } from "../search/units.ts";
 /** What a `Buffer` costs besides its bytes. A sender chooses how many chunks it makes. */
 export const CHUNK_OVERHEAD = 256;
 
+export const mostPerRequest = (): number => LIMITS.bufferedBytes - LIMITS.reservedBytes;
+
 export const buffersFull = (what: string): GuardError =>
   new GuardError(
     "buffers-full",
@@ -41,6 +43,10 @@ export class Lease {
     this.#bytes += bytes;
     this.#buffers.held += bytes;
     return true;
+  }
+
+  couldEverTake(bytes: number): boolean {
+    return this.#bytes + bytes <= mostPerRequest();
   }
 
   giveBack(bytes: number): void {

@@ -12,6 +12,7 @@ import { histogramOf, ndjson, STRICT, termsOf, withLimits } from "./fixtures.ts"
 const MB = 2 ** 20;
 const HEADERS = { "content-type": "application/json", connection: "keep-alive" };
 const FULL = { status: 429, body: { error: { reason: expect.stringMatching(/:buffers-full].* 5mb /) } } };
+const NEVER_FITS = { status: 413, body: { error: { reason: expect.stringMatching(/:body-too-large].* 4mb /) } } };
 const padded = (bytes: number) => Buffer.from("{}".padEnd(bytes));
 
 /** A guard with 4 MB for large requests, and 1 MB in reserve. Each test must leave all of it free. */
@@ -47,11 +48,11 @@ test("stalled bodies crowd out large searches but not small ones, until their ca
 });
 
 test.each([
-  ["bytes", padded(5 * MB), {}],
-  ["decompressed bytes", gzipSync(padded(5 * MB)), { "content-encoding": "gzip" }],
-  ["parsed values", Buffer.from(JSON.stringify({ ext: Array(50_000).fill({}) })), {}],
-])("%s count, and observe mode forwards what finds no room", async (_, body, headers) => {
-  expect(await (await smallGuard()).post(body, headers)).toMatchObject(FULL);
+  ["bytes", padded(5 * MB), {}, FULL],
+  ["decompressed bytes", gzipSync(padded(5 * MB)), { "content-encoding": "gzip" }, FULL],
+  ["parsed values", Buffer.from(JSON.stringify({ ext: Array(50_000).fill({}) })), {}, NEVER_FITS],
+])("%s count, and observe mode forwards what finds no room", async (_, body, headers, refusal) => {
+  expect(await (await smallGuard()).post(body, headers)).toMatchObject(refusal);
   const { post, stub } = await smallGuard({ mode: "observe" });
   expect((await post(body, headers)).headers["x-bucketguard-action"]).toBe("would-reject");
   expect(stub.requests[0]?.body.equals(body)).toBe(true);
