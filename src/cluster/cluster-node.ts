@@ -17,17 +17,17 @@ const POOL_OPTIONS: Pool.Options = {
 
 /** The connections to one node, which is down from a connection that fails until one that succeeds. */
 export class ClusterNode {
+  readonly url: string;
   readonly pool: Pool;
   /** Why it is down. */
   failure: Error | undefined;
-  readonly #url: string;
   readonly #connector: buildConnector.connector;
   readonly #log: Logger;
   #knock: NodeJS.Timeout | undefined;
 
   /** `ca` takes the place of the authorities that Node trusts. */
   constructor(url: string, ca: Buffer | undefined, log: Logger) {
-    this.#url = url;
+    this.url = url;
     this.#log = log;
     this.#connector = buildConnector({ ca, timeout: CONNECT_TIMEOUT });
     this.pool = new Pool(url, { ...POOL_OPTIONS, connect: (address, done) => this.#connect(address, done) });
@@ -46,8 +46,8 @@ export class ClusterNode {
   }
 
   #note(failure: Error | undefined, address: buildConnector.Options): void {
-    if (failure && !this.failure) this.#log.warn({ node: this.#url, reason: failure.message }, "a node is down");
-    if (!failure && this.failure) this.#log.info({ node: this.#url }, "a node is back");
+    if (failure && !this.failure) this.#log.warn({ node: this.url, reason: failure.message }, "a node is down");
+    if (!failure && this.failure) this.#log.info({ node: this.url }, "a node is back");
     this.failure = failure;
     clearTimeout(this.#knock);
     if (!failure) return;

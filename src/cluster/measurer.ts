@@ -1,5 +1,4 @@
 import { setMaxListeners } from "node:events";
-import type { Logger } from "pino";
 import type { Measuring } from "../measure/probe.ts";
 import { type Probe, UnusableReply } from "../measure/probe.ts";
 import { GuardError } from "../search/errors.ts";
@@ -10,7 +9,6 @@ import { Flights } from "./flights.ts";
 import type { Identity } from "./identity.ts";
 import { ProbeCache } from "./probe-cache.ts";
 import { keyOf, type ProbeKey } from "./probe-key.ts";
-import { ProbeLog, type ProbeOutcome } from "./probe-log.ts";
 import { Refusal, sendProbe } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
 import { failureCode, type Upstream } from "./upstream.ts";
@@ -32,6 +30,19 @@ export type Measure = <Result>(
   first?: IteratorResult<Probe[], Result>,
 ) => Promise<Result>;
 
+/** `stale`: it failed, and an old reply stood in. `abandoned`: nobody waits for it any more. */
+export const PROBE_RESULTS = ["measured", "cached", "stale", "failed", "refused", "abandoned"] as const;
+
+export interface ProbeOutcome {
+  result: (typeof PROBE_RESULTS)[number];
+  /** Why it failed. It quotes nothing from the caller or the cluster. */
+  reason?: string;
+}
+
+interface ProbeLog {
+  probeEnded(targets: readonly string[], outcome: ProbeOutcome, durationMs: number): void;
+}
+
 /** What the probes of one search have in common. */
 interface Errand {
   identity: Identity;
@@ -52,9 +63,9 @@ export class Measurer {
   readonly #flights = new Flights<string>();
   readonly #slots = new Slots(PROBES_PER_PROCESS);
 
-  constructor(upstream: Upstream, log: Logger) {
+  constructor(upstream: Upstream, log: ProbeLog) {
     this.#upstream = upstream;
-    this.#log = new ProbeLog(log);
+    this.#log = log;
   }
 
   /** For the searches of one request. Once `callerLeft` is aborted, they all fail. */
@@ -114,7 +125,7 @@ export class Measurer {
         outcome = { result, reason: reasonOf(error) };
       }
     } finally {
-      this.#log.ended(probe.targets, outcome, Date.now() - startedAt);
+      this.#log.probeEnded(probe.targets, outcome, Date.now() - startedAt);
     }
     return outcome.result !== "failed" && outcome.result !== "abandoned";
   }

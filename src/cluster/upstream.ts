@@ -4,12 +4,12 @@ import { ClusterNode } from "./cluster-node.ts";
 
 /** Sends each request to the next node that is up, and on to another only while none of it has been written. */
 export class Upstream extends Dispatcher {
-  readonly #nodes: ClusterNode[];
+  readonly nodes: readonly ClusterNode[];
   #turn = 0;
 
   constructor(urls: readonly string[], ca: Buffer | undefined, log: Logger) {
     super();
-    this.#nodes = urls.map((url) => new ClusterNode(url, ca, log));
+    this.nodes = urls.map((url) => new ClusterNode(url, ca, log));
   }
 
   /** `handler` has undici's older callbacks, as the relay and `request` do. */
@@ -19,17 +19,17 @@ export class Upstream extends Dispatcher {
   }
 
   async stop(): Promise<void> {
-    await Promise.all(this.#nodes.map((node) => node.close()));
+    await Promise.all(this.nodes.map((node) => node.close()));
   }
 
   /** A node that is down is the last resort, as it may have just come back. */
   readonly #choose: Choose = (failed) => {
-    for (let left = this.#nodes.length; left > 0; left--) {
-      this.#turn = (this.#turn + 1) % this.#nodes.length;
-      const node = this.#nodes[this.#turn] as ClusterNode;
+    for (let left = this.nodes.length; left > 0; left--) {
+      this.#turn = (this.#turn + 1) % this.nodes.length;
+      const node = this.nodes[this.#turn] as ClusterNode;
       if (!node.failure && !failed.includes(node)) return node;
     }
-    return this.#nodes.find((node) => !failed.includes(node));
+    return this.nodes.find((node) => !failed.includes(node));
   };
 }
 

@@ -29,13 +29,16 @@ export function handle(exchange: Exchange): void {
     return;
   }
   readBody(exchange, (body) => {
+    const startedAt = performance.now();
     try {
       const params = readParams(url);
       const targets = splitTargets(route.index ?? params.get("index"));
       const pending = INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
-      if (pending) return pending.catch((error) => fail(exchange, error));
+      if (pending)
+        return pending.catch((error) => fail(exchange, error)).then(() => services.metrics.inspected(startedAt));
     } catch (error) {
       fail(exchange, error);
     }
+    services.metrics.inspected(startedAt);
   });
 }

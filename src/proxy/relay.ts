@@ -166,9 +166,8 @@ class ReplyRelay implements Dispatcher.DispatchHandler {
   }
 
   #unanswered(error: Error): GuardError {
-    const code = failureCode(error);
-    this.#exchange.services.log.warn({ code, reason: error.message }, "the cluster did not answer");
-    return new GuardError("upstream-unreachable", `The cluster did not answer (${code}).`);
+    this.#exchange.services.upstreamLog.unanswered(error);
+    return new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error)}).`);
   }
 
   /** The connection now belongs to the next request. */

@@ -5,15 +5,21 @@ import { Upstream } from "../cluster/upstream.ts";
 import { ClusterWatcher } from "../cluster/watcher.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
+import { Decisions } from "../telemetry/decisions.ts";
+import { Metrics } from "../telemetry/metrics.ts";
+import { RecentDecisions } from "../telemetry/recent-decisions.ts";
+import { UpstreamLog } from "../telemetry/upstream-log.ts";
 import { Buffers } from "./buffers.ts";
 import { Deadlines } from "./deadlines.ts";
-import { DecisionLog } from "./decision-log.ts";
 
 /** What all requests share. */
 export interface Services {
   config: Config;
   log: Logger;
-  decisions: DecisionLog;
+  metrics: Metrics;
+  recent: RecentDecisions;
+  decisions: Decisions;
+  upstreamLog: UpstreamLog;
   upstream: Upstream;
   cluster: ClusterWatcher;
   measurer: Measurer;
@@ -25,6 +31,10 @@ export interface Services {
 export function startServices(config: Config, log: Logger): Services {
   const { urls, ca, engine, auth } = config.upstream;
   const upstream = new Upstream(urls, ca ? readFileSync(ca) : undefined, log);
+  const metrics = new Metrics(upstream);
+  const recent = new RecentDecisions();
+  const decisions = new Decisions(log, metrics, recent);
+  const upstreamLog = new UpstreamLog(log, metrics);
   const deadlines = new Deadlines();
   const cluster = new ClusterWatcher({
     upstream,
@@ -36,13 +46,17 @@ export function startServices(config: Config, log: Logger): Services {
   return {
     config,
     log,
-    decisions: new DecisionLog(log),
+    metrics,
+    recent,
+    decisions,
+    upstreamLog,
     upstream,
     cluster,
-    measurer: new Measurer(upstream, log),
+    measurer: new Measurer(upstream, upstreamLog),
     buffers: new Buffers(),
     deadlines,
     stop() {
+      decisions.stop();
       deadlines.stop();
       cluster.stop();
       return upstream.stop();

@@ -1,14 +1,11 @@
 import type { Refusal } from "../cluster/send-probe.ts";
+import { BY_GRAVITY } from "../decision.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";
 import type { Search } from "../search/search.ts";
 import { formatInteger } from "../search/units.ts";
 import type { RawHeaders } from "./headers.ts";
 import { warningHeader } from "./warning.ts";
-
-const BY_GRAVITY = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"] as const;
-
-export type Action = (typeof BY_GRAVITY)[number];
 
 /** A decision once the policy's mode is applied: what to do, and what to tell the caller. */
 export type Verdict = {

@@ -1,0 +1,86 @@
+import type { IncomingMessage } from "node:http";
+import type { Logger } from "pino";
+import type { Action, Decision } from "../decision.ts";
+import { describePath } from "../estimate/tree.ts";
+import type { GuardError } from "../search/errors.ts";
+import { fingerprint } from "../search/fingerprint.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+import { callerText } from "./caller-text.ts";
+import { DecisionLog } from "./decision-log.ts";
+import { type Incident, indicesOf, senderOf } from "./incident.ts";
+import type { Metrics } from "./metrics.ts";
+import type { RecentDecisions } from "./recent-decisions.ts";
+
+type Intervention = Exclude<Decision, { action: "pass" }>;
+
+/** Hears every decision, and tells the metrics, the log and the list of recent ones. */
+export class Decisions {
+  readonly #log: DecisionLog;
+  readonly #metrics: Metrics;
+  readonly #recent: RecentDecisions;
+
+  constructor(log: Logger, metrics: Metrics, recent: RecentDecisions) {
+    this.#log = new DecisionLog(log);
+    this.#metrics = metrics;
+    this.#recent = recent;
+  }
+
+  decided(request: IncomingMessage, action: Action, policy: Policy, search: Search, decision: Decision): void {
+    const { cost, unknownTypes } = decision.estimate;
+    for (const type of unknownTypes) this.#log.unknownType(type);
+    this.#metrics.estimated(cost.atMost);
+    if (decision.action === "pass") {
+      this.#metrics.passed(policy.name);
+      return;
+    }
+    const rules = rulesOf(decision);
+    const incident: Incident = {
+      action,
+      rules,
+      policy: policy.name,
+      indices: indicesOf(search.targets),
+      ...senderOf(request),
+      fingerprint: fingerprint(search.body),
+      estimate: cost.atMost,
+    };
+    this.#metrics.decided(action, rules.at(-1), policy.name);
+    this.#recent.add(incident, () => culpritOf(decision));
+    if (decision.action === "reject") this.#log.rejected(incident, decision.error);
+    else this.#log.rewritten(incident, decision);
+  }
+
+  /** Such a search has no shape, so the id of its error stands for a fingerprint. */
+  unreadable(
+    request: IncomingMessage,
+    action: Action,
+    policy: Policy,
+    targets: readonly string[],
+    error: GuardError,
+  ): void {
+    const incident: Incident = {
+      action,
+      rules: [error.id],
+      policy: policy.name,
+      indices: indicesOf(targets),
+      ...senderOf(request),
+      fingerprint: error.id,
+      estimate: Infinity,
+    };
+    this.#metrics.decided(action, error.id, policy.name);
+    if (action !== "pass") this.#recent.add(incident, () => "");
+    this.#log.unreadable(incident, error);
+  }
+
+  stop(): void {
+    this.#log.flush();
+  }
+}
+
+const rulesOf = (decision: Intervention): string[] =>
+  decision.action === "reject" ? [decision.error.id] : [...new Set(decision.changes.map(({ rule }) => rule))];
+
+function culpritOf(decision: Intervention): string {
+  const overLimit = decision.culprit().map((name) => ({ name }));
+  return callerText(describePath(overLimit.length > 0 ? overLimit : decision.estimate.heaviestPath), 300);
+}

@@ -1,0 +1,40 @@
+import type { IncomingMessage } from "node:http";
+import { userOf } from "../config/caller.ts";
+import type { Action } from "../decision.ts";
+import { callerText } from "./caller-text.ts";
+
+const MOST_INDICES = 10;
+
+export interface Caller {
+  user: string | undefined;
+  address: string | undefined;
+}
+
+/** A search that did not simply pass. It holds no credentials, and no value from a query. */
+export interface Incident extends Caller {
+  action: Action;
+  rules: string[];
+  policy: string;
+  indices: string[];
+  opaqueId: string | undefined;
+  fingerprint: string;
+  /** Infinity where nothing bounds it, or where the search could not be read. */
+  estimate: number;
+}
+
+export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<Incident, "opaqueId"> {
+  const user = userOf(headers);
+  const opaqueId = headers["x-opaque-id"];
+  return {
+    // What does not decode to text is no name, and may be part of a secret.
+    user: user && !user.includes("\ufffd") ? callerText(user) : undefined,
+    address: socket.remoteAddress,
+    opaqueId: opaqueId ? callerText(String(opaqueId)) : undefined,
+  };
+}
+
+export const indicesOf = (targets: readonly string[]): string[] =>
+  targets.slice(0, MOST_INDICES).map((target) => callerText(target));
+
+/** JSON has no infinity. */
+export const jsonCount = (count: number): number | "unbounded" => (count === Infinity ? "unbounded" : count);

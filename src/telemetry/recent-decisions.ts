@@ -1,0 +1,68 @@
+import { LRUCache } from "lru-cache";
+import type { Action } from "../decision.ts";
+import { HOUR } from "../search/units.ts";
+import { type Incident, jsonCount } from "./incident.ts";
+
+const MOST_GROUPS = 200;
+const MOST_NAMES = 5;
+
+/** The rewrites and rejections of one shape of search. Plain JSON, in which the names are the callers' own text. */
+export interface DecisionGroup {
+  fingerprint: string;
+  counts: Partial<Record<Action, number>>;
+  rules: string[];
+  /** Of the latest search. */
+  policy: string;
+  /** The largest. */
+  estimate: number | "unbounded";
+  /** The path to the heaviest aggregation of that search, as in `per_host > per_second`. Empty if it has none. */
+  culprit: string;
+  /** The latest few of each, the latest first. */
+  indices: string[];
+  users: string[];
+  opaqueIds: string[];
+  /** In milliseconds since the epoch. */
+  firstSeen: number;
+  lastSeen: number;
+}
+
+const weightOf = ({ estimate }: DecisionGroup): number => (estimate === "unbounded" ? Infinity : estimate);
+
+const latest = (fresh: readonly (string | undefined)[], known: readonly string[] = []): string[] =>
+  [...new Set([...fresh, ...known])].filter((name) => name !== undefined).slice(0, MOST_NAMES);
+
+/** Every text in a group has a longest length, so the number of groups bounds the bytes too. */
+export class RecentDecisions {
+  readonly #groups = new LRUCache<string, DecisionGroup>({ max: MOST_GROUPS });
+
+  add(incident: Incident, culprit: () => string): void {
+    const { fingerprint, action, policy, estimate } = incident;
+    const now = Date.now();
+    const kept = this.#groups.get(fingerprint);
+    const known = kept && isRecent(kept, now) ? kept : undefined;
+    const heavier = known && weightOf(known) >= estimate ? known : undefined;
+    this.#groups.set(fingerprint, {
+      fingerprint,
+      counts: { ...known?.counts, [action]: (known?.counts[action] ?? 0) + 1 },
+      rules: [...new Set([...(known?.rules ?? []), ...incident.rules])],
+      policy,
+      estimate: heavier?.estimate ?? jsonCount(estimate),
+      culprit: heavier?.culprit ?? culprit(),
+      indices: latest(incident.indices, known?.indices),
+      users: latest([incident.user], known?.users),
+      opaqueIds: latest([incident.opaqueId], known?.opaqueIds),
+      firstSeen: known?.firstSeen ?? now,
+      lastSeen: now,
+    });
+  }
+
+  /** The heaviest first, and the latest first among equals. */
+  list(): DecisionGroup[] {
+    const now = Date.now();
+    return [...this.#groups.values()]
+      .filter((group) => isRecent(group, now))
+      .sort((a, b) => weightOf(b) - weightOf(a) || 0);
+  }
+}
+
+const isRecent = ({ lastSeen }: DecisionGroup, now: number): boolean => now - lastSeen < HOUR;
