@@ -1,12 +1,13 @@
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import type { ClusterNode } from "../cluster/cluster-node.ts";
 import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/measurer.ts";
-import type { Upstream } from "../cluster/upstream.ts";
 import type { Action } from "../decision.ts";
 import { SECOND } from "../search/units.ts";
+import { FastHistogram } from "./fast-histogram.ts";
 
 const NO_RULE = "none";
 const COST_BOUNDS = [10, 100, 1e3, 1e4, 65_536, 1e6, 1e7, 1e8];
-/** Past the last bound. A histogram takes no infinity, and one absurd estimate would swamp its sum for good. */
+/** Past the last bound. One unbounded estimate would swamp the sum for good. */
 const HIGHEST_COST = 1e9;
 const DURATION_BOUNDS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10];
 /** Gauges that are named like counters, which promtool refuses. Each is the sum of another that stays. */
@@ -29,19 +30,19 @@ export class Metrics {
     },
   });
 
-  readonly #costs = new Histogram({
-    name: "bucketguard_estimated_cost",
-    help: "The most buckets that a search could build, as it was sent.",
-    buckets: COST_BOUNDS,
-    registers: [this.registry],
-  });
+  readonly #costs = new FastHistogram(
+    this.registry,
+    "bucketguard_estimated_cost",
+    "The most buckets that a search could build, as it was sent.",
+    COST_BOUNDS,
+  );
 
-  readonly #durations = new Histogram({
-    name: "bucketguard_inspection_duration_seconds",
-    help: "Time from having a request's body to having judged it, measurements included.",
-    buckets: DURATION_BOUNDS,
-    registers: [this.registry],
-  });
+  readonly #durations = new FastHistogram(
+    this.registry,
+    "bucketguard_inspection_duration_seconds",
+    "Time from having a request's body to having judged it, measurements included.",
+    DURATION_BOUNDS,
+  );
 
   readonly #measurements = new Counter({
     name: "bucketguard_measurements_total",
@@ -70,7 +71,7 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor(upstream: Pick<Upstream, "nodes">) {
+  constructor(upstream: { nodes: readonly Pick<ClusterNode, "url" | "failure">[] }) {
     new Gauge({
       name: "bucketguard_upstream_node_up",
       help: "0 from a failed connection to a node until one that succeeds.",

@@ -117,7 +117,7 @@ describe("a probe", () => {
     second.destroy();
     await vi.waitFor(() => expect(probes[0]?.response.destroyed).toBe(true));
     expect(searches).toEqual([]);
-    expect(guard.logs.filter(({ index }) => index === "logs")).toEqual([]);
+    expect(guard.logs.filter(({ indices }) => indices)).toEqual([]);
   });
 
   test.each<[string, (probe: Sent) => unknown]>([

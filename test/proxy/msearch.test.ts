@@ -29,7 +29,7 @@ test("each item is judged alone, under its own policy", async () => {
   expect(reply.headers["x-bucketguard-action"]).toBe("reject");
   expect(Number(reply.headers["x-bucketguard-estimate"])).toBeGreaterThanOrEqual(100_000);
   expect(reply.headers.warning).toContain("search 2: ");
-  expect(guard.logs.flatMap(({ action }) => action ?? [])).toEqual(["reject", "rewrite", "reject"]);
+  expect(guard.logs.flatMap(({ action }) => action ?? [])).toEqual(["reject", "rewrite"]);
 });
 
 test("when every item is rejected, the guard answers by itself", async () => {

@@ -35,7 +35,14 @@ test("a rewrite is told to the caller, and logged without credentials or values"
   expect(reply.headers).toMatchObject({ "x-bucketguard-action": "rewrite", "x-bucketguard-estimate": "500" });
   expect(reply.headers.warning).toMatch(/^299 Elasticsearch-8\.19\.4-unknown "\[bucketguard\] .*hosts.*50.*"$/);
   expect(guard.logs.filter(({ action }) => action)).toMatchObject([
-    { action: "rewrite", policy: "default", index: "logs", estimate: 500, estimateAfter: 50, rules: ["clamp-size"] },
+    {
+      action: "rewrite",
+      policy: "default",
+      indices: ["logs"],
+      estimate: 500,
+      estimateAfter: 50,
+      rules: ["clamp-size"],
+    },
   ]);
   expect(JSON.stringify(guard.logs)).not.toContain("secret");
 });

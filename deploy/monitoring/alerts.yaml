@@ -1,0 +1,66 @@
+groups:
+  - name: bucketguard
+    rules:
+      - alert: BucketguardClusterUnreachable
+        expr: max without (node) (bucketguard_upstream_node_up) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} reaches no node, and answers 502."
+
+      - alert: BucketguardNodeDown
+        expr: bucketguard_upstream_node_up == 0 and ignoring (node) max without (node) (bucketguard_upstream_node_up) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach {{ $labels.node }}."
+
+      - alert: BucketguardUpstreamErrors
+        expr: sum by (job) (rate(bucketguard_upstream_errors_total[5m])) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The cluster leaves requests unanswered. The log has the reason.
+
+      - alert: BucketguardRejectingSearches
+        expr: |
+          sum by (job, policy) (rate(bucketguard_decisions_total{action="reject"}[5m]))
+            / sum by (job, policy) (rate(bucketguard_decisions_total[5m])) > 0.05
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Policy {{ $labels.policy }} rejects {{ $value | humanizePercentage }} of its searches. The log names the callers."
+
+      - alert: BucketguardMeasurementsFailing
+        expr: |
+          sum by (job) (rate(bucketguard_measurements_total{result=~"failed|stale"}[5m]))
+            / sum by (job) (rate(bucketguard_measurements_total{result=~"measured|failed|stale"}[5m])) > 0.25
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of measurements fail, so harmless searches may be capped."
+
+      - alert: BucketguardSlow
+        expr: histogram_quantile(0.9, sum by (job, le) (rate(bucketguard_inspection_duration_seconds_bucket[5m]))) > 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: One search in ten waits more than a second to be judged.
+
+      - alert: BucketguardInternalErrors
+        # The second half catches the first error, with which the series is born.
+        expr: |
+          sum by (job) (
+            increase(bucketguard_decisions_total{rule="internal"}[15m]) > 0
+              or (bucketguard_decisions_total{rule="internal"} unless bucketguard_decisions_total offset 15m)
+          )
+        labels: { severity: warning }
+        annotations:
+          summary: The guard failed on a search. Its log has the details.
+
+      - alert: BucketguardConfigRefused
+        expr: bucketguard_config_last_reload_successful == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refused its configuration file. An older one is in force, and a restart may fail."
