@@ -1,0 +1,72 @@
+import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
+import type { Logger } from "pino";
+import type { Config } from "../config/schema.ts";
+import { explain } from "../explain/explain.ts";
+import type { ClusterFacts } from "../search/context.ts";
+import { GuardError } from "../search/errors.ts";
+import { decodeText } from "../search/formats.ts";
+import { formatBytes } from "../search/units.ts";
+import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
+import { checkAccess, Denial, isLoopback } from "./access.ts";
+import { readPage } from "./built-page.ts";
+
+const EXPLAIN_BYTES = 2 ** 20;
+
+/** Holds no way to reach the cluster, so that nothing here can read data with the guard's credentials. */
+export interface OperatorSources {
+  config(): Config;
+  cluster(): ClusterFacts;
+  decisions(): DecisionGroup[] | Promise<DecisionGroup[]>;
+  log: Logger;
+}
+
+/** The page, which holds no data and is open, and the two routes that it calls. */
+export async function operatorRoutes(app: FastifyInstance, sources: OperatorSources): Promise<void> {
+  // Read once: a reload does not move the socket.
+  const isOnLoopback = isLoopback(sources.config().admin.host);
+  const restricted = {
+    onRequest: async ({ headers }: FastifyRequest) => checkAccess(headers, sources.config().admin.token, isOnLoopback),
+  };
+
+  app.addHook("onRequest", async (_request, reply) => {
+    reply.headers({ "cache-control": "no-store", "x-content-type-options": "nosniff" });
+  });
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", { parseAs: "buffer", bodyLimit: EXPLAIN_BYTES }, (_request, body, done) =>
+    done(null, body),
+  );
+  app.setErrorHandler<FastifyError>((thrown, _request, reply) => {
+    const error = asAnswer(thrown, sources.log);
+    if (error.status === 401) reply.header("www-authenticate", 'Bearer realm="bucketguard"');
+    return reply.code(error.status).send(error.toJSON());
+  });
+
+  app.get("/", async (_request, reply) => {
+    const { html, contentSecurityPolicy } = await readPage();
+    return reply.type("text/html; charset=utf-8").header("content-security-policy", contentSecurityPolicy).send(html);
+  });
+
+  app.get("/decisions", restricted, async () => ({ decisions: await sources.decisions() }));
+
+  app.post<{ Body: Buffer | undefined; Querystring: { index?: string | string[] } }>(
+    "/explain",
+    restricted,
+    async ({ body, query }) =>
+      explain(body ? decodeText(body) : "", {
+        index: [query.index].flat().join() || undefined,
+        config: sources.config(),
+        cluster: sources.cluster(),
+      }),
+  );
+}
+
+function asAnswer(error: FastifyError | GuardError | Denial, log: Logger): GuardError | Denial {
+  if (error instanceof GuardError || error instanceof Denial) return error;
+  const { statusCode = 500 } = error;
+  if (statusCode === 413) {
+    return new GuardError("body-too-large", `A search to explain may hold ${formatBytes(EXPLAIN_BYTES)}.`);
+  }
+  if (statusCode < 500) return new GuardError("bad-request", `${error.message}.`);
+  log.error({ err: error }, "internal error");
+  return new GuardError("internal", "The guard failed on this request. Its log has the details.");
+}
