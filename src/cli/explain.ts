@@ -1,24 +1,19 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { whyUnreadable } from "../config/file.ts";
-import { loadConfig } from "../config/load.ts";
 import { type ExplainOptions, explain } from "../explain/explain.ts";
 import { printableLines } from "../explain/printable.ts";
 import { formatReport } from "../explain/text.ts";
 import { decodeText } from "../search/formats.ts";
 import { EXIT, InputError } from "./exit.ts";
+import { type TrialFlags, trialConfig } from "./trial.ts";
 
-interface ExplainFlags {
+interface ExplainFlags extends TrialFlags {
   index?: string;
-  engine?: string;
-  upstream?: string;
-  config?: string;
-  json?: boolean;
 }
 
 export async function explainCommand(file: string | undefined, flags: ExplainFlags): Promise<void> {
-  const loaded = loadConfig({ config: flags.config, upstream: flags.upstream }, process.env);
-  const config = { ...loaded, upstream: { ...loaded.upstream, engine: flags.engine ?? loaded.upstream.engine } };
+  const config = trialConfig(flags);
   const request = decodeText(await readInput(file ?? "-"));
   const explainOn = (cluster?: ExplainOptions["cluster"], measure?: ExplainOptions["measure"]) =>
     explain(request, { index: flags.index, config, cluster, measure });

@@ -4,7 +4,7 @@ import { type Flags, SETTINGS, variableOf } from "../config/settings.ts";
 import { parseEngine } from "../search/engine.ts";
 import { asObject } from "../search/json.ts";
 
-export const repeatable = (option: Option): Option =>
+const repeatable = (option: Option): Option =>
   option.argParser((value, earlier: string | undefined) => (earlier ? `${earlier},${value}` : value));
 
 export const configOption = (): Option =>
@@ -23,7 +23,13 @@ export function settingOptions(): Option[] {
 export const flagsOf = (options: readonly Option[], values: OptionValues): Flags =>
   Object.fromEntries(options.map((option) => [option.name(), values[option.attributeName()]]));
 
-export function checkEngine(text: string): string {
+export const upstreamOption = (): Option =>
+  repeatable(new Option("--upstream <url>", "ask this cluster for its version and limits, and measure its data"));
+
+export const engineOption = (): Option =>
+  new Option("--engine <name@version>", "count as this engine does, as in elasticsearch@8.19").argParser(checkEngine);
+
+function checkEngine(text: string): string {
   if (parseEngine(text)) return text;
   throw new InvalidArgumentError("Give a name and version, such as elasticsearch@8.19 or opensearch@2.19.");
 }

@@ -100,7 +100,7 @@ function formatRange(
   return atLeast === 0 ? `up to ${format(atMost)}` : `${format(atLeast)} to ${format(atMost)}`;
 }
 
-function table(rows: Row[]): string {
+export function table(rows: Row[]): string {
   const cells = rows.map((row) => row.map(printable));
   const widest = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));
   const widths = (cells[0] ?? []).map((_, column) => Math.min(widest(column), WIDEST_COLUMN));

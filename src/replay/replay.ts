@@ -1,0 +1,83 @@
+import type { Measure } from "../cluster/measurer.ts";
+import { Refusal } from "../cluster/send-probe.ts";
+import { policyFor } from "../config/policies.ts";
+import type { Config } from "../config/schema.ts";
+import { deliberate } from "../decide.ts";
+import type { Decision } from "../decision.ts";
+import type { Measuring } from "../measure/probe.ts";
+import type { ClusterFacts, Context } from "../search/context.ts";
+import { engineLabel } from "../search/engine.ts";
+import type { Search } from "../search/search.ts";
+import { type Recorded, unreadable } from "./entry.ts";
+import { readLines } from "./lines.ts";
+import { readRecording } from "./recording.ts";
+import type { ReplayReport } from "./report.ts";
+import { type Outcome, Tally } from "./tally.ts";
+
+export interface ReplayOptions {
+  config: Config;
+  cluster: ClusterFacts;
+  measure?: Measure | undefined;
+  /** Is told how many searches have been judged so far. */
+  onProgress?: (searches: number) => void;
+}
+
+type Judged = Omit<Outcome, "policy">;
+
+/** Judges recorded searches one at a time, as `enforce` would. Fails with a `Refusal` of the credentials. */
+export async function replay(input: AsyncIterable<Buffer>, options: ReplayOptions): Promise<ReplayReport> {
+  const tally = new Tally();
+  let searches = 0;
+  for await (const entry of readRecording(readLines(input))) {
+    if ("reason" in entry) {
+      tally.addUnreadable(entry);
+      continue;
+    }
+    try {
+      tally.add(entry, await judge(entry, options));
+      searches += entry.times;
+    } catch (error) {
+      tally.addUnreadable(unreadable(entry.line, error));
+    }
+    options.onProgress?.(searches);
+  }
+  return tally.report(engineLabel(options.cluster.engine));
+}
+
+async function judge({ search, headers, sentAt }: Recorded, options: ReplayOptions): Promise<Outcome> {
+  const { config, cluster, measure } = options;
+  const policy = policyFor(config, { targets: search.targets, params: search.params, headers }, cluster);
+  if (policy.mode === "off") return { policy: policy.name, decision: undefined, isUnmeasured: false };
+  const unmeasured = judgeUnmeasured(search, { policy, cluster, now: sentAt ?? Date.now() });
+  if (!measure || !unmeasured.isUnmeasured) return { policy: policy.name, ...unmeasured };
+  try {
+    // The cluster reads the `now` of a probe by its own clock, so the estimate must too.
+    return { policy: policy.name, ...(await judgeMeasured(search, { policy, cluster, now: Date.now() }, measure)) };
+  } catch (error) {
+    // An index may have been deleted since the recording.
+    if (error instanceof Refusal && error.status !== 401) return { policy: policy.name, ...unmeasured };
+    throw error;
+  }
+}
+
+function judgeUnmeasured(search: Search, context: Context): Judged {
+  const steps = deliberate(search, context);
+  let step = steps.next();
+  const isUnmeasured = !step.done;
+  while (!step.done) step = steps.next(false);
+  return { decision: step.value, isUnmeasured };
+}
+
+function judgeMeasured(search: Search, context: Context, measure: Measure): Promise<Judged> {
+  function* watched(steps: Measuring<Decision>): Measuring<Judged> {
+    let isUnmeasured = false;
+    let step = steps.next();
+    while (!step.done) {
+      const isAnswered = yield step.value;
+      isUnmeasured ||= !isAnswered;
+      step = steps.next(isAnswered);
+    }
+    return { decision: step.value, isUnmeasured };
+  }
+  return measure(watched(deliberate(search, context)), context.policy.measure);
+}
