@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=bucketguard.schema.json
 # Every key, at its default. Keys that have no default are commented out.
 # Run with: bucketguard serve --config config/bucketguard.yaml
 

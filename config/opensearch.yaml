@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=bucketguard.schema.json
 # In front of a secured OpenSearch cluster with searchable snapshots.
 
 upstream:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=bucketguard.schema.json
 # In front of a monitoring cluster that Kibana's Stack Monitoring reads.
 
 policies:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=bucketguard.schema.json
 # One cluster, several kinds of caller. For each index, the first policy that matches overrides the defaults.
 
 defaults:

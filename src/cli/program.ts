@@ -1,12 +1,14 @@
 import { createRequire } from "node:module";
-import { Command, CommanderError, Option } from "commander";
-import { loadConfig } from "../config/load.ts";
+import { Command, CommanderError } from "commander";
 import { ConfigError } from "../config/mistakes.ts";
+import { ConfigSource } from "../config/source.ts";
 import { printableLines } from "../explain/printable.ts";
 import { GuardError } from "../search/errors.ts";
+import { checkCommand } from "./check.ts";
 import { EXIT, InputError } from "./exit.ts";
 import { explainCommand } from "./explain.ts";
-import { checkEngine, configOption, flagsOf, repeatable, settingOptions } from "./options.ts";
+import { configOption, engineOption, flagsOf, settingOptions, upstreamOption } from "./options.ts";
+import { replayCommand } from "./replay.ts";
 
 const SERVE_HELP = `
 Flags beat variables, and variables beat the file. TLS, credentials and policies are set in the file.
@@ -22,6 +24,14 @@ Exits 0 for a pass or a rewrite, 1 for a rejection, and 2 for bad input.
 Examples:
   bucketguard explain search.json --engine opensearch@2.19
   bucketguard explain --upstream http://localhost:9200 --json < request.txt`;
+
+const REPLAY_HELP = `
+The file may be compressed with gzip. The searches themselves are never sent; with --upstream, their measurements are.
+Exits 0 with a report, whatever the verdicts, and 2 for bad input or a file with no search in it.
+
+Examples:
+  bucketguard replay searches.ndjson --config draft.yaml --engine elasticsearch@8.19
+  bucketguard replay search_slowlog.json.gz --config draft.yaml --upstream http://localhost:9200`;
 
 export async function run(argv: string[]): Promise<void> {
   try {
@@ -40,7 +50,7 @@ function createProgram(): Command {
   serving.action(async (values) => {
     // The server's libraries take longer to load than `explain` takes to run.
     const { serve } = await import("./serve.ts");
-    await serve(() => loadConfig(flagsOf(serving.options, values), process.env));
+    await serve(new ConfigSource(flagsOf(serving.options, values), process.env));
   });
 
   program
@@ -48,14 +58,30 @@ function createProgram(): Command {
     .description("show what a search would cost, and what the guard would do with it")
     .argument("[file]", "the search; - or none reads standard input")
     .option("--index <pattern>", "the indices searched, in place of those in a pasted path")
-    .option("--engine <name@version>", "count as this engine does, as in elasticsearch@8.19", checkEngine)
-    .addOption(
-      repeatable(new Option("--upstream <url>", "ask this cluster for its version and limits, and measure its data")),
-    )
+    .addOption(engineOption())
+    .addOption(upstreamOption())
     .addOption(configOption())
     .option("--json", "print the report as JSON")
     .addHelpText("after", EXPLAIN_HELP)
     .action(explainCommand);
+
+  program
+    .command("replay")
+    .description("show what the guard would do with recorded searches")
+    .argument("<file>", "searches in _msearch format, or a JSON slow log; - reads standard input")
+    .addOption(engineOption())
+    .addOption(upstreamOption())
+    .addOption(configOption())
+    .option("--json", "print the report as JSON")
+    .addHelpText("after", REPLAY_HELP)
+    .action(replayCommand);
+
+  program
+    .command("check")
+    .description("validate a configuration file")
+    .argument("<file>", "the YAML file")
+    .addHelpText("after", "\nExits 0 for a valid file, and 2 for any other.")
+    .action(checkCommand);
 
   return program;
 }

@@ -6,6 +6,7 @@ import { decodeText } from "../search/formats.ts";
 import { ConfigError, type KeyPath } from "./mistakes.ts";
 
 export interface ConfigFile {
+  /** Null for a file that holds nothing but comments. */
   content: unknown;
   /** The line of a key, or of the nearest key above it that the file holds. */
   lineOf(path: KeyPath): number;
@@ -31,7 +32,7 @@ export function readConfigFile(file: string): ConfigFile {
     },
   });
   try {
-    return { content: document.toJS() ?? {}, lineOf: (path) => lineAt(offsetOf(document, path)) };
+    return { content: document.toJS(), lineOf: (path) => lineAt(offsetOf(document, path)) };
   } catch {
     throw new ConfigError(`${file}: Not valid YAML: its aliases cannot be expanded.`);
   }

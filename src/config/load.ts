@@ -16,10 +16,17 @@ export function parseConfig(input: unknown): Config {
   return validate(input ?? {}, sentence);
 }
 
-/** Flags beat variables, and variables beat the file. Throws a `ConfigError`. */
-export function loadConfig(flags: Flags, env: Environment): Config {
-  const name = flags.config ?? (env[variableOf("config")] || undefined);
+export const configFileOf = (flags: Flags, env: Environment): string | undefined =>
+  flags.config ?? (env[variableOf("config")] || undefined);
+
+/**
+ * Flags beat variables, and variables beat the file. Throws a `ConfigError`.
+ * `refuseEmpty` is for a file that may be in the middle of being written.
+ */
+export function loadConfig(flags: Flags, env: Environment, { refuseEmpty = false } = {}): Config {
+  const name = configFileOf(flags, env);
   const file = name === undefined ? undefined : readConfigFile(name);
+  if (refuseEmpty && file?.content === null) throw new ConfigError(`${name} is empty. For the defaults, write {}.`);
   const overrides = readOverrides(flags, env);
 
   const describe: Describe = (mistake) => {

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { Measurer } from "../cluster/measurer.ts";
 import { Upstream } from "../cluster/upstream.ts";
@@ -11,6 +12,8 @@ import { RecentDecisions } from "../telemetry/recent-decisions.ts";
 import { UpstreamLog } from "../telemetry/upstream-log.ts";
 import { Buffers } from "./buffers.ts";
 import { Deadlines } from "./deadlines.ts";
+
+const LONGEST_WAIT_FOR_INDICES = 2000;
 
 /** What all requests share. */
 export interface Services {
@@ -25,6 +28,8 @@ export interface Services {
   measurer: Measurer;
   buffers: Buffers;
   deadlines: Deadlines;
+  /** Replaces `config`, once the indices have been listed for it: an alias could otherwise dodge a new policy. */
+  reconfigure(config: Config): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -36,9 +41,10 @@ export function startServices(config: Config, log: Logger): Services {
   const decisions = new Decisions(log, metrics, recent);
   const upstreamLog = new UpstreamLog(log, metrics);
   const deadlines = new Deadlines();
+  let newest = config;
   const cluster = new ClusterWatcher({
     upstream,
-    config: () => config,
+    config: () => newest,
     engine: parseEngine(engine),
     authorization: authorization(auth),
     log,
@@ -55,6 +61,11 @@ export function startServices(config: Config, log: Logger): Services {
     measurer: new Measurer(upstream, upstreamLog),
     buffers: new Buffers(),
     deadlines,
+    async reconfigure(next) {
+      newest = next;
+      await Promise.race([cluster.indices.refresh(), sleep(LONGEST_WAIT_FOR_INDICES, undefined, { ref: false })]);
+      this.config = newest;
+    },
     stop() {
       decisions.stop();
       deadlines.stop();
