@@ -40,6 +40,12 @@ const admin = section("Where health checks and operators connect.", {
   token: value.text.optional().describe("The bearer token for the admin page and its API."),
 });
 
+const shutdown = section("What happens on SIGTERM.", {
+  grace: value.durationOrZero
+    .prefault("5s")
+    .describe("How long the guard keeps serving while unready, so that a balancer can take it out."),
+});
+
 const auth = z
   .strictObject({
     apiKey: value.text.optional().describe("An API key, in its encoded form."),
@@ -177,7 +183,7 @@ const policies = value
   .prefault([])
   .describe("For each index, the first policy that matches overrides the defaults.");
 
-export const configSchema = z.strictObject({ listen, admin, upstream, defaults, policies });
+export const configSchema = z.strictObject({ listen, admin, shutdown, upstream, defaults, policies });
 
 /** The file with its defaults filled in. Durations are in milliseconds, and sizes in bytes. */
 export type Config = z.output<typeof configSchema>;

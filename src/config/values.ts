@@ -6,10 +6,10 @@ import { parseBytes, parseDuration } from "../search/units.ts";
 
 const wholeNumber = (min: number, max: number, error: string) => z.int({ error }).min(min, error).max(max, error);
 
-function measured(parse: (text: string) => number | undefined, error: string) {
+function measured(parse: (text: string) => number | undefined, error: string, least = 1) {
   return z
     .string({ error })
-    .refine((text) => (parse(text) ?? 0) >= 1, error)
+    .refine((text) => (parse(text) ?? -1) >= least, error)
     .transform((text) => parse(text) ?? 0);
 }
 
@@ -20,6 +20,8 @@ export const count = wholeNumber(1, 2 ** 31 - 1, "must be a whole number from 1 
 export const duration = measured(parseDuration, "must be a duration, such as 500ms, 5s or 10d");
 export const bytes = measured(parseBytes, "must be a size, such as 512mb or 2gb");
 
+const DURATION_OR_ZERO = "must be 0 or a duration, such as 500ms or 5s";
+export const durationOrZero = z.union([z.literal(0), measured(parseDuration, DURATION_OR_ZERO, 0)], DURATION_OR_ZERO);
 export const countOrAuto = z.union([z.literal("auto"), count], "must be auto or a whole number from 1 to 2147483647");
 export const bytesOrAuto = z.union([z.literal("auto"), bytes], "must be auto or a size, such as 512mb or 2gb");
 
