@@ -34,15 +34,17 @@ export const finestUnit = (buckets: number, width: number, widestIndex: number):
   UNITS[firstUnit(buckets, width, widestIndex)]?.name;
 
 export const FINEST_PASSES = 2;
-export const MOST_PASSES = 3;
+export const MOST_PASSES = 4;
 
 /**
  * The buckets of each pass that the coordinating node makes before it merges; it counts their children every time.
- * It starts in the unit of the widest shard, and goes over the last unit twice.
+ * It starts in the unit of the widest shard, and goes over the last unit twice. `widestShard` is undefined under a
+ * parent bucket, whose few documents may leave each shard a much narrower span.
  */
-export function finerKeys(buckets: number, width: number, widestIndex: number): number[] {
+export function finerKeys(buckets: number, width: number, widestShard: number | undefined): number[] {
   if (width === Infinity) return [MOST_MERGED * buckets, MOST_MERGED * buckets];
-  const [first, last] = [firstUnit(buckets, width, widestIndex), unitFor(buckets, width)];
-  const [finest, coarsest] = [first, last].map((unit) => keysOver(width, UNITS[unit]?.width ?? SECOND));
-  return [finest ?? 0, finest ?? 0, first < last ? 2 * (coarsest ?? 0) : 0];
+  const last = unitFor(buckets, width);
+  const first = firstUnit(buckets, width, widestShard ?? width / 2);
+  const [finest = 0, coarsest = 0] = [first, last].map((unit) => keysOver(width, UNITS[unit]?.width ?? SECOND));
+  return first < last || widestShard === undefined ? [finest, finest, coarsest, coarsest] : [finest, finest];
 }

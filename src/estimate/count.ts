@@ -1,7 +1,8 @@
 import { times } from "../search/numbers.ts";
 import { CENTROID_BYTES } from "./families/metrics.ts";
 import type { Knowledge } from "./knowledge.ts";
-import { type Level, levelOf } from "./level.ts";
+import { levelOf } from "./level.ts";
+import type { Level } from "./parents.ts";
 import { hasBuckets } from "./shapes.ts";
 import type { Aggregation } from "./tree.ts";
 

@@ -1,10 +1,12 @@
 import { asList, isObject } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import { namesAtStartOf } from "./families/terms.ts";
+import { valueSpan } from "./histogram-level.ts";
 import { widen } from "./intervals.ts";
 import { filledSpan, mostKeys } from "./keys.ts";
 import type { Knowledge } from "./knowledge.ts";
-import { levelOf, TOP, valueSpan } from "./level.ts";
+import { levelOf } from "./level.ts";
+import { TOP } from "./parents.ts";
 import type { Histogram, Shape, Sized } from "./shapes.ts";
 import type { Aggregation, Tree } from "./tree.ts";
 

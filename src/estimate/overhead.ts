@@ -1,8 +1,10 @@
 import { MOST_PASSES } from "./auto-dates.ts";
 import { countBuckets } from "./count.ts";
 import type { Knowledge } from "./knowledge.ts";
-import { type Level, levelOf, levelOfPass } from "./level.ts";
+import { levelOf } from "./level.ts";
+import type { Level } from "./parents.ts";
 import { hasBuckets, type Sized } from "./shapes.ts";
+import { levelOfPass } from "./sized-level.ts";
 import type { Aggregation } from "./tree.ts";
 
 type Nodes = readonly Aggregation[];

@@ -1,10 +1,11 @@
 import { countBuckets, countMemory, type Tally } from "../estimate/count.ts";
 import { totalsOf } from "../estimate/estimate.ts";
+import { valueSpan } from "../estimate/histogram-level.ts";
 import { describeInterval, widen } from "../estimate/intervals.ts";
 import { filledSpan, widthOf } from "../estimate/keys.ts";
 import { factorOf, findLocks, withSize } from "../estimate/knobs.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import { TOP, valueSpan } from "../estimate/level.ts";
+import { TOP } from "../estimate/parents.ts";
 import { type Histogram, type Shape, type Sized, shardSizeOf } from "../estimate/shapes.ts";
 import { type Aggregation, describePath, lineage, type Tree } from "../estimate/tree.ts";
 import { GuardError } from "../search/errors.ts";

@@ -1,5 +1,6 @@
-import { levelOf, TOP } from "../estimate/level.ts";
+import { levelOf } from "../estimate/level.ts";
 import { countsLosers } from "../estimate/overhead.ts";
+import { TOP } from "../estimate/parents.ts";
 import { type Sized, shardSizeOf } from "../estimate/shapes.ts";
 import { type Aggregation, lineage } from "../estimate/tree.ts";
 import { firstFinding } from "../guards/guards.ts";

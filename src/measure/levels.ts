@@ -1,6 +1,7 @@
 import { totalsOf } from "../estimate/estimate.ts";
-import { levelOf, TOP } from "../estimate/level.ts";
+import { levelOf } from "../estimate/level.ts";
 import { countsLosers } from "../estimate/overhead.ts";
+import { TOP } from "../estimate/parents.ts";
 import { sourceOf } from "../estimate/reader.ts";
 import { type Sized, shardSizeOf } from "../estimate/shapes.ts";
 import type { Aggregation } from "../estimate/tree.ts";

@@ -1,4 +1,5 @@
-import { levelOf, TOP } from "../estimate/level.ts";
+import { levelOf } from "../estimate/level.ts";
+import { TOP } from "../estimate/parents.ts";
 import { changesDocuments } from "../estimate/shapes.ts";
 import { type Aggregation, lineage } from "../estimate/tree.ts";
 import type { Subject } from "./budget.ts";

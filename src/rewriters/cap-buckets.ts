@@ -2,7 +2,7 @@ import { countBuckets } from "../estimate/count.ts";
 import { totalsOf } from "../estimate/estimate.ts";
 import { factorOf, findLocks, smaller, wider, withSize } from "../estimate/knobs.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import { TOP } from "../estimate/level.ts";
+import { TOP } from "../estimate/parents.ts";
 import { type Shape, type Sized, shardSizeOf } from "../estimate/shapes.ts";
 import type { Aggregation, Tree } from "../estimate/tree.ts";
 import { largestPassing } from "../search/numbers.ts";

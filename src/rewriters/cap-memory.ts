@@ -1,6 +1,6 @@
 import { countMemory } from "../estimate/count.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import { TOP } from "../estimate/level.ts";
+import { TOP } from "../estimate/parents.ts";
 import type { Sketch } from "../estimate/shapes.ts";
 import type { Aggregation, Tree } from "../estimate/tree.ts";
 import type { Policy } from "../search/policy.ts";
