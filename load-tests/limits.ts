@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { LIMITS } from "../src/search/limits.ts";
 import { startStub } from "../test/support/stub.ts";
-import { type GuardProcess, spawnGuard } from "./guard-process.ts";
+import { type Server, spawnGuard } from "./guard-process.ts";
 
 const AT_ONCE = 24;
 const ROUNDS = 9;
@@ -75,7 +75,7 @@ async function send(url: string, { path, body, encoding = "identity" }: Call): P
   return id ?? reply.headers["x-bucketguard-action"];
 }
 
-async function medianMs({ url, cpuMs }: GuardProcess, call: Call): Promise<number> {
+async function medianMs({ url, cpuMs }: Server, call: Call): Promise<number> {
   const durations: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     const start = cpuMs();

@@ -5,7 +5,7 @@ import { failsOnBuckets } from "../../test/support/replies.ts";
 
 const ROUNDS = 3;
 const PATH = "/events/_search";
-const DOOMED = {
+export const DOOMED = {
   size: 0,
   aggs: {
     user: { terms: { field: "user", size: 100_000 }, aggs: { status: { terms: { field: "status", size: 5 } } } },

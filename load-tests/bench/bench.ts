@@ -1,0 +1,43 @@
+import { writeFileSync } from "node:fs";
+import { Command, Option } from "commander";
+import { type Server, spawnGuard, spawnNode } from "../guard-process.ts";
+import { chartOf } from "./chart.ts";
+import { compare, type Figures, GUARD, STOCK } from "./compare.ts";
+import { neighbours } from "./neighbours.ts";
+import { spawnNginx } from "./nginx.ts";
+import { SCENARIOS } from "./scenarios.ts";
+import { soak } from "./soak.ts";
+
+const PARTS = [...SCENARIOS.map(({ name }) => name), "engine"];
+
+const options = new Command("npm run bench --")
+  .addOption(new Option("--only <parts...>", "the parts to run").choices(PARTS).default(PARTS))
+  .option("--rounds <count>", "turns for each proxy", Number, 3)
+  .option("--seconds <count>", "the length of a turn", Number, 2)
+  .option("--chart <file>", "write the comparison as an SVG")
+  .option("--soak <minutes>", "instead, hold the guard at full load on 1,000 connections", Number)
+  .parse()
+  .opts<{ only: string[]; rounds: number; seconds: number; chart?: string; soak?: number }>();
+
+const stub = await spawnNode(["--import", "tsx", "load-tests/bench/stub.ts"]);
+const guard = await spawnGuard(stub.url);
+
+if (options.soak) {
+  await soak(guard, options.soak);
+} else {
+  const proxies = new Map<string, Server>([[STOCK, await spawnNode(["load-tests/bench/stock-proxy.js", stub.url])]]);
+  const nginx = await spawnNginx(stub.url);
+  if (nginx) proxies.set("nginx", nginx);
+  proxies.set(GUARD, guard);
+
+  const figures: Figures[] = [];
+  for (const scenario of SCENARIOS.filter(({ name }) => options.only.includes(name))) {
+    console.error(`${scenario.name}: ${Buffer.byteLength(scenario.body(0))} bytes a request`);
+    figures.push(...(await compare(stub, proxies, scenario, options)));
+  }
+  if (figures.length > 0) console.table(figures);
+  if (options.chart) writeFileSync(options.chart, chartOf(figures));
+  if (options.only.includes("engine")) await neighbours(40);
+}
+// The servers end with this process.
+process.exit();
