@@ -6,6 +6,7 @@ import type { ClusterFacts } from "../search/context.ts";
 import { GuardError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
 import { formatBytes } from "../search/units.ts";
+import { FaultLog } from "../telemetry/fault-log.ts";
 import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
 import { checkAccess, Denial, isLoopback } from "./access.ts";
 import { readPage } from "./built-page.ts";
@@ -24,6 +25,7 @@ export interface OperatorSources {
 export async function operatorRoutes(app: FastifyInstance, sources: OperatorSources): Promise<void> {
   // Read once: a reload does not move the socket.
   const isOnLoopback = isLoopback(sources.config().admin.host);
+  const faults = new FaultLog(sources.log);
   const restricted = {
     onRequest: async ({ headers }: FastifyRequest) => checkAccess(headers, sources.config().admin.token, isOnLoopback),
   };
@@ -36,7 +38,7 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
     done(null, body),
   );
   app.setErrorHandler<FastifyError>((thrown, _request, reply) => {
-    const error = asAnswer(thrown, sources.log);
+    const error = asAnswer(thrown, faults);
     if (error.status === 401) reply.header("www-authenticate", 'Bearer realm="bucketguard"');
     return reply.code(error.status).send(error.toJSON());
   });
@@ -60,13 +62,13 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
   );
 }
 
-function asAnswer(error: FastifyError | GuardError | Denial, log: Logger): GuardError | Denial {
+function asAnswer(error: FastifyError | GuardError | Denial, faults: FaultLog): GuardError | Denial {
   if (error instanceof GuardError || error instanceof Denial) return error;
   const { statusCode = 500 } = error;
   if (statusCode === 413) {
     return new GuardError("body-too-large", `A search to explain may hold ${formatBytes(EXPLAIN_BYTES)}.`);
   }
   if (statusCode < 500) return new GuardError("bad-request", `${error.message}.`);
-  log.error({ err: error }, "internal error");
+  faults.report(error);
   return new GuardError("internal", "The guard failed on this request. Its log has the details.");
 }

@@ -1,8 +1,11 @@
 import { InvalidArgumentError, Option, type OptionValues } from "commander";
 import { parseConfig } from "../config/load.ts";
-import { type Flags, SETTINGS, variableOf } from "../config/settings.ts";
+import { type Environment, type Flags, SETTINGS, variableOf } from "../config/settings.ts";
 import { parseEngine } from "../search/engine.ts";
 import { asObject } from "../search/json.ts";
+import { InputError } from "./exit.ts";
+
+const MOST_WORKERS = 256;
 
 const repeatable = (option: Option): Option =>
   option.argParser((value, earlier: string | undefined) => (earlier ? `${earlier},${value}` : value));
@@ -18,6 +21,17 @@ export function settingOptions(): Option[] {
     const option = new Option(`--${flag} <${argument}>`, `${help} (default: ${fallback}, env: ${variableOf(flag)})`);
     return flag === "upstream" ? repeatable(option) : option;
   });
+}
+
+export const workersOption = (): Option =>
+  new Option("--workers <count>", `the processes that serve clients (default: 1, env: ${variableOf("workers")})`);
+
+export function workerCount(flag: string | undefined, env: Environment): number {
+  const variable = variableOf("workers");
+  const text = flag ?? (env[variable] || "1");
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= MOST_WORKERS) return Number(text);
+  const source = flag === undefined ? variable : "--workers";
+  throw new InputError(`${source} must be a whole number from 1 to ${MOST_WORKERS}.`);
 }
 
 export const flagsOf = (options: readonly Option[], values: OptionValues): Flags =>

@@ -5,13 +5,23 @@ import { ConfigSource } from "../config/source.ts";
 import { printableLines } from "../explain/printable.ts";
 import { GuardError } from "../search/errors.ts";
 import { checkCommand } from "./check.ts";
-import { EXIT, InputError } from "./exit.ts";
+import { EXIT, InputError, ServeError } from "./exit.ts";
 import { explainCommand } from "./explain.ts";
-import { configOption, engineOption, flagsOf, settingOptions, upstreamOption } from "./options.ts";
+import {
+  configOption,
+  engineOption,
+  flagsOf,
+  settingOptions,
+  upstreamOption,
+  workerCount,
+  workersOption,
+} from "./options.ts";
 import { replayCommand } from "./replay.ts";
 
 const SERVE_HELP = `
 Flags beat variables, and variables beat the file. TLS, credentials and policies are set in the file.
+SIGHUP reloads the file. SIGTERM drains after shutdown.grace, and SIGINT at once; a second signal ends the process.
+Exits 0 after draining, 1 if it cannot listen, and 2 for a bad configuration.
 
 Examples:
   bucketguard serve --upstream http://localhost:9200
@@ -46,11 +56,14 @@ function createProgram(): Command {
   const program = new Command("bucketguard").description(description).version(version).exitOverride();
 
   const serving = program.command("serve").description("run the proxy").addHelpText("after", SERVE_HELP);
-  for (const option of [configOption(), ...settingOptions()]) serving.addOption(option);
+  for (const option of [configOption(), ...settingOptions(), workersOption()]) serving.addOption(option);
   serving.action(async (values) => {
     // The server's libraries take longer to load than `explain` takes to run.
     const { serve } = await import("./serve.ts");
-    await serve(new ConfigSource(flagsOf(serving.options, values), process.env));
+    await serve(
+      new ConfigSource(flagsOf(serving.options, values), process.env),
+      workerCount(values.workers, process.env),
+    );
   });
 
   program
@@ -91,7 +104,7 @@ function reportFailure(error: unknown): number {
   // Commander has printed its own message.
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.ok : EXIT.badInput;
   const isBadInput = error instanceof ConfigError || error instanceof InputError || error instanceof GuardError;
-  const isFromSystem = error instanceof Error && "syscall" in error;
+  const isFromSystem = error instanceof ServeError || (error instanceof Error && "syscall" in error);
   if (!isBadInput && !isFromSystem) throw error;
   console.error(printableLines(error.message));
   return isBadInput ? EXIT.badInput : EXIT.failed;

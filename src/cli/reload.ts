@@ -2,9 +2,10 @@ import { ConfigError } from "../config/mistakes.ts";
 import { withoutRestart } from "../config/restart.ts";
 import type { Reload } from "../config/source.ts";
 import type { Services } from "../proxy/services.ts";
+import type { Listener } from "./listener.ts";
 
 /** Requests under way end under the policy that they began with. */
-export async function applyReload(services: Services, reload: Reload): Promise<void> {
+export async function applyReload(services: Services, listener: Listener, reload: Reload): Promise<void> {
   const { log, metrics } = services;
   if ("error" in reload) {
     // Only a ConfigError is known to quote no value.
@@ -15,7 +16,7 @@ export async function applyReload(services: Services, reload: Reload): Promise<v
   }
   const { config, needRestart } = withoutRestart(services.config, reload.config);
   if (needRestart.length > 0) log.warn({ keys: needRestart }, "these keys keep their old values until a restart");
-  await services.reconfigure(config);
+  await listener.reconfigure(config);
   metrics.configLoaded(true);
   log.info("reloaded the configuration");
 }

@@ -1,11 +1,14 @@
-import { type Logger, pino } from "pino";
+import { constants } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import { type DestinationStream, destination, type Logger, pino } from "pino";
 import { createAdminApp } from "../admin/app.ts";
 import { operatorRoutes } from "../admin/operator-routes.ts";
 import type { Config } from "../config/schema.ts";
 import type { ConfigSource, Reload } from "../config/source.ts";
-import { createProxyApp } from "../proxy/app.ts";
-import { startServices } from "../proxy/services.ts";
+import { type Services, startServices } from "../proxy/services.ts";
+import { type Listener, localListener } from "./listener.ts";
 import { applyReload } from "./reload.ts";
+import { WorkerPool } from "./workers/pool.ts";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
 
@@ -15,52 +18,98 @@ export interface Servers {
   /** Resolves when the first look at the cluster has ended. */
   ready: Promise<void>;
   reload(reload: Reload): Promise<void>;
+  /** Turns unready, and keeps serving for `shutdown.grace`. */
+  retire(): Promise<void>;
   /** Lets the requests in flight end. */
   close(): Promise<void>;
 }
 
-/** Resolves once it is listening, and runs until SIGTERM or SIGINT. A second signal ends the process at once. */
-export async function serve(source: ConfigSource): Promise<void> {
-  const log = process.stdout.isTTY ? pino((await import("pino-pretty")).default({ singleLine: true })) : pino();
-  const servers = await startServers(source.initial, log);
+/** Runs until SIGTERM or SIGINT. */
+export async function serve(source: ConfigSource, workers: number): Promise<void> {
+  const output = await openOutput();
+  const log = pino({}, output);
+  const failure = new AbortController();
+  const servers = await startServers(source.initial, log, (services) =>
+    workers === 1
+      ? localListener(services)
+      : new WorkerPool(services, { size: workers, output, onFatal: (error) => failure.abort(error) }),
+  );
   source.watch(servers.reload);
   process.on("SIGHUP", () => servers.reload(source.reload()));
-  const stop = (signal: NodeJS.Signals): void => {
-    for (const each of STOP_SIGNALS) process.off(each, stop);
+  try {
+    const signal = await stopSignal(failure.signal);
     log.info({ signal }, "closing");
-    void servers.close();
-  };
-  for (const signal of STOP_SIGNALS) process.on(signal, stop);
+    if (signal === "SIGTERM") await servers.retire();
+  } finally {
+    await servers.close();
+  }
 }
 
-export async function startServers(config: Config, log: Logger): Promise<Servers> {
+export async function startServers(
+  config: Config,
+  log: Logger,
+  createListener: (services: Services) => Listener = localListener,
+): Promise<Servers> {
   const services = startServices(config, log);
   services.metrics.watchProcess();
-  const proxy = createProxyApp(services);
-  const admin = createAdminApp(services, () => services.cluster.hasLooked && proxy.server.listening);
+  const listener = createListener(services);
+  let isLeaving = false;
+  const admin = createAdminApp({
+    isReady: () => !isLeaving && services.cluster.hasLooked && listener.isListening(),
+    metrics: () => listener.metrics(),
+  });
   admin.register(operatorRoutes, {
     config: () => services.config,
     cluster: () => services.cluster.facts,
-    decisions: () => services.recent.list(),
+    decisions: () => listener.decisions(),
     log,
   });
+  const leave = (): void => {
+    if (!isLeaving) listener.endKeepAlive();
+    isLeaving = true;
+  };
   const close = async (): Promise<void> => {
-    await proxy.close();
+    leave();
+    await listener.close();
     await Promise.all([admin.close(), services.stop()]);
   };
   try {
-    const url = await proxy.listen({ host: config.listen.host, port: config.listen.port });
+    // First, as workers wait for a look at the cluster, and liveness must not.
     const adminUrl = await admin.listen({ host: config.admin.host, port: config.admin.port });
+    const url = await listener.listen();
     log.info({ url, adminUrl, upstream: config.upstream.urls }, "listening");
     return {
       url,
       adminUrl,
       ready: services.cluster.firstLook,
-      reload: (reload) => applyReload(services, reload),
+      reload: (reload) => applyReload(services, listener, reload),
+      retire() {
+        leave();
+        return sleep(services.config.shutdown.grace);
+      },
       close,
     };
   } catch (error) {
     await close();
     throw error;
   }
+}
+
+async function openOutput(): Promise<DestinationStream> {
+  return process.stdout.isTTY ? (await import("pino-pretty")).default({ singleLine: true }) : destination();
+}
+
+function stopSignal(failure: AbortSignal): Promise<NodeJS.Signals> {
+  return new Promise((resolve, reject) => {
+    failure.throwIfAborted();
+    failure.addEventListener("abort", () => reject(failure.reason));
+    let isStopping = false;
+    const stop = (signal: NodeJS.Signals): void => {
+      // The first process of a container is immune to a signal that it does not handle.
+      if (isStopping) process.exit(128 + constants.signals[signal]);
+      isStopping = true;
+      resolve(signal);
+    };
+    for (const signal of STOP_SIGNALS) process.on(signal, stop);
+  });
 }

@@ -7,8 +7,8 @@ import { closeWithConnection, refuseMalformed, refuseTunnel } from "./connection
 import { proxyPlugin } from "./plugin.ts";
 import type { Services } from "./services.ts";
 
-/** Kubernetes kills a pod 30 s after asking it to stop. */
-const DRAIN_MS = 25 * SECOND;
+/** With the default grace, this makes the 30 s that Kubernetes gives a pod to stop. */
+export const DRAIN_MS = 25 * SECOND;
 
 export function createProxyApp(services: Services): FastifyInstance {
   const { tls } = services.config.listen;

@@ -27,7 +27,7 @@ export function refuse(exchange: Exchange, error: GuardError, extra?: RawHeaders
 /** Anything but a `GuardError` is a fault of ours: the log gets the details, and the caller none. */
 export function asGuardError({ services }: Exchange, error: unknown): GuardError {
   if (error instanceof GuardError) return error;
-  services.log.error({ err: error }, "internal error");
+  services.faults.report(error);
   return new GuardError("internal", "The guard failed on this request. Its log has the details.");
 }
 

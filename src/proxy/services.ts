@@ -7,6 +7,7 @@ import { ClusterWatcher } from "../cluster/watcher.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
 import { Decisions } from "../telemetry/decisions.ts";
+import { FaultLog } from "../telemetry/fault-log.ts";
 import { Metrics } from "../telemetry/metrics.ts";
 import { RecentDecisions } from "../telemetry/recent-decisions.ts";
 import { UpstreamLog } from "../telemetry/upstream-log.ts";
@@ -23,6 +24,7 @@ export interface Services {
   recent: RecentDecisions;
   decisions: Decisions;
   upstreamLog: UpstreamLog;
+  faults: FaultLog;
   upstream: Upstream;
   cluster: ClusterWatcher;
   measurer: Measurer;
@@ -56,6 +58,7 @@ export function startServices(config: Config, log: Logger): Services {
     recent,
     decisions,
     upstreamLog,
+    faults: new FaultLog(log),
     upstream,
     cluster,
     measurer: new Measurer(upstream, upstreamLog),

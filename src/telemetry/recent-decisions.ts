@@ -59,10 +59,39 @@ export class RecentDecisions {
   /** The heaviest first, and the latest first among equals. */
   list(): DecisionGroup[] {
     const now = Date.now();
-    return [...this.#groups.values()]
-      .filter((group) => isRecent(group, now))
-      .sort((a, b) => weightOf(b) - weightOf(a) || 0);
+    return [...this.#groups.values()].filter((group) => isRecent(group, now)).sort(heaviestFirst);
   }
 }
+
+/** Makes one list of the groups of several workers. */
+export function mergeDecisions(groups: readonly DecisionGroup[]): DecisionGroup[] {
+  const merged = new Map<string, DecisionGroup>();
+  for (const group of groups.toSorted((a, b) => b.lastSeen - a.lastSeen)) {
+    const later = merged.get(group.fingerprint);
+    merged.set(group.fingerprint, later ? mergeTwo(later, group) : group);
+  }
+  return [...merged.values()].slice(0, MOST_GROUPS).sort(heaviestFirst);
+}
+
+function mergeTwo(later: DecisionGroup, earlier: DecisionGroup): DecisionGroup {
+  const { estimate, culprit } = weightOf(later) > weightOf(earlier) ? later : earlier;
+  const counts = { ...earlier.counts };
+  for (const [action, count] of Object.entries(later.counts) as [Action, number][]) {
+    counts[action] = (counts[action] ?? 0) + count;
+  }
+  return {
+    ...later,
+    counts,
+    rules: [...new Set([...earlier.rules, ...later.rules])],
+    estimate,
+    culprit,
+    indices: latest(later.indices, earlier.indices),
+    users: latest(later.users, earlier.users),
+    opaqueIds: latest(later.opaqueIds, earlier.opaqueIds),
+    firstSeen: Math.min(later.firstSeen, earlier.firstSeen),
+  };
+}
+
+const heaviestFirst = (a: DecisionGroup, b: DecisionGroup): number => weightOf(b) - weightOf(a) || 0;
 
 const isRecent = ({ lastSeen }: DecisionGroup, now: number): boolean => now - lastSeen < HOUR;

@@ -4,6 +4,7 @@ import { createInterface } from "node:readline";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { termsOf } from "../proxy/fixtures.ts";
 import { send } from "../support/guard.ts";
+import { spawnGuard, until } from "../support/guard-process.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { startStub } from "../support/stub.ts";
 import { CLI } from "./run-cli.ts";
@@ -127,4 +128,23 @@ policies: [{ name: fresh }]`;
   expect(logs.find(({ keys }) => keys)?.keys).toEqual(["listen.host", "upstream.auth"]);
   expect(JSON.stringify(logs)).not.toContain("hunter2");
   expect((await send(adminUrl, "POST", "/explain", {})).status).toBe(401);
+});
+
+test("a change to upstream.tiers changes which indices are excluded", async () => {
+  const stub = await startStub({ engine: "opensearch@2.19.6", indices: { "old-1": [], "older-1": [], fresh: [] } });
+  onTestFinished(stub.close);
+  const frozen = (pattern: string) => ({
+    upstream: { tiers: { data_frozen: { indices: [pattern] } } },
+    defaults: { tiers: { exclude: ["data_frozen"] } },
+  });
+  const guard = await spawnGuard(stub.url, frozen("old-*"));
+  async function excluded() {
+    await send(guard.url, "POST", "/*/_search", {});
+    const { url, body } = stub.requests.at(-1);
+    return [...new Set(`${url} ${body}`.match(/old(er)?-/g))];
+  }
+  expect(await excluded()).toEqual(["old-"]);
+  guard.configure(frozen("older-*"));
+  await until(() => guard.logged(RELOADED)[0]);
+  expect(await excluded()).toEqual(["older-"]);
 });

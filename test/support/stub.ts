@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { buffer } from "node:stream/consumers";
+import { indexListReply } from "./index-list.ts";
 
 export interface Received {
   method: string;
@@ -17,6 +18,8 @@ export interface StubOptions {
   /** As in `opensearch@2.19.6`. */
   engine?: string;
   port?: number;
+  /** What the index list holds: each index, with its aliases. */
+  indices?: Record<string, string[]>;
   /** Gives the JSON of a 200. By default each search gets an empty result. */
   reply?: (received: Received) => object;
   /** Takes a request over before its body is read, in place of `reply`. */
@@ -44,7 +47,7 @@ function emptyResults({ url, body }: Received): object {
 
 /** Stands in for a node, for faults that a real one cannot be made to show and for seeing what the guard sends. */
 export async function startStub(options: StubOptions = {}): Promise<Stub> {
-  const { engine = "elasticsearch@8.19.4", port = 0, reply = emptyResults, handle } = options;
+  const { engine = "elasticsearch@8.19.4", port = 0, indices = {}, reply = emptyResults, handle } = options;
   const [name, number] = engine.split("@");
   const requests: Received[] = [];
   const looks: Received[] = [];
@@ -57,7 +60,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
   function factsFor(url: string): object | undefined {
     if (url === "/") return { version: name === "opensearch" ? { distribution: name, number } : { number } };
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
-    if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return {};
+    if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
     if (!url.startsWith("/_nodes/stats/breaker")) return undefined;
     return {
       nodes: { ...cluster.breakers.map((bytes) => ({ breakers: { request: { limit_size_in_bytes: bytes } } })) },

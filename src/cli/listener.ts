@@ -1,0 +1,34 @@
+import type { Registry } from "prom-client";
+import type { Config } from "../config/schema.ts";
+import { createProxyApp } from "../proxy/app.ts";
+import { keepAliveSwitch } from "../proxy/keep-alive.ts";
+import type { Services } from "../proxy/services.ts";
+import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
+
+/** What serves the clients' port: this process, or its workers. */
+export interface Listener {
+  /** Resolves with its URL. */
+  listen(): Promise<string>;
+  isListening(): boolean;
+  metrics(): Promise<Registry>;
+  decisions(): Promise<DecisionGroup[]>;
+  reconfigure(config: Config): Promise<void>;
+  /** Keeps serving, but ends each connection after its next reply. */
+  endKeepAlive(): void;
+  /** Lets the requests in flight end. */
+  close(): Promise<void>;
+}
+
+export function localListener(services: Services): Listener {
+  const proxy = createProxyApp(services);
+  const { host, port } = services.config.listen;
+  return {
+    listen: () => proxy.listen({ host, port }),
+    isListening: () => proxy.server.listening,
+    metrics: async () => services.metrics.registry,
+    decisions: async () => services.recent.list(),
+    reconfigure: (config) => services.reconfigure(config),
+    endKeepAlive: keepAliveSwitch(proxy.server),
+    close: () => proxy.close(),
+  };
+}
