@@ -3,7 +3,24 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     projects: [
-      { test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["test/engines/**"], testTimeout: 30_000 } },
+      {
+        test: {
+          name: "local",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{engines,package,deploy}/**"],
+          testTimeout: 30_000,
+        },
+      },
+      {
+        test: {
+          name: "delivery",
+          include: ["test/{package,deploy}/**/*.test.ts"],
+          // Its installs and builds would starve the tests that measure time.
+          sequence: { groupOrder: 1 },
+          testTimeout: 300_000,
+          hookTimeout: 300_000,
+        },
+      },
       {
         test: {
           name: "engines",

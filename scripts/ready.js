@@ -1,4 +1,4 @@
-// Runs before demo, start and test, so that each works alone in a fresh clone. It can use no dependency.
+// Runs before demo, start and test, so that each works alone in a fresh clone, and as `prepare`. It can use no dependency.
 import { spawnSync } from "node:child_process";
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -12,8 +12,12 @@ function npm(command) {
 }
 
 const sources = readdirSync("src", { recursive: true }).map((name) => join("src", name));
-const isBuilt = sources.every((source) => changedAt(source) < changedAt("dist/cli.js"));
-const needsTools = !isBuilt || process.env.npm_lifecycle_event !== "prestart";
+const isBuilt = () => sources.every((source) => changedAt(source) < changedAt("dist/cli.js"));
 
-if (needsTools && !changedAt("node_modules/typescript")) npm("ci --include=dev --no-audit --no-fund");
-if (!isBuilt) npm("run --silent build");
+const event = process.env.npm_lifecycle_event;
+const needsTools = !isBuilt() || event !== "prestart";
+// Installing runs `prepare`, which builds, and which must not install in its turn.
+const mayInstall = event !== "prepare";
+
+if (needsTools && mayInstall && !changedAt("node_modules/typescript")) npm("ci --include=dev --no-audit --no-fund");
+if (!isBuilt()) npm("run --silent build");

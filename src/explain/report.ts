@@ -1,6 +1,8 @@
-import type { Change, Decision } from "../decision.ts";
-import type { Bounds, Estimate, NodeEstimate } from "../estimate/estimate.ts";
+import type { Decision } from "../decision.ts";
+import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
+import type { Estimate } from "../estimate/estimate.ts";
 import type { FieldFacts } from "../estimate/measured.ts";
+import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
@@ -68,6 +70,7 @@ export interface Report {
   searches: SearchReport[];
 }
 
+/** @internal Its parameters would bring the estimator's types into the package. */
 export function reportOn(search: Search, policy: Policy, decision: Decision, advice: string[]): SearchReport {
   const { estimate } = decision;
   const { name, mode, buckets, memory } = policy;
@@ -76,7 +79,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
     targets: search.targets,
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
     estimate: totalsOf(estimate),
-    aggregations: estimate.roots.map(treeOf),
+    aggregations: decision.breakdown().map(treeOf),
     culprit: decision.action === "pass" ? [] : decision.culprit(),
     changes: [],
     warnings: [],
@@ -84,7 +87,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   };
   if (mode === "off") return report;
 
-  const warnings = [...decision.warnings, ...estimate.unknownTypes.map(unknownTypeWarning)];
+  const warnings = [...decision.warnings, ...[...decision.unknownTypes].map(unknownTypeWarning)];
   if (decision.action === "pass") return { ...report, warnings };
   const action = mode === "observe" ? (`would-${decision.action}` as const) : decision.action;
   const judged = { ...report, action, changes: decision.changes, warnings };
@@ -103,8 +106,8 @@ const countOf = (count: number): Count => (count === Infinity ? "unbounded" : co
 
 const rangeOf = ({ atLeast, atMost }: Bounds): Range => ({ atLeast: countOf(atLeast), atMost: countOf(atMost) });
 
-const totalsOf = ({ cost, perShard, memory }: Estimate): EstimateReport => ({
-  buckets: rangeOf(cost),
+const totalsOf = ({ least, cost, perShard, memory }: Estimate): EstimateReport => ({
+  buckets: rangeOf({ atLeast: least, atMost: cost }),
   bucketsPerShard: { atMost: countOf(perShard) },
   memory: { atMost: countOf(memory) },
 });

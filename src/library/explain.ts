@@ -1,0 +1,23 @@
+import { parseConfig } from "../config/load.ts";
+import type { ConfigInput } from "../config/schema.ts";
+import { explain as explainWith } from "../explain/explain.ts";
+import type { Report } from "../explain/report.ts";
+
+export interface ExplainOptions {
+  /** In the shape of the configuration file. `upstream.engine` names the engine to count for. */
+  config?: ConfigInput | undefined;
+  /** Comma-separated, as in a path. It replaces the index of a console request. */
+  index?: string | undefined;
+  /** The caller's, for policies that match on a user or a header. */
+  headers?: Readonly<Record<string, string | string[] | undefined>> | undefined;
+}
+
+/**
+ * Says what the guard would do with a search: a body, or a request as Kibana's console takes it.
+ * It calls no cluster, so the verdict is the one that follows a failed measurement.
+ */
+export async function explain(search: string | object, options: ExplainOptions = {}): Promise<Report> {
+  const { config, index, headers = {} } = options;
+  const lowerCased = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
+  return explainWith(search, { config: parseConfig(config), index, headers: Object.fromEntries(lowerCased) });
+}
