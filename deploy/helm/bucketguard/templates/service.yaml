@@ -1,0 +1,16 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "bucketguard.metadata" . | nindent 2 }}
+  {{- with .Values.service.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  type: {{ .Values.service.type }}
+  selector:
+    {{- include "bucketguard.selector" . | nindent 4 }}
+  ports:
+    - name: {{ empty .Values.tls.secretName | ternary "http" "https" }}
+      port: {{ .Values.service.port }}
+      targetPort: proxy
