@@ -1,7 +1,9 @@
 import { AggregatorRegistry } from "prom-client";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { Metrics } from "../../src/telemetry/metrics.ts";
 import { guardedStub, histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
+import { startGuard } from "../support/guard.ts";
+import { startStub } from "../support/stub.ts";
 import { basic, promtool, scrape } from "./fixtures.ts";
 
 const samples = (text: string, name: string): string[] =>
@@ -80,5 +82,26 @@ test("the metrics of several processes add up, and the worst state shows", async
       "config_last_reload_successful 0",
       'upstream_node_up{node="http://node:9200"} 0',
     ]),
+  );
+});
+
+test("a measurement that is used again counts as cached", async () => {
+  const stub = await startStub({
+    reply: ({ body }) => {
+      const names = Object.keys(JSON.parse(body.toString()).aggs ?? {});
+      return {
+        timed_out: false,
+        _shards: { total: 1, successful: 1, skipped: 0, failed: 0 },
+        aggregations: Object.fromEntries(
+          names.map((name) => [name, { value: 3, doc_count: name === "documents" ? 3 : 0 }]),
+        ),
+      };
+    },
+  });
+  const guard = await startGuard({ upstream: { urls: [stub.url] } });
+  onTestFinished(() => guard.close().then(stub.close));
+  for (let sent = 0; sent < 3; sent++) await guard.request("POST", "/logs/_search", termsOf(1_000_000));
+  expect(samples(await scrape(guard), "bucketguard_measurements_total")).toEqual(
+    expect.arrayContaining(['{result="measured"} 1', '{result="cached"} 2', '{result="failed"} 0']),
   );
 });
