@@ -1,10 +1,11 @@
 import type { Decision } from "./decision.ts";
-import { estimate, totalsOf } from "./estimate/estimate.ts";
+import { breakdown } from "./estimate/breakdown.ts";
+import { estimate } from "./estimate/estimate.ts";
 import { knowledgeOf } from "./estimate/knowledge.ts";
 import { readTree } from "./estimate/tree.ts";
 import { firstFinding } from "./guards/guards.ts";
 import { culpritOf, rejection } from "./guards/rejection.ts";
-import { measure } from "./measure/measure.ts";
+import { measure, needsMeasuring } from "./measure/measure.ts";
 import type { Measuring } from "./measure/probe.ts";
 import { capBuckets } from "./rewriters/cap-buckets.ts";
 import { capMemory } from "./rewriters/cap-memory.ts";
@@ -21,42 +22,48 @@ export function* deliberate(sent: Search, context: Context): Measuring<Decision>
   const { search, changes, warnings } = narrow(sent, context);
   const tree = readTree(search, now);
   const knowledge = knowledgeOf(search, cluster);
-  const findExcess = () => firstFinding(totalsOf(tree.roots, knowledge), policy);
 
   // Before measuring, which a clamp may make needless.
   const reshaped = reshape(tree, "clamp-size", () => clampSize(tree, policy));
-  const isMeasured = yield* measure(search, tree, knowledge, context);
-  knowledge.isFinal = true;
-  const asSent = asAsked(tree, () => estimate(tree, knowledge));
+  let current = estimate(tree, knowledge);
+  const isMeasured =
+    !needsMeasuring(tree, current, policy) || (yield* measure({ ...context, search, tree, knowledge }));
   if (policy.sizes.fitToData) reshaped.push(...reshape(tree, "fit-to-data", () => fitToData(tree)));
+  if (reshaped.length > 0 || firstFinding(current, policy)) {
+    knowledge.isFinal = true;
+    current = estimate(tree, knowledge);
+  }
+  const asSent = reshaped.length > 0 ? asAsked(tree, () => estimate(tree, knowledge)) : current;
 
-  const isTrusted = !isMeasured && policy.measure.onFailure === "pass" && asSent.cost.atLeast <= policy.buckets.max;
-  let excess = isTrusted ? undefined : findExcess();
+  const isTrusted = !isMeasured && policy.measure.onFailure === "pass" && current.least <= policy.buckets.max;
+  let excess = isTrusted ? undefined : firstFinding(current, policy);
   if (excess && !isMeasured && policy.measure.enabled) warnings.push("not measured, so the worst case was assumed");
   if (excess && policy.buckets.onExcess === "cap") {
     reshaped.push(...reshape(tree, "cap-buckets", () => capBuckets(tree, knowledge, policy)));
     reshaped.push(...reshape(tree, "cap-memory", () => capMemory(tree, knowledge, policy)));
-    excess = findExcess();
-  }
-  const culprit = () => asAsked(tree, () => culpritOf(excess, tree, knowledge, policy));
-  if (excess) {
-    const left = excess;
-    const error = asAsked(tree, () => rejection(left, tree, knowledge, policy));
-    return { action: "reject", error, culprit, estimate: asSent, changes: [], warnings };
+    current = estimate(tree, knowledge);
+    excess = firstFinding(current, policy);
   }
 
-  changes.push(...reshaped);
-  if (changes.length === 0) return { action: "pass", search: sent, estimate: asSent, changes, warnings };
-  const rewritten = reshaped.length > 0 ? rewriteSearch(search, { edits: editsOf(tree) }) : search;
-  return {
-    action: "rewrite",
-    search: rewritten,
-    culprit,
+  const left = excess;
+  const judged = {
     estimate: asSent,
-    after: estimate(tree, knowledge),
-    changes,
+    unknownTypes: tree.unknownTypes,
     warnings,
+    breakdown: () => asAsked(tree, () => breakdown(tree, knowledge)),
+    culprit: () => asAsked(tree, () => culpritOf(left, tree, knowledge, policy)),
   };
+  if (left)
+    return {
+      action: "reject",
+      error: asAsked(tree, () => rejection(left, tree, knowledge, policy)),
+      changes: [],
+      ...judged,
+    };
+  changes.push(...reshaped);
+  if (changes.length === 0) return { action: "pass", search: sent, changes, ...judged };
+  const rewritten = reshaped.length > 0 ? rewriteSearch(search, { edits: editsOf(tree) }) : search;
+  return { action: "rewrite", search: rewritten, after: current, changes, ...judged };
 }
 
 /** The decision where there is no cluster to measure. */

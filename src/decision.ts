@@ -1,3 +1,4 @@
+import type { NodeEstimate } from "./estimate/breakdown.ts";
 import type { Estimate } from "./estimate/estimate.ts";
 import type { Change } from "./rewriters/change.ts";
 import type { GuardError } from "./search/errors.ts";
@@ -16,10 +17,14 @@ interface Verdict {
   changes: Change[];
   /** What the caller should know although it is no change, such as a tier that no filter can exclude. */
   warnings: string[];
+  unknownTypes: ReadonlySet<string>;
+  breakdown(): NodeEstimate[];
+  /** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
+  culprit(): string[];
 }
 
 export type Decision =
   /** `search` is the very object that was judged. */
   | (Verdict & { action: "pass"; search: Search })
-  | (Verdict & { action: "rewrite"; search: Search; after: Estimate; culprit(): string[] })
-  | (Verdict & { action: "reject"; error: GuardError; culprit(): string[] });
+  | (Verdict & { action: "rewrite"; search: Search; after: Estimate })
+  | (Verdict & { action: "reject"; error: GuardError });

@@ -67,7 +67,7 @@ export function factorOf(node: Aggregation, knowledge: Knowledge): number {
 export const leastSize = (shape: Sized): number => (shape.sizeKey === "buckets" ? LEAST_TIME_BUCKETS : LEAST_SIZE);
 
 /** The next round interval, unless it leaves too few buckets to draw, or no fewer. */
-export function wider(node: Aggregation, shape: Histogram): Histogram | undefined {
+function wider(node: Aggregation, shape: Histogram): Histogram | undefined {
   const interval = widen(shape.interval, shape.isDate);
   if (!interval) return undefined;
   const widened = { ...shape, interval };

@@ -1,6 +1,7 @@
 import { times } from "../search/numbers.ts";
 import { NOTHING } from "../search/spans.ts";
 import { filledSpan, leastKeys } from "./keys.ts";
+import { hasBuckets } from "./shapes.ts";
 import type { Aggregation } from "./tree.ts";
 
 /** Lower bounds for the buckets of one aggregation, over all its parents. */
@@ -30,4 +31,13 @@ export function floorOf({ shape, measured: { field } }: Aggregation, parent: Flo
     default:
       return { all: parent.all, filled: 0 };
   }
+}
+
+export function countLeast(nodes: readonly Aggregation[], parent = TOP_FLOOR): number {
+  let total = 0;
+  for (const node of nodes) {
+    const floor = floorOf(node, parent);
+    total += (hasBuckets(node.shape) ? floor.all : 0) + countLeast(node.children, floor);
+  }
+  return total;
 }

@@ -11,8 +11,8 @@ import { TYPES, UNKNOWN_TYPE } from "./types.ts";
 export interface Aggregation {
   readonly name: string;
   readonly type: string;
-  /** From the body to `params`. */
-  readonly path: JsonPath;
+  /** How its parent spells the key that holds it. */
+  readonly key: "aggs" | "aggregations";
   readonly params: JsonObject;
   readonly parent: Aggregation | undefined;
   readonly children: Aggregation[];
@@ -27,13 +27,15 @@ export interface Tree {
   roots: Aggregation[];
   /** Parents come before their children. */
   all: Aggregation[];
+  unknownTypes: Set<string>;
 }
 
 export function readTree(search: Search, now: number, most: number = LIMITS.aggregations): Tree {
   const all: Aggregation[] = [];
+  const unknownTypes = new Set<string>();
   let mentionsNow: boolean | undefined;
 
-  function readChildren(holder: JsonObject, path: JsonPath, scope: Scope, parent?: Aggregation): Aggregation[] {
+  function readChildren(holder: JsonObject, scope: Scope, parent?: Aggregation): Aggregation[] {
     const key = aggregationsKey(holder);
     const definitions = holder[key];
     const children = parent?.children ?? [];
@@ -47,12 +49,12 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
       if (type === undefined) continue;
       const params = asObject(definition[type]);
       const reader = TYPES.get(type) ?? UNKNOWN_TYPE;
+      if (reader === UNKNOWN_TYPE) unknownTypes.add(type);
       const shape = reader.read(params, { scope, now, mentionsNow });
-      const here = [...path, key, name];
       const node = {
         name,
         type,
-        path: [...here, type],
+        key,
         params,
         parent,
         children: [],
@@ -67,17 +69,20 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
           `A search may hold ${formatCount(LIMITS.aggregations)} aggregations.`,
         );
       }
-      readChildren(definition, here, reader.narrow?.(params, scope, now) ?? scope, node);
+      readChildren(definition, reader.narrow?.(params, scope, now) ?? scope, node);
     }
     return children;
   }
 
-  const roots = search.kind === "search" ? readChildren(search.body, [], scopeOfSearch(search, now)) : [];
-  return { roots, all };
+  const roots = search.kind === "search" ? readChildren(search.body, scopeOfSearch(search, now)) : [];
+  return { roots, all, unknownTypes };
 }
 
 /** From a root down to the aggregation itself. */
 export const lineage = (node: Aggregation): Aggregation[] => (node.parent ? [...lineage(node.parent), node] : [node]);
+
+/** From the body to the object that holds the aggregation's type. */
+export const pathOf = (node: Aggregation): JsonPath => lineage(node).flatMap(({ key, name }) => [key, name]);
 
 const LONGEST_NAME = 40;
 

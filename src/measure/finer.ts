@@ -1,7 +1,7 @@
 import { finestUnit } from "../estimate/auto-dates.ts";
 import { widthOf } from "../estimate/keys.ts";
 import { sourceOf } from "../estimate/reader.ts";
-import { type Aggregation, lineage, readTree } from "../estimate/tree.ts";
+import { type Aggregation, lineage, pathOf, readTree } from "../estimate/tree.ts";
 import { rewriteSearch } from "../search/search.ts";
 import type { Subject } from "./budget.ts";
 import { Levels } from "./levels.ts";
@@ -27,8 +27,8 @@ export function* measureFiner(subject: Subject): Measuring<boolean> {
   const plain = { ...sourceOf(node.params), calendar_interval, time_zone: node.params.time_zone, min_doc_count: 1 };
   const search = rewriteSearch(subject.search, {
     edits: [
-      { path: node.path, remove: true },
-      { path: [...node.path.slice(0, -1), "date_histogram"], set: plain },
+      { path: [...pathOf(node), node.type], remove: true },
+      { path: [...pathOf(node), "date_histogram"], set: plain },
     ],
   });
   const tree = readTree(search, subject.now);
@@ -37,7 +37,7 @@ export function* measureFiner(subject: Subject): Measuring<boolean> {
     .filter(({ original }) => lineage(original).includes(node));
   for (const { original, copy } of pairs) copy.measured.field = original.measured.field;
 
-  const levels = new Levels({ ...subject, search, tree: { roots: tree.roots, all: pairs.map(({ copy }) => copy) } });
+  const levels = new Levels({ ...subject, search, tree: { ...tree, all: pairs.map(({ copy }) => copy) } });
   for (let level = 0; level < MOST_LEVELS; level++) {
     const probe = levels.deeper();
     if (!probe) break;

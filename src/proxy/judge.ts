@@ -61,7 +61,7 @@ export function judgeFailure(exchange: Exchange, error: unknown, targets: readon
 }
 
 function verdictOf(decision: Decision, { mode }: Policy): Verdict {
-  const cost = decision.estimate.cost.atMost;
+  const cost = decision.estimate.cost;
   if (mode === "observe") {
     return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [] };
   }

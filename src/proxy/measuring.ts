@@ -5,6 +5,7 @@ import { errorIn, type Refusal } from "../cluster/send-probe.ts";
 import type { Exchange } from "./exchange.ts";
 import { headersToCaller, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
 
+const CALLER_LEFT = new Error("the caller has left");
 const measures = new WeakMap<Exchange, Measure>();
 
 /** Made when the first search of a request needs it, and shared by the rest. */
@@ -14,8 +15,8 @@ export function measureFor(exchange: Exchange): Measure {
     const { request, response, url, services } = exchange;
     const caller = new AbortController();
     measure = services.measurer.forRequest(identityOf(headersToCluster(request.rawHeaders), url), caller.signal);
-    if (response.destroyed) caller.abort();
-    else response.once("close", () => caller.abort());
+    if (response.destroyed) caller.abort(CALLER_LEFT);
+    else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
     measures.set(exchange, measure);
   }
   return measure;

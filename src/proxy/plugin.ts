@@ -12,12 +12,12 @@ export const proxyPlugin: FastifyPluginAsync<{ services: Services }> = async (ap
   await app.register(httpProxy, {
     upstream: services.config.upstream.urls[0] as string,
     httpMethods: app.supportedMethods,
-    // It would parse the query, and refuse a document id such as `..`.
-    preRewrite: () => "/",
-    handler(request, reply) {
+    // Its `handler` comes too late: by then it has parsed the URL three times, and refused an id such as `..`.
+    preHandler(request, reply, done) {
       reply.hijack();
       const url = toOriginForm(toOriginForm(request.originalUrl).slice(prefixLength));
       handle({ request: request.raw, response: reply.raw, url, services });
+      done();
     },
   });
 };

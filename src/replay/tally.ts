@@ -37,7 +37,7 @@ export class Tally {
 
   add(recorded: Recorded, outcome: Outcome): void {
     const action = outcome.decision?.action ?? "pass";
-    const weight = { isTouched: action !== "pass", cost: outcome.decision?.estimate.cost.atMost ?? 0 };
+    const weight = { isTouched: action !== "pass", cost: outcome.decision?.estimate.cost ?? 0 };
     const id = fingerprint(recorded.search.body);
     let group = this.#groups.get(id);
     if (!group || heavierFirst(weight, group) < 0) {

@@ -1,6 +1,6 @@
 import { countBuckets } from "../estimate/count.ts";
 import { totalsOf } from "../estimate/estimate.ts";
-import { factorOf, findLocks, smaller, wider, withSize } from "../estimate/knobs.ts";
+import { factorOf, findLocks, smaller, withSize } from "../estimate/knobs.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
 import { TOP } from "../estimate/parents.ts";
 import { type Shape, type Sized, shardSizeOf } from "../estimate/shapes.ts";
@@ -9,6 +9,9 @@ import { largestPassing } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
 
 type Fits = () => boolean;
+type OverIn = () => "response" | "shard" | undefined;
+/** Each aggregation that has shrunk, with the shapes that it had on the way. */
+type Steps = Map<Aggregation, Shape[]>;
 
 /** Past these, a search of thousands of aggregations would hold up every other request. */
 const MOST_CAREFUL_STEPS = 100;
@@ -20,16 +23,17 @@ const MOST_SINGLE_TRIES = 16;
  */
 export function capBuckets(tree: Tree, knowledge: Knowledge, policy: Policy): void {
   const { max, maxPerShard } = policy.buckets;
-  const fits: Fits = () => {
+  const overIn: OverIn = () => {
     const { cost, perShard } = totalsOf(tree.roots, knowledge);
-    return cost <= max && perShard <= maxPerShard;
+    return cost > max ? "response" : perShard > maxPerShard ? "shard" : undefined;
   };
+  const fits: Fits = () => overIn() === undefined;
   if (fits()) return;
   const before = new Map(tree.all.map((node) => [node, node.shape]));
   const tightened = tree.all.filter(holdShardSizeDown);
-  const shrunk = shrink(tree, knowledge, policy, fits);
-  if (!fits()) return;
-  giveBackFactors([...shrunk].reverse(), before, fits);
+  const steps = shrink(tree, knowledge, policy, overIn);
+  if (!steps) return;
+  giveBackFactors(steps, before, fits);
   giveBackShardSizes(tightened, before, fits);
 }
 
@@ -40,29 +44,28 @@ function holdShardSizeDown(node: Aggregation): boolean {
   return true;
 }
 
-/** Takes the largest factor of the heaviest paths one step down, again and again. */
-function shrink(tree: Tree, knowledge: Knowledge, policy: Policy, fits: Fits): Set<Aggregation> {
+/** Takes the largest factor of the heaviest paths one step down, again and again. Undefined where nothing fits. */
+function shrink(tree: Tree, knowledge: Knowledge, policy: Policy, overIn: OverIn): Steps | undefined {
   const locks = findLocks(tree, policy);
-  const shrunk = new Set<Aggregation>();
-  for (let step = 0; !fits(); step++) {
+  const steps: Steps = new Map();
+  for (let step = 0, stage = overIn(); stage; step++, stage = overIn()) {
     const knobs: { node: Aggregation; weight: number; factor: number; next: Shape }[] = [];
-    const stage = totalsOf(tree.roots, knowledge).cost > policy.buckets.max ? "response" : "shard";
     countBuckets(tree.roots, TOP, stage, knowledge, (node, _own, weight) => {
       const factor = factorOf(node, knowledge);
       const next = locks.has(node) ? undefined : smaller(node, factor);
       if (next) knobs.push({ node, weight, factor, next });
     });
-    if (knobs.length === 0) break;
+    if (knobs.length === 0) return undefined;
     const heaviest = Math.max(...knobs.map(({ weight }) => weight));
     const heavy = knobs.filter(({ weight }) => weight >= heaviest / 2);
     const largest = Math.max(...heavy.map(({ factor }) => factor));
     const chosen = step < MOST_CAREFUL_STEPS ? heavy.filter(({ factor }) => factor >= largest * 0.9) : knobs;
     for (const { node, next } of chosen) {
+      steps.set(node, [...(steps.get(node) ?? []), node.shape]);
       node.shape = next;
-      shrunk.add(node);
     }
   }
-  return shrunk;
+  return steps;
 }
 
 function attempt(changes: readonly (readonly [Aggregation, Shape])[], fits: Fits): boolean {
@@ -95,14 +98,12 @@ function raiseTogether(
   );
 }
 
-function giveBackFactors(shrunk: Aggregation[], before: Map<Aggregation, Shape>, fits: Fits): void {
+function giveBackFactors(steps: Steps, before: Map<Aggregation, Shape>, fits: Fits): void {
+  const shrunk = [...steps.keys()].reverse();
   for (const node of shrunk.slice(0, MOST_SINGLE_TRIES)) {
     const [{ shape }, was] = [node, before.get(node)];
     if (shape.kind === "sized" && was?.kind === "sized") attempt([[node, withSize(shape, was.size)]], fits);
-    if (shape.kind !== "histogram" || was?.kind !== "histogram") continue;
-    for (let finer: typeof was | undefined = was; finer && finer.interval.width < shape.interval.width; ) {
-      finer = attempt([[node, finer]], fits) ? undefined : wider(node, finer);
-    }
+    else for (const finer of steps.get(node)?.toReversed() ?? []) if (!attempt([[node, finer]], fits)) break;
   }
   const lowered = sizedOnly(shrunk, before).filter(({ shape, was }) => shape.size < was.size);
   raiseTogether(
@@ -117,6 +118,7 @@ function giveBackFactors(shrunk: Aggregation[], before: Map<Aggregation, Shape>,
 }
 
 function giveBackShardSizes(tightened: Aggregation[], before: Map<Aggregation, Shape>, fits: Fits): void {
+  if (tightened.length === 0) return;
   const knobs = sizedOnly(tightened, before).map(({ node, shape, was }) => {
     const original = { ...shape, shardSize: was.shardSize };
     const to = shardSizeOf(original);

@@ -1,5 +1,5 @@
 import { differences } from "../estimate/differences.ts";
-import { describePath, lineage, type Tree } from "../estimate/tree.ts";
+import { describePath, lineage, pathOf, type Tree } from "../estimate/tree.ts";
 import type { Edit } from "../search/edits.ts";
 import type { Change, RewriteId } from "./change.ts";
 
@@ -18,7 +18,7 @@ export function reshape({ all }: Tree, rule: RewriteId, rewriter: () => void): C
 export const editsOf = ({ all }: Tree): Edit[] =>
   all.flatMap((node) =>
     differences(node.params, node.asked, node.shape).map(({ path, value }): Edit => {
-      const whole = [...node.path, ...path];
+      const whole = [...pathOf(node), node.type, ...path];
       return value === undefined ? { path: whole, remove: true } : { path: whole, set: value };
     }),
   );

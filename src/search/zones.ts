@@ -36,6 +36,7 @@ const WEEK = 7 * DAY;
 const LONGEST_SCAN_WEEKS = 110;
 const MOST_TRANSITIONS_A_YEAR = 4;
 const knownTransitions = new LRUCache<string, number>({ max: 5000 });
+let latest = { zone: UTC, first: 0, last: 0, count: 0 };
 
 /** At most how often the zone's offset changes between two instants. */
 export function transitions(zone: Zone | undefined, from: number, to: number): number {
@@ -45,6 +46,14 @@ export function transitions(zone: Zone | undefined, from: number, to: number): n
   if (!zone || last - first > LONGEST_SCAN_WEEKS || Math.abs(from) > 1e14) {
     return Math.ceil((last - first + 1) / 52) * MOST_TRANSITIONS_A_YEAR;
   }
+  // One search asks the same many times over.
+  if (zone !== latest.zone || first !== latest.first || last !== latest.last) {
+    latest = { zone, first, last, count: scanWeeks(zone, first, last) };
+  }
+  return latest.count;
+}
+
+function scanWeeks(zone: Zone, first: number, last: number): number {
   const key = `${zone.name} ${first} ${last}`;
   let count = knownTransitions.get(key);
   if (count === undefined) {

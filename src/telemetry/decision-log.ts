@@ -29,7 +29,7 @@ export class DecisionLog {
     const line = this.#admit(incident, this.#rewrites);
     if (!line) return;
     const edits = changes.slice(0, MOST_CHANGES).map(({ description }) => sentence(description));
-    this.#log.info({ ...line, estimateAfter: jsonCount(after.cost.atMost), edits }, "search needs a rewrite");
+    this.#log.info({ ...line, estimateAfter: jsonCount(after.cost), edits }, "search needs a rewrite");
   }
 
   rejected(incident: Incident, error: GuardError): void {

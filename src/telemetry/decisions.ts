@@ -27,9 +27,9 @@ export class Decisions {
   }
 
   decided(request: IncomingMessage, action: Action, policy: Policy, search: Search, decision: Decision): void {
-    const { cost, unknownTypes } = decision.estimate;
-    for (const type of unknownTypes) this.#log.unknownType(type);
-    this.#metrics.estimated(cost.atMost);
+    const { cost } = decision.estimate;
+    for (const type of decision.unknownTypes) this.#log.unknownType(type);
+    this.#metrics.estimated(cost);
     if (decision.action === "pass") {
       this.#metrics.passed(policy.name);
       return;
@@ -42,7 +42,7 @@ export class Decisions {
       indices: indicesOf(search.targets),
       ...senderOf(request),
       fingerprint: fingerprint(search.body),
-      estimate: cost.atMost,
+      estimate: cost,
     };
     this.#metrics.decided(action, rules.at(-1), policy.name);
     this.#recent.add(incident, () => culpritOf(decision));
@@ -80,7 +80,9 @@ export class Decisions {
 const rulesOf = (decision: Intervention): string[] =>
   decision.action === "reject" ? [decision.error.id] : [...new Set(decision.changes.map(({ rule }) => rule))];
 
+/** A search that was only narrowed or clamped has no culprit, so its first aggregations stand for it. */
 function culpritOf(decision: Intervention): string {
-  const overLimit = decision.culprit().map((name) => ({ name }));
-  return callerText(describePath(overLimit.length > 0 ? overLimit : decision.estimate.heaviestPath), 300);
+  const path = decision.culprit().map((name) => ({ name }));
+  if (path.length === 0) for (let [first] = decision.breakdown(); first; [first] = first.children) path.push(first);
+  return callerText(describePath(path), 300);
 }

@@ -9,7 +9,6 @@ const padded = (buckets) => ({
   histogram: { field: "bytes", interval: 1e6, extended_bounds: { min: 0, max: (buckets - 1) * 1e6 } },
 });
 const fewBytes = { range: { bytes: { gte: 0, lte: 500 } } };
-const responseOf = (nodes) => nodes.reduce((sum, node) => sum + node.buckets.atMost + responseOf(node.children), 0);
 
 onEngines(ENGINE_IDS, (engine) => {
   const options = { engine: engine.id.replace("-", "@"), catalog };
@@ -38,11 +37,11 @@ onEngines(ENGINE_IDS, (engine) => {
     [none, nest(dates({ calendar_interval: "month", format: "yyyy/MM" }, { min: "2024/01", max: "2026/01||+5M" }))],
     [none, nest(dates({ fixed_interval: "1d" }), dates({ fixed_interval: "12h" }))],
   ])("the bounds hold the response, closely: %#", async ([query, aggs]) => {
-    const { roots, cost } = judge({ query, aggs }, options).estimate;
+    const { least, response } = judge({ query, aggs }, options).estimate;
     const real = bucketsIn((await run({ query, aggs })).body.aggregations);
-    expect(real).toBeGreaterThanOrEqual(Math.max(1, cost.atLeast));
-    expect(responseOf(roots)).toBeGreaterThanOrEqual(real);
-    expect(responseOf(roots)).toBeLessThanOrEqual(real * 1.2 + 2);
+    expect(real).toBeGreaterThanOrEqual(Math.max(1, least));
+    expect(response).toBeGreaterThanOrEqual(real);
+    expect(response).toBeLessThanOrEqual(real * 1.2 + 2);
   });
 
   test.for([

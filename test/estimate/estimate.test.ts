@@ -3,8 +3,7 @@ import { Catalog } from "../../src/search/catalog.ts";
 import { between, every, judge, lastDays, MAX_INT, nest, terms } from "../support/searches.ts";
 
 const estimateOf = (body, options?) => judge(body, options).estimate;
-const responseOf = (nodes) => nodes.reduce((sum, node) => sum + node.buckets.atMost + responseOf(node.children), 0);
-const bucketsOf = (aggs, query?) => responseOf(estimateOf({ aggs, query }).roots);
+const bucketsOf = (aggs, query?) => estimateOf({ aggs, query }).response;
 const withShards = (shards) => new Catalog([{ name: "logs", otherNames: [], shards, hidden: false, tiers: [] }]);
 const three = { x: {}, y: {}, z: {} };
 
@@ -58,12 +57,12 @@ test("children multiply, siblings add, and single buckets count nothing", () => 
 
 test("takes the later of aggs and aggregations, and any name", () => {
   const body = '{"aggs":{"a":{"terms":{"size":1}}},"aggregations":{"__proto__":{"meta":{},"terms":{"size":2}}}}';
-  expect(estimateOf(body).cost.atMost).toBe(2);
+  expect(estimateOf(body).cost).toBe(2);
 });
 
 test("counts an unknown type as one bucket, and its children", () => {
-  const estimate = estimateOf({ aggs: nest(terms("a", 4), { plugged_in: {} }, terms("b", 5)) });
-  expect(estimate).toMatchObject({ cost: { atMost: 4 + 4 + 20 }, unknownTypes: ["plugged_in"] });
+  const decision = judge({ aggs: nest(terms("a", 4), { plugged_in: {} }, terms("b", 5)) });
+  expect([decision.estimate.cost, ...decision.unknownTypes]).toEqual([4 + 4 + 20, "plugged_in"]);
 });
 
 test("counts what moving_avg predicts", () => {
@@ -106,15 +105,15 @@ describe("the span of a histogram", () => {
   test("is lost under global, with a script, beside knn, and to ?q=", () => {
     expect(bucketsOf(nest({ global: {} }, every("1h")), day)).toBe(Infinity);
     expect(bucketsOf(nest(every("1h", { script: "_value * 2" })), day)).toBe(Infinity);
-    expect(estimateOf({ query: day, knn: {}, aggs: nest(every("1h")) }).cost.atMost).toBe(Infinity);
-    expect(estimateOf({ query: day, aggs: nest(every("1h")) }, { params: { q: "*" } }).cost.atMost).toBe(Infinity);
+    expect(estimateOf({ query: day, knn: {}, aggs: nest(every("1h")) }).cost).toBe(Infinity);
+    expect(estimateOf({ query: day, aggs: nest(every("1h")) }, { params: { q: "*" } }).cost).toBe(Infinity);
   });
 
   test("is stretched by extended_bounds, unless min_doc_count leaves the gaps out", () => {
     const extended_bounds = { min: "2026-01-01", max: "2026-01-11" };
-    expect(estimateOf({ query: day, aggs: nest(every("1h", { extended_bounds })) }).cost).toEqual({
-      atLeast: 241,
-      atMost: 241,
+    expect(estimateOf({ query: day, aggs: nest(every("1h", { extended_bounds })) })).toMatchObject({
+      least: 241,
+      cost: 241,
     });
     expect(bucketsOf(nest(every("1h", { extended_bounds, min_doc_count: 1 })), day)).toBe(24);
   });
@@ -140,7 +139,7 @@ describe("the span of a histogram", () => {
 
 test("counts nested empty buckets, which the engines miss", () => {
   const padded = (field) => ({ histogram: { field, interval: 1, extended_bounds: { min: 1, max: 500 } } });
-  expect(estimateOf({ aggs: nest(padded("a"), padded("b")) }).cost.atLeast).toBe(250_500);
+  expect(estimateOf({ aggs: nest(padded("a"), padded("b")) }).least).toBe(250_500);
 });
 
 describe("counts as the engine does", () => {
@@ -157,14 +156,12 @@ describe("counts as the engine does", () => {
     ["opensearch@2.19", { shard_size: 1 }, 10 + 50 * 721],
     ["opensearch@2.19", { order: { _key: "asc" } }, 10 + 50 * 721],
   ])("%s with %j", ([engine, more, cost]) => {
-    expect(estimateOf(body(more), { engine, catalog: withShards(5) }).cost.atMost).toBe(cost);
+    expect(estimateOf(body(more), { engine, catalog: withShards(5) }).cost).toBe(cost);
   });
 
   test("on each shard, up to Elasticsearch 7.8", () => {
     const aggs = nest(terms("index", 10_000), { filter: {} }, terms("primary", 2));
-    expect(estimateOf({ aggs }, { engine: "elasticsearch@7.6", catalog: withShards(1) }).cost.atMost).toBe(
-      15_010 + 195_130,
-    );
+    expect(estimateOf({ aggs }, { engine: "elasticsearch@7.6", catalog: withShards(1) }).cost).toBe(15_010 + 195_130);
   });
 
   test("a composite page above the limit, whatever the data", () => {

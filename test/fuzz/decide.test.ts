@@ -73,7 +73,7 @@ test("junk in any parameter gets a decision with real numbers in it, or a GuardE
       } catch (error) {
         return void expect(error).toBeInstanceOf(GuardError);
       }
-      const { atLeast, atMost } = decision.estimate.cost;
+      const { least: atLeast, cost: atMost } = decision.estimate;
       expect(atLeast).toBeGreaterThanOrEqual(0);
       expect(atMost).toBeGreaterThanOrEqual(atLeast);
       const told =
@@ -81,7 +81,7 @@ test("junk in any parameter gets a decision with real numbers in it, or a GuardE
           ? [decision.error.message]
           : decision.changes.map(({ description }) => description);
       expect(told.join()).not.toMatch(/NaN|undefined/);
-      if (decision.action === "rewrite") expect(decision.after.cost.atMost).toBeLessThan(Infinity);
+      if (decision.action === "rewrite") expect(decision.after.cost).toBeLessThan(Infinity);
     }),
     { seed: 1, numRuns: 1500 },
   );

@@ -38,7 +38,7 @@ test.for([
 test("one whole answer decides a search that only looks big", () => {
   const { steps, first } = start(large);
   first.value[0].learn(reply(), 0);
-  expect(steps.next(true).value).toMatchObject({ action: "pass", estimate: { cost: { atLeast: 40, atMost: 40 } } });
+  expect(steps.next(true).value).toMatchObject({ action: "pass", estimate: { least: 40, cost: 40 } });
 });
 
 test.for([
@@ -72,7 +72,7 @@ test("a document with many values can fill many buckets", () => {
       reply({ aggregations: { _bg: { doc_count: 900 }, ...counts("n0", tags), ...counts("n1", 900) } }),
       0,
     );
-    return steps.next(true).value.estimate.cost.atMost;
+    return steps.next(true).value.estimate.cost;
   };
   expect([costWith(900), costWith(2000)]).toEqual([60 + 900, 60 + 60 * 60]);
 });

@@ -112,7 +112,7 @@ test("a capped search fits, and guarding it again changes nothing", () => {
         if (first.action !== "rewrite") return;
         if (first.changes.some(({ rule }) => rule === "cap-buckets")) capped++;
         const again = judge(first.search.text, options);
-        expect(again.estimate.cost.atMost).toBeLessThanOrEqual(max);
+        expect(again.estimate.cost).toBeLessThanOrEqual(max);
         expect(again.action).toBe("pass");
       },
     ),

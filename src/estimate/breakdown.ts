@@ -1,0 +1,62 @@
+import { formatCount } from "../search/units.ts";
+import { countBuckets } from "./count.ts";
+import { describeInterval } from "./intervals.ts";
+import type { Knowledge } from "./knowledge.ts";
+import { type Floor, floorOf, TOP_FLOOR } from "./least.ts";
+import type { FieldFacts } from "./measured.ts";
+import { TOP } from "./parents.ts";
+import { hasBuckets, type Shape } from "./shapes.ts";
+import type { Aggregation, Tree } from "./tree.ts";
+
+export interface Bounds {
+  atLeast: number;
+  /** `Infinity` where nothing bounds it. */
+  atMost: number;
+}
+
+export interface NodeEstimate {
+  name: string;
+  type: string;
+  /** What decides its count, as in `size 200` or `fixed_interval 1m`. */
+  detail: string;
+  /** Its buckets in the response, over all its parents. Metrics, pipelines and single buckets have none. */
+  buckets: Bounds;
+  measured: FieldFacts | undefined;
+  children: NodeEstimate[];
+}
+
+/** The estimate of each aggregation, for people to read. */
+export function breakdown({ roots }: Tree, knowledge: Knowledge): NodeEstimate[] {
+  const most = new Map<Aggregation, number>();
+  countBuckets(roots, TOP, "response", knowledge, (node, own) => most.set(node, own));
+  const describe = (node: Aggregation, parent: Floor): NodeEstimate => {
+    const { name, type, shape, measured, children } = node;
+    const [floor, atMost] = [floorOf(node, parent), most.get(node) ?? 0];
+    return {
+      name,
+      type,
+      detail: detailOf(shape),
+      buckets: { atLeast: hasBuckets(shape) ? Math.min(floor.all, atMost) : 0, atMost },
+      measured: measured.field,
+      children: children.map((child) => describe(child, floor)),
+    };
+  };
+  return roots.map((root) => describe(root, TOP_FLOOR));
+}
+
+function detailOf(shape: Shape): string {
+  switch (shape.kind) {
+    case "fixed":
+      return `${formatCount(shape.count)} listed`;
+    case "sized": {
+      const shardSize = shape.shardSize === undefined ? "" : `, shard_size ${shape.shardSize}`;
+      return shape.sizeKey ? `${shape.sizeKey} ${shape.size}${shardSize}` : "no size";
+    }
+    case "histogram":
+      return `${shape.interval.key} ${describeInterval(shape.interval)}`;
+    case "metric":
+      return shape.sketch ? `${shape.sketch.path.at(-1)} ${shape.sketch.precision}` : "";
+    default:
+      return "";
+  }
+}
