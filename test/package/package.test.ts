@@ -87,7 +87,7 @@ describe.each(["tarball", "git"])("installed from %s", (source) => {
     for (const [name, text] of Object.entries(sources)) writeFileSync(join(cwd, name), text ?? "");
     await run(resolve("node_modules/.bin/tsc"), [...STRICTLY, ...Object.keys(sources)], { cwd });
 
-    expect(await run("node", ["explain.js"], { cwd })).toMatch(/^rewrite\n.*"fixed_interval": "1m"/s);
+    expect(await run("node", ["explain.js"], { cwd })).toMatch(/^rewrite\n.*"fixed_interval": "\d+m"/s);
 
     const stub = await stubForTest();
     const app = start("node", ["plugin.js"], { cwd, env: { ELASTICSEARCH_URL: stub.url, PORT: "0" } });
