@@ -40,7 +40,7 @@ export function* deliberate(sent: Search, context: Context): Measuring<Decision>
   if (excess && !isMeasured && policy.measure.enabled) warnings.push("not measured, so the worst case was assumed");
   if (excess && policy.buckets.onExcess === "cap") {
     reshaped.push(...reshape(tree, "cap-buckets", () => capBuckets(tree, knowledge, policy)));
-    reshaped.push(...reshape(tree, "cap-memory", () => capMemory(tree, knowledge, policy)));
+    if (current.memory > 0) reshaped.push(...reshape(tree, "cap-memory", () => capMemory(tree, knowledge, policy)));
     current = estimate(tree, knowledge);
     excess = firstFinding(current, policy);
   }

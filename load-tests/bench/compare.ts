@@ -7,6 +7,8 @@ export const GUARD = "bucketguard";
 export const STOCK = "@fastify/http-proxy";
 
 const CONNECTIONS = 32;
+/** Long enough for V8 to finish compiling, which would else count as the cost of a request. */
+const WARM_UP_SECONDS = 6;
 
 export interface Figures {
   scenario: string;
@@ -47,7 +49,7 @@ export async function compare(
     body: scenario.body(0),
   });
   equal(reply.headers.get("x-bucketguard-action") ?? undefined, scenario.action);
-  for (const [name, server] of proxies) await run(name, server, CONNECTIONS, seconds);
+  for (const [name, server] of proxies) await run(name, server, CONNECTIONS, name === "nginx" ? 1 : WARM_UP_SECONDS);
 
   const direct: number[][] = [];
   const sides = [...proxies].map(([name, server]) => ({

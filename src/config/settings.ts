@@ -24,7 +24,13 @@ export const SETTINGS: readonly Setting[] = [
   },
   { flag: "host", argument: "host", path: ["listen", "host"], help: "the address to listen on", read: asText },
   { flag: "port", argument: "port", path: ["listen", "port"], help: "the port for clients", read: asNumber },
-  { flag: "admin-port", argument: "port", path: ["admin", "port"], help: "the port for health checks, metrics and the admin page", read: asNumber },
+  {
+    flag: "admin-port",
+    argument: "port",
+    path: ["admin", "port"],
+    help: "the port for health checks, metrics and the admin page",
+    read: asNumber,
+  },
   {
     flag: "max-buckets",
     argument: "count",

@@ -1,5 +1,6 @@
 import { totalsOf } from "../estimate/estimate.ts";
 import { levelOf } from "../estimate/level.ts";
+import type { Row } from "../estimate/measured.ts";
 import { countsLosers } from "../estimate/overhead.ts";
 import { TOP } from "../estimate/parents.ts";
 import { sourceOf } from "../estimate/reader.ts";
@@ -132,8 +133,10 @@ export class Levels {
     return probeOf(search, writePlan(tree.roots, plan), (reply, drift) => {
       const { aggregations = {} } = readReply(reply);
       for (const [node, rows] of readRows(tree.roots, [aggregations], plan, drift)) {
-        // A count says less than the buckets themselves did.
-        if (plan.has(node) || !node.measured.rows || !this.#hasRun(node)) node.measured.rows = rows;
+        const known = node.measured.rows;
+        // A run without the losers says less than one with them, and a count less than the buckets themselves.
+        const saysLess = known && (parentsIn(rows) < parentsIn(known) || (!plan.has(node) && this.#hasRun(node)));
+        if (!saysLess) node.measured.rows = rows;
       }
     });
   }
@@ -142,6 +145,8 @@ export class Levels {
 /** A grid computes its children for every cell, and only a larger size shows how many there are. */
 const hidesKeys = ({ shape, children }: Aggregation): boolean =>
   shape.kind === "sized" && shape.sizeKey === "size" && shape.losers === "kept" && children.length > 0;
+
+const parentsIn = (rows: readonly Row[]): number => rows.reduce((sum, { parents }) => sum + parents, 0);
 
 const needsRows = (node: Aggregation): boolean =>
   leadsToBuckets(node) && (node.shape.kind !== "fixed" || node.children.some(needsRows));

@@ -65,6 +65,8 @@ function readAnchor(text: string, options: DateOptions, isNumber: boolean): numb
   if (options.format === undefined) {
     return EPOCH.test(text) ? readUnformattedNumber(text, options, isNumber) : readIso(text, options);
   }
+  // Kibana's, on every search.
+  if (options.format === "strict_date_optional_time") return readIso(text, options);
   for (const format of options.format.split("||")) {
     let time: number | undefined;
     if (format === "epoch_millis" || format === "epoch_second") {

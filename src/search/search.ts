@@ -39,12 +39,17 @@ export function rewriteSearch(search: Search, { edits, targets, params = {} }: R
     if (value === undefined) nextParams?.delete(name);
     else nextParams?.set(name, value);
   }
+  let body: JsonObject | undefined;
   return {
     kind: search.kind,
     targets: targets ?? search.targets,
     params: nextParams ?? search.params,
     text,
-    body: parseDocument(text, Infinity, Infinity).body,
+    // The last rewrite is only sent, so nothing asks for this.
+    get body() {
+      body ??= parseDocument(text, Infinity, Infinity).body;
+      return body;
+    },
   };
 }
 

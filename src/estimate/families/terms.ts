@@ -18,8 +18,16 @@ const included = ({ include }: JsonObject): number =>
 const BUILT_IN_ORDERS = new Set(["_key", "_term", "_count"]);
 
 function readTerms(params: JsonObject, sources: JsonObject[]): Sized {
-  const criteria = asList(params.order).flatMap((criterion) => Object.entries(asObject(criterion)));
-  const [first = "_count", direction = "desc"] = criteria[0] ?? [];
+  let first: string | undefined;
+  let isDescending = true;
+  const orderedBy: string[] = [];
+  for (const criterion of asList(params.order).map(asObject)) {
+    for (const path of Object.keys(criterion)) {
+      if (first === undefined) isDescending = criterion[path] === "desc";
+      first ??= path;
+      if (!BUILT_IN_ORDERS.has(path)) orderedBy.push(...namesAtStartOf(path));
+    }
+  }
   const isByKey = first === "_key" || first === "_term";
   const minDocCount = toInteger(params.min_doc_count) ?? 1;
   return sized({
@@ -31,8 +39,8 @@ function readTerms(params: JsonObject, sources: JsonObject[]): Sized {
     sources,
     isPlain: sources.length === 1 && minDocCount === 1 && params.include === undefined && params.exclude === undefined,
     minDocCount,
-    orderedBy: criteria.flatMap(([path]) => (BUILT_IN_ORDERS.has(path) ? [] : namesAtStartOf(path))),
-    keepsWinners: isByKey || (first === "_count" && direction === "desc"),
+    orderedBy,
+    keepsWinners: isByKey || ((first ?? "_count") === "_count" && isDescending),
     collectsAll: asString(params.collect_mode)?.toLowerCase() === "depth_first",
   });
 }
