@@ -43,9 +43,7 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
     mentionsNow ??= search.text.includes('"now');
     for (const name of Object.keys(definitions)) {
       const definition = asObject(definitions[name]);
-      const type = Object.keys(definition).find(
-        (part) => part !== "aggs" && part !== "aggregations" && part !== "meta",
-      );
+      const type = typeOf(definition);
       if (type === undefined) continue;
       const params = asObject(definition[type]);
       const reader = TYPES.get(type) ?? UNKNOWN_TYPE;
@@ -76,6 +74,11 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
 
   const roots = search.kind === "search" ? readChildren(search.body, scopeOfSearch(search, now)) : [];
   return { roots, all, unknownTypes };
+}
+
+function typeOf(definition: JsonObject): string | undefined {
+  for (const key in definition) if (key !== "aggs" && key !== "aggregations" && key !== "meta") return key;
+  return undefined;
 }
 
 /** From a root down to the aggregation itself. */

@@ -1,5 +1,5 @@
 import { readDate } from "./dates.ts";
-import { asList, asObject, asString, isObject, type Json, type JsonObject } from "./json.ts";
+import { asList, asString, isObject, type Json, type JsonObject } from "./json.ts";
 import { toBoolean, toInteger, toNumber } from "./numbers.ts";
 import { readZone } from "./zones.ts";
 
@@ -25,8 +25,11 @@ export function spanOfQuery(query: Json | undefined, read: RangeReader): Span {
   if (!isObject(query)) return EVERYTHING;
   if (isObject(query.bool)) return spanOfBool(query.bool, read);
   if (isObject(query.range)) {
-    const [field, range] = Object.entries(query.range).find(([, value]) => isObject(value)) ?? [];
-    return field === undefined ? EVERYTHING : read(field, asObject(range));
+    for (const field in query.range) {
+      const range = query.range[field];
+      if (isObject(range)) return read(field, range);
+    }
+    return EVERYTHING;
   }
   if (isObject(query.constant_score)) return spanOfQuery(query.constant_score.filter, read);
   if (isObject(query.boosting)) return spanOfQuery(query.boosting.positive, read);
