@@ -4,13 +4,6 @@ import type { Change } from "./rewriters/change.ts";
 import type { GuardError } from "./search/errors.ts";
 import type { Search } from "./search/search.ts";
 
-export type { Change, RewriteId } from "./rewriters/change.ts";
-
-export const BY_GRAVITY = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"] as const;
-
-/** A decision's action once the policy's mode is applied. */
-export type Action = (typeof BY_GRAVITY)[number];
-
 interface Verdict {
   /** Of the search as the caller sent it, once tiers and lookback have narrowed it. */
   estimate: Estimate;

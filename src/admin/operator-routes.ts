@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
 import type { ClusterFacts } from "../search/context.ts";
-import { GuardError } from "../search/errors.ts";
+import { GuardError, internalError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
 import { formatBytes } from "../search/units.ts";
 import { FaultLog } from "../telemetry/fault-log.ts";
@@ -70,5 +70,5 @@ function asAnswer(error: FastifyError | GuardError | Denial, faults: FaultLog): 
   }
   if (statusCode < 500) return new GuardError("bad-request", `${error.message}.`);
   faults.report(error);
-  return new GuardError("internal", "The guard failed on this request. Its log has the details.");
+  return internalError();
 }

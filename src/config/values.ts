@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { parseEngine } from "../search/engine.ts";
+import { TIERS } from "../search/policy.ts";
 import { parseBytes, parseDuration } from "../search/units.ts";
 
 // No message here quotes its input, which may be a secret.
@@ -25,7 +26,7 @@ export const durationOrZero = z.union([z.literal(0), measured(parseDuration, DUR
 export const countOrAuto = z.union([z.literal("auto"), count], "must be auto or a whole number from 1 to 2147483647");
 export const bytesOrAuto = z.union([z.literal("auto"), bytes], "must be auto or a size, such as 512mb or 2gb");
 
-export const tier = z.enum(["data_content", "data_hot", "data_warm", "data_cold", "data_frozen"]);
+export const tier = z.enum(TIERS);
 
 export const list = <Item extends z.ZodType>(item: Item) => z.array(item, "must be a list, as in [a, b]");
 export const filledList = <Item extends z.ZodType>(item: Item) => list(item).min(1, "must not be empty");

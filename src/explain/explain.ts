@@ -7,9 +7,10 @@ import { deliberate } from "../decide.ts";
 import type { Measuring } from "../measure/probe.ts";
 import type { ClusterFacts, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
+import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { advise } from "./advice.ts";
-import { ACTIONS, type Report, reportOn, type SearchReport } from "./report.ts";
+import { type Report, reportOn, type SearchReport } from "./report.ts";
 import { readSearches } from "./request.ts";
 
 export interface ExplainOptions {

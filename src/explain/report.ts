@@ -4,14 +4,10 @@ import type { Estimate } from "../estimate/estimate.ts";
 import type { FieldFacts } from "../estimate/measured.ts";
 import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
-import type { Policy } from "../search/policy.ts";
+import type { Action, Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 
 // Scripts read these fields: add to them, and rename none.
-
-/** From the mildest to the gravest, as in `x-bucketguard-action`. */
-export const ACTIONS = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"] as const;
-export type Action = (typeof ACTIONS)[number];
 
 export type Count = number | "unbounded";
 

@@ -1,10 +1,9 @@
 import { GuardError } from "../search/errors.ts";
 import type { JsonObject } from "../search/json.ts";
 import { LIMITS } from "../search/limits.ts";
-import { paramsOfItem, targetsOfItem } from "../search/msearch.ts";
+import { paramsOfItem, targetsOfItem, tooManySearches } from "../search/msearch.ts";
 import type { Search } from "../search/search.ts";
 import { splitTargets } from "../search/targets.ts";
-import { formatCount } from "../search/units.ts";
 import { isComment, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
 
 const REQUEST_LINE = /^(?:GET|POST|PUT|DELETE|HEAD|PATCH)[ \t]+(\S.*)/i;
@@ -96,9 +95,7 @@ function pair(documents: PastedDocument[]): { header: JsonObject; document: Past
     }
   }
   if (header || pairs.length === 0) throw badRequest("An _msearch needs a header and a body for each search.");
-  if (pairs.length > LIMITS.searches) {
-    throw new GuardError("too-many-searches", `An _msearch may hold ${formatCount(LIMITS.searches)} searches.`);
-  }
+  if (pairs.length > LIMITS.searches) throw tooManySearches();
   return pairs;
 }
 

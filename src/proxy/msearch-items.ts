@@ -4,7 +4,7 @@ import { GuardError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
 import { type JsonObject, parseDocument } from "../search/json.ts";
 import { LIMITS } from "../search/limits.ts";
-import { frameSearches, paramsOfItem, targetsKey, targetsOfItem } from "../search/msearch.ts";
+import { camelCase, frameSearches, paramsOfItem, targetsKey, targetsOfItem } from "../search/msearch.ts";
 import type { Search } from "../search/search.ts";
 import type { Content } from "./content.ts";
 import { changedParams, type ParamChanges } from "./url.ts";
@@ -71,7 +71,6 @@ export function writeItems(
 }
 
 function headerEdit(header: JsonObject, name: string, value: string | undefined): Edit {
-  const camelCase = name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
-  const path = [camelCase in header ? camelCase : name];
+  const path = [camelCase(name) in header ? camelCase(name) : name];
   return value === undefined ? { path, remove: true } : { path, set: value };
 }

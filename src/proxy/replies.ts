@@ -1,4 +1,4 @@
-import { GuardError } from "../search/errors.ts";
+import { GuardError, internalError } from "../search/errors.ts";
 import { readMediaType, writeMediaType } from "../search/formats.ts";
 import type { Exchange } from "./exchange.ts";
 import type { RawHeaders } from "./headers.ts";
@@ -28,7 +28,7 @@ export function refuse(exchange: Exchange, error: GuardError, extra?: RawHeaders
 export function asGuardError({ services }: Exchange, error: unknown): GuardError {
   if (error instanceof GuardError) return error;
   services.faults.report(error);
-  return new GuardError("internal", "The guard failed on this request. Its log has the details.");
+  return internalError();
 }
 
 export const fail = (exchange: Exchange, error: unknown): void => refuse(exchange, asGuardError(exchange, error));

@@ -1,7 +1,7 @@
 import type { Refusal } from "../cluster/send-probe.ts";
-import { BY_GRAVITY } from "../decision.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";
+import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { formatInteger } from "../search/units.ts";
 import type { RawHeaders } from "./headers.ts";
@@ -34,10 +34,10 @@ export function summarize(verdicts: readonly (Verdict | undefined)[]): Summary |
   const notes: string[] = [];
   verdicts.forEach((verdict, position) => {
     if (!verdict) return;
-    gravity = Math.max(gravity, BY_GRAVITY.indexOf(verdict.action));
+    gravity = Math.max(gravity, ACTIONS.indexOf(verdict.action));
     cost = Math.max(cost, verdict.cost);
     if (verdict.notes.length > 0) notes.push(`search ${position + 1}: ${verdict.notes.join("; ")}`);
   });
-  const action = BY_GRAVITY[gravity];
+  const action = ACTIONS[gravity];
   return action && { action, cost, notes };
 }

@@ -2,12 +2,11 @@ import { type Catalog, expandsToHidden, type Index, resolveSearch } from "../sea
 import type { Context } from "../search/context.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
 import { toInteger } from "../search/numbers.ts";
+import { TIERS } from "../search/policy.ts";
 import { aggregationsKey, hasLowerTimeBound, type Search } from "../search/search.ts";
 import { isWildcard, readTargets } from "../search/targets.ts";
 import type { Narrowing } from "./change.ts";
 import { type Constraint, constrain, suggests } from "./constrain.ts";
-
-const TIERS = ["data_content", "data_hot", "data_warm", "data_cold", "data_frozen"];
 
 export function excludedTiers(search: Search, { policy: { tiers } }: Context): readonly string[] {
   if (tiers.whenUnbounded.length === 0 || hasLowerTimeBound(search)) return tiers.always;

@@ -1,5 +1,5 @@
 /** Every error that the guard can answer with. The ids are permanent: see docs/rules.md. */
-export const ERRORS = {
+const ERRORS = {
   "too-many-buckets": { status: 400, type: "too_many_buckets_exception" },
   "unbounded-buckets": { status: 400, type: "too_many_buckets_exception" },
   "too-many-shard-buckets": { status: 400, type: "too_many_buckets_exception" },
@@ -44,3 +44,6 @@ export class GuardError extends Error {
     return { error: { root_cause: [cause], ...cause }, status: this.status };
   }
 }
+
+export const internalError = (): GuardError =>
+  new GuardError("internal", "The guard failed on this request. Its log has the details.");

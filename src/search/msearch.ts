@@ -13,6 +13,9 @@ export interface Frame {
 
 const NEWLINE = 0x0a;
 
+export const tooManySearches = (): GuardError =>
+  new GuardError("too-many-searches", `An _msearch may hold ${formatCount(LIMITS.searches)} searches.`);
+
 /**
  * Pairs lines as the engines do: a blank line is a line, and a last header with no body is dropped.
  * Engines differ on a newline at the very start. Where the engine is not known, the number of lines decides.
@@ -22,9 +25,7 @@ export function frameSearches(bytes: Buffer, leadingNewline: "skipped" | "header
   const lines: Extent[] = [];
   for (let start = 0; start < bytes.length; ) {
     const end = bytes.indexOf(NEWLINE, start);
-    if (lines.push({ start, end }) > 2 * LIMITS.searches + 1) {
-      throw new GuardError("too-many-searches", `An _msearch may hold ${formatCount(LIMITS.searches)} searches.`);
-    }
+    if (lines.push({ start, end }) > 2 * LIMITS.searches + 1) throw tooManySearches();
     start = end + 1;
   }
   const filled = lines.findLastIndex(({ start, end }) => end > start) + 1;
@@ -47,11 +48,14 @@ export function targetsOfItem(header: JsonObject, fromUrl: readonly string[]): r
   return asList(given).flatMap((name) => splitTargets(String(name)));
 }
 
+/** The other spelling of a header's key. */
+export const camelCase = (name: string): string => name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+
 const ITEM_PARAMS = new Map(
   ["routing", "preference", "expand_wildcards", "ignore_unavailable", "allow_no_indices", "ignore_throttled"].flatMap(
     (name) => [
       [name, name],
-      [name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()), name],
+      [camelCase(name), name],
     ],
   ),
 );

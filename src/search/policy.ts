@@ -1,3 +1,11 @@
+export const TIERS = ["data_content", "data_hot", "data_warm", "data_cold", "data_frozen"] as const;
+
+/** From the mildest to the gravest, as in `x-bucketguard-action`. */
+export const ACTIONS = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"] as const;
+
+/** A decision's action once the policy's mode is applied. */
+export type Action = (typeof ACTIONS)[number];
+
 /** The rules for one search, with every `auto` resolved. Durations are in milliseconds. */
 export interface Policy {
   name: string;

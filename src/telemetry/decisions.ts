@@ -1,10 +1,10 @@
 import type { IncomingMessage } from "node:http";
 import type { Logger } from "pino";
-import type { Action, Decision } from "../decision.ts";
+import type { Decision } from "../decision.ts";
 import { describePath } from "../estimate/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
-import type { Policy } from "../search/policy.ts";
+import type { Action, Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { callerText } from "./caller-text.ts";
 import { DecisionLog } from "./decision-log.ts";

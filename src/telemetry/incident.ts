@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { userOf } from "../config/caller.ts";
-import type { Action } from "../decision.ts";
+import type { Action } from "../search/policy.ts";
 import { callerText } from "./caller-text.ts";
 
 const MOST_INDICES = 10;

@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { ClusterNode } from "../cluster/cluster-node.ts";
 import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/measurer.ts";
-import type { Action } from "../decision.ts";
+import type { Action } from "../search/policy.ts";
 import { SECOND } from "../search/units.ts";
 import { FastHistogram } from "./fast-histogram.ts";
 

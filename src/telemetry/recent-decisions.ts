@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Action } from "../decision.ts";
+import type { Action } from "../search/policy.ts";
 import { HOUR } from "../search/units.ts";
 import { type Incident, jsonCount } from "./incident.ts";
 

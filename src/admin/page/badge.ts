@@ -1,4 +1,4 @@
-import type { Action } from "../../explain/report.ts";
+import type { Action } from "../../search/policy.ts";
 import { formatCount } from "../../search/units.ts";
 import { element } from "./dom.ts";
 

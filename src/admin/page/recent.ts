@@ -1,5 +1,5 @@
 import { printable } from "../../explain/printable.ts";
-import { ACTIONS } from "../../explain/report.ts";
+import { ACTIONS } from "../../search/policy.ts";
 import { formatCount } from "../../search/units.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 import { numberOf } from "./amounts.ts";
