@@ -12,6 +12,9 @@ admin:
   port: 9281
   # token: "${ADMIN_TOKEN}"
 
+shutdown:
+  grace: 5s # how long SIGTERM leaves it serving while unready
+
 upstream:
   urls: [http://localhost:9200] # the nodes of one cluster
   engine: auto # or elasticsearch@8.19, opensearch@2.19

@@ -6,7 +6,7 @@ import { readTree } from "./estimate/tree.ts";
 import { firstFinding } from "./guards/guards.ts";
 import { culpritOf, rejection } from "./guards/rejection.ts";
 import { measure, needsMeasuring } from "./measure/measure.ts";
-import type { Measuring } from "./measure/probe.ts";
+import { type Measuring, unmeasured } from "./measure/probe.ts";
 import { capBuckets } from "./rewriters/cap-buckets.ts";
 import { capMemory } from "./rewriters/cap-memory.ts";
 import { clampSize } from "./rewriters/clamp-size.ts";
@@ -67,9 +67,4 @@ export function* deliberate(sent: Search, context: Context): Measuring<Decision>
 }
 
 /** The decision where there is no cluster to measure. */
-export function decide(search: Search, context: Context): Decision {
-  const steps = deliberate(search, context);
-  let step = steps.next();
-  while (!step.done) step = steps.next(false);
-  return step.value;
-}
+export const decide = (search: Search, context: Context): Decision => unmeasured(deliberate(search, context));

@@ -64,7 +64,7 @@ export function factorOf(node: Aggregation, knowledge: Knowledge): number {
   return node.type === "composite" ? shape.size : Math.min(shape.size, levelOf(node, TOP, "shard", knowledge).all);
 }
 
-export const leastSize = (shape: Sized): number => (shape.sizeKey === "buckets" ? LEAST_TIME_BUCKETS : LEAST_SIZE);
+const leastSize = (shape: Sized): number => (shape.sizeKey === "buckets" ? LEAST_TIME_BUCKETS : LEAST_SIZE);
 
 /** The next round interval, unless it leaves too few buckets to draw, or no fewer. */
 function wider(node: Aggregation, shape: Histogram): Histogram | undefined {

@@ -4,7 +4,7 @@ import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
 import { deliberate } from "../decide.ts";
-import type { Measuring } from "../measure/probe.ts";
+import { type Measuring, unmeasured } from "../measure/probe.ts";
 import type { ClusterFacts, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import { ACTIONS } from "../search/policy.ts";
@@ -64,10 +64,4 @@ async function explainSearch(search: Search, context: Context, measure: Measure 
   const report = reportOn(search, context.policy, decision, await complete(advise(search, context)));
   if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
   return report;
-}
-
-function unmeasured<Result>(steps: Measuring<Result>): Result {
-  let step = steps.next();
-  while (!step.done) step = steps.next(false);
-  return step.value;
 }

@@ -17,6 +17,13 @@ export interface Probe {
 /** Yields probes to send side by side, and is told whether all of them were answered and learnt from. */
 export type Measuring<Result> = Generator<Probe[], Result, boolean>;
 
+/** Runs to the end with no probe answered. */
+export function unmeasured<Result>(steps: Measuring<Result>, step = steps.next()): Result {
+  let latest = step;
+  while (!latest.done) latest = steps.next(false);
+  return latest.value;
+}
+
 /** The message goes to the log, so it quotes nothing from the reply. */
 export class UnusableReply extends Error {}
 

@@ -5,6 +5,7 @@ import type { Config } from "../config/schema.ts";
 import { deliberate } from "../decide.ts";
 import type { Decision } from "../decision.ts";
 import type { Measuring } from "../measure/probe.ts";
+import { unmeasured } from "../measure/probe.ts";
 import type { ClusterFacts, Context } from "../search/context.ts";
 import { engineLabel } from "../search/engine.ts";
 import type { Search } from "../search/search.ts";
@@ -48,24 +49,22 @@ async function judge({ search, headers, sentAt }: Recorded, options: ReplayOptio
   const { config, cluster, measure } = options;
   const policy = policyFor(config, { targets: search.targets, params: search.params, headers }, cluster);
   if (policy.mode === "off") return { policy: policy.name, decision: undefined, isUnmeasured: false };
-  const unmeasured = judgeUnmeasured(search, { policy, cluster, now: sentAt ?? Date.now() });
-  if (!measure || !unmeasured.isUnmeasured) return { policy: policy.name, ...unmeasured };
+  const worstCase = judgeUnmeasured(search, { policy, cluster, now: sentAt ?? Date.now() });
+  if (!measure || !worstCase.isUnmeasured) return { policy: policy.name, ...worstCase };
   try {
     // The cluster reads the `now` of a probe by its own clock, so the estimate must too.
     return { policy: policy.name, ...(await judgeMeasured(search, { policy, cluster, now: Date.now() }, measure)) };
   } catch (error) {
     // An index may have been deleted since the recording.
-    if (error instanceof Refusal && error.status !== 401) return { policy: policy.name, ...unmeasured };
+    if (error instanceof Refusal && error.status !== 401) return { policy: policy.name, ...worstCase };
     throw error;
   }
 }
 
 function judgeUnmeasured(search: Search, context: Context): Judged {
   const steps = deliberate(search, context);
-  let step = steps.next();
-  const isUnmeasured = !step.done;
-  while (!step.done) step = steps.next(false);
-  return { decision: step.value, isUnmeasured };
+  const first = steps.next();
+  return { decision: unmeasured(steps, first), isUnmeasured: !first.done };
 }
 
 function judgeMeasured(search: Search, context: Context, measure: Measure): Promise<Judged> {

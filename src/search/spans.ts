@@ -43,7 +43,7 @@ export function spanOfAll(queries: readonly Json[], read: RangeReader): Span {
   return queries.reduce<Span>((span, query) => intersect(span, spanOfQuery(query, read)), EVERYTHING);
 }
 
-export function spanOfAny(queries: readonly (Json | undefined)[], read: RangeReader): Span {
+function spanOfAny(queries: readonly (Json | undefined)[], read: RangeReader): Span {
   if (queries.length === 0) return EVERYTHING;
   return queries.reduce<Span>((span, query) => hull(span, spanOfQuery(query, read)), NOTHING);
 }

@@ -19,7 +19,14 @@ async function setUp(engine: SharedEngine) {
   return { guard, index };
 }
 
-const rejections = ({ logs }: RunningGuard) => logs.filter(({ msg }) => msg === "search breaks a rule").length;
+/** From the metrics, since the log leaves out repeats. */
+async function rejections({ adminUrl }: RunningGuard) {
+  const metrics = await (await fetch(`${adminUrl}/metrics`)).text();
+  return [...metrics.matchAll(/^bucketguard_decisions_total{.*action="reject".*} (\d+)$/gm)].reduce(
+    (sum, [, count]) => sum + Number(count),
+    0,
+  );
+}
 
 onEngines(["elasticsearch-8.19"], (engine) => {
   test.each([false, true])("@elastic/elasticsearch, compression: %s", async (compression) => {
@@ -46,7 +53,7 @@ onEngines(["elasticsearch-8.19"], (engine) => {
     expect(capped.warnings).toEqual([WARNING]);
     expect(capped.body.aggregations).toHaveProperty("hosts.buckets.length", 50);
     await expect(client.search({ index: "events", ...REJECTED })).rejects.toMatchObject({ meta: REJECTION });
-    expect(rejections(guard)).toBe(1);
+    expect(await rejections(guard)).toBe(1);
 
     const { responses } = await client.msearch({ index, searches: [{}, REJECTED, {}, {}] });
     expect(responses).toMatchObject([{ status: 400 }, { status: 200, hits: { total: { value: 250 } } }]);
@@ -74,7 +81,7 @@ onEngines(["elasticsearch-8.19"], (engine) => {
       statuses: [400, 200],
     });
     // One search, and one item of an _msearch.
-    expect(rejections(guard)).toBe(2);
+    expect(await rejections(guard)).toBe(2);
   });
 });
 
@@ -105,7 +112,7 @@ onEngines(["opensearch-2.19", "opensearch-3"], (engine) => {
       expect(capped.warnings).toEqual([WARNING]);
       expect(capped.body.aggregations).toHaveProperty("hosts.buckets.length", 50);
       await expect(client.search({ index: "events", body: REJECTED })).rejects.toMatchObject({ meta: REJECTION });
-      expect(rejections(guard)).toBe(1);
+      expect(await rejections(guard)).toBe(1);
 
       const { body } = await client.msearch({ index, body: [{}, REJECTED, {}, {}] });
       expect(body.responses).toMatchObject([{ status: 400 }, { status: 200, hits: { total: { value: 250 } } }]);

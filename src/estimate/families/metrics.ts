@@ -6,7 +6,7 @@ import type { Metric, Sketch } from "../shapes.ts";
 const PLAIN: Metric = { kind: "metric", sketch: undefined };
 export const metric: Reader = { read: () => PLAIN };
 
-export const MOST_CARDINALITY_PRECISION = 40_000;
+const MOST_CARDINALITY_PRECISION = 40_000;
 
 /** HyperLogLog++ takes a byte for each register, from the first value on. */
 function cardinalityBytes(threshold: number): number {
