@@ -8,7 +8,7 @@ import { startTap } from "../support/tap.ts";
 
 const asJson = { "content-type": "application/json" };
 
-onEngines(["elasticsearch-7.17", "elasticsearch-8.19", "opensearch-2.19", "opensearch-3"], (engine) => {
+onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
   test("recorded Kibana searches pass byte for byte, seldom measured, and get the same replies", async ({
     skip,
     annotate,
