@@ -39,7 +39,7 @@ export async function compare(
   const run = async (name: string, { url }: Server, connections: number, time: number): Promise<Load> => {
     const status = name === GUARD && scenario.action === "reject" ? 400 : 200;
     const result = await load(url, scenario, { connections, seconds: time, status });
-    equal(result.failures, 0, `${scenario.name} through ${name} had failures`);
+    equal(result.failures[0], undefined, `${scenario.name} through ${name} had failures`);
     return result;
   };
   const headers = { "content-type": scenario.type };

@@ -4,7 +4,7 @@ import type { Scenario } from "./scenarios.ts";
 export interface Load {
   requests: number;
   /** Broken connections, timeouts, and any status but the one that is due. */
-  failures: number;
+  failures: string[];
   /** In milliseconds, from the fastest. */
   latencies: number[];
 }
@@ -28,7 +28,7 @@ export function load(url: string, scenario: Scenario, { connections, seconds, st
   const bodies =
     prepared.get(scenario) ?? Array.from({ length: BODIES }, (_, serial) => Buffer.from(scenario.body(serial * 7)));
   prepared.set(scenario, bodies);
-  const result: Load = { requests: 0, failures: 0, latencies: [] };
+  const result: Load = { requests: 0, failures: [], latencies: [] };
   let turn = 0;
   const options: autocannon.Options = {
     url,
@@ -49,14 +49,16 @@ export function load(url: string, scenario: Scenario, { connections, seconds, st
     ],
   };
   return new Promise((resolve, reject) => {
-    autocannon(options, (error, { errors }) => {
+    autocannon(options, (error) => {
       if (error) reject(error);
-      else resolve({ ...result, failures: result.failures + errors, latencies: ascending(result.latencies) });
-    }).on("response", (_client, got, _bytes, milliseconds) => {
-      result.requests++;
-      if (got !== status) result.failures++;
-      // autocannon's own histogram counts whole milliseconds.
-      if (connections === 1) result.latencies.push(milliseconds);
-    });
+      else resolve({ ...result, latencies: ascending(result.latencies) });
+    })
+      .on("reqError", (error) => result.failures.push(String(error)))
+      .on("response", (_client, got, _bytes, milliseconds) => {
+        result.requests++;
+        if (got !== status) result.failures.push(`status ${got}`);
+        // autocannon's own histogram counts whole milliseconds.
+        if (connections === 1) result.latencies.push(milliseconds);
+      });
   });
 }

@@ -23,7 +23,8 @@ export function localListener(services: Services): Listener {
   const proxy = createProxyApp(services);
   const { host, port } = services.config.listen;
   return {
-    listen: () => proxy.listen({ host, port }),
+    // Node's backlog of 511 drops connections when every client comes back at once.
+    listen: () => proxy.listen({ host, port, backlog: 4096 }),
     isListening: () => proxy.server.listening,
     metrics: async () => services.metrics.registry,
     decisions: async () => services.recent.list(),
