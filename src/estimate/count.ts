@@ -9,7 +9,7 @@ import type { Aggregation } from "./tree.ts";
 type Nodes = readonly Aggregation[];
 
 /** Told each aggregation's own share, and that of its whole subtree. */
-export type Tally = (node: Aggregation, own: number, subtree: number, level: Level, parent: Level) => void;
+export type Tally = (node: Aggregation, own: number, subtree: number) => void;
 
 /** Buckets in the response, or in one shard's answer. Children multiply and siblings add. */
 export function countBuckets(
@@ -26,7 +26,7 @@ export function countBuckets(
       ? level.all + (stage === "response" ? times(parent.all, predicted(node)) : 0)
       : 0;
     const subtree = own + countBuckets(node.children, level, stage, knowledge, tally);
-    tally?.(node, own, subtree, level, parent);
+    tally?.(node, own, subtree);
     total += subtree;
   }
   return total;
@@ -53,7 +53,7 @@ export function countMemory(nodes: Nodes, parent: Level, knowledge: Knowledge, t
         times(parent.filled, bytes(precision)),
         parent.filled * EMPTY_DIGEST_BYTES + values * CENTROID_BYTES,
       );
-      tally?.(node, own, own, parent, parent);
+      tally?.(node, own, own);
       total += own;
     }
     for (const child of node.children) {

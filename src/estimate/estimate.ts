@@ -1,3 +1,4 @@
+import type { Policy } from "../search/policy.ts";
 import { countBuckets, countMemory } from "./count.ts";
 import type { Knowledge } from "./knowledge.ts";
 import { countLeast } from "./least.ts";
@@ -28,6 +29,16 @@ export function totalsOf(roots: readonly Aggregation[], knowledge: Knowledge): T
   const perShard = countBuckets(roots, TOP, "shard", knowledge);
   const cost = knowledge.engine.counts === "shard" ? Math.max(reduced, perShard) : reduced;
   return { response, cost, perShard, memory: countMemory(roots, TOP, knowledge) };
+}
+
+/** Which count of buckets is over the policy's budget, if any. */
+export function overBudgetIn(
+  { roots }: Tree,
+  knowledge: Knowledge,
+  { buckets }: Policy,
+): "response" | "shard" | undefined {
+  const { cost, perShard } = totalsOf(roots, knowledge);
+  return cost > buckets.max ? "response" : perShard > buckets.maxPerShard ? "shard" : undefined;
 }
 
 export function estimate({ roots }: Tree, knowledge: Knowledge): Estimate {

@@ -66,7 +66,7 @@ export function factorOf(node: Aggregation, knowledge: Knowledge): number {
 
 const leastSize = (shape: Sized): number => (shape.sizeKey === "buckets" ? LEAST_TIME_BUCKETS : LEAST_SIZE);
 
-/** The next round interval, unless it leaves too few buckets to draw, or no fewer. */
+/** The next round interval, unless it leaves too few buckets to draw, or nothing bounds them. */
 function wider(node: Aggregation, shape: Histogram): Histogram | undefined {
   const interval = widen(shape.interval, shape.isDate);
   if (!interval) return undefined;

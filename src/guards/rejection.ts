@@ -1,5 +1,5 @@
 import { countBuckets, countMemory, type Tally } from "../estimate/count.ts";
-import { totalsOf } from "../estimate/estimate.ts";
+import { overBudgetIn, totalsOf } from "../estimate/estimate.ts";
 import { valueSpan } from "../estimate/histogram-level.ts";
 import { describeInterval, widen } from "../estimate/intervals.ts";
 import { filledSpan, widthOf } from "../estimate/keys.ts";
@@ -75,9 +75,9 @@ function howToFit(path: Aggregation[], tree: Tree, knowledge: Knowledge, policy:
     const { shape } = node;
     const fitsAs = (other: Shape): boolean => {
       node.shape = other;
-      const { cost, perShard } = totalsOf(tree.roots, knowledge);
+      const fits = !overBudgetIn(tree, knowledge, policy);
       node.shape = shape;
-      return cost <= policy.buckets.max && perShard <= policy.buckets.maxPerShard;
+      return fits;
     };
     const name = describePath([node]);
     const advice =

@@ -1,5 +1,5 @@
 import { countBuckets } from "../estimate/count.ts";
-import { totalsOf } from "../estimate/estimate.ts";
+import { overBudgetIn } from "../estimate/estimate.ts";
 import { factorOf, findLocks, smaller, withSize } from "../estimate/knobs.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
 import { TOP } from "../estimate/parents.ts";
@@ -9,7 +9,6 @@ import { largestPassing } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
 
 type Fits = () => boolean;
-type OverIn = () => "response" | "shard" | undefined;
 /** Each aggregation that has shrunk, with the shapes that it had on the way. */
 type Steps = Map<Aggregation, Shape[]>;
 
@@ -22,16 +21,11 @@ const MOST_SINGLE_TRIES = 16;
  * Where nothing fits, the shapes end up at their smallest.
  */
 export function capBuckets(tree: Tree, knowledge: Knowledge, policy: Policy): void {
-  const { max, maxPerShard } = policy.buckets;
-  const overIn: OverIn = () => {
-    const { cost, perShard } = totalsOf(tree.roots, knowledge);
-    return cost > max ? "response" : perShard > maxPerShard ? "shard" : undefined;
-  };
-  const fits: Fits = () => overIn() === undefined;
+  const fits: Fits = () => !overBudgetIn(tree, knowledge, policy);
   if (fits()) return;
   const before = new Map(tree.all.map((node) => [node, node.shape]));
   const tightened = tree.all.filter(holdShardSizeDown);
-  const steps = shrink(tree, knowledge, policy, overIn);
+  const steps = shrink(tree, knowledge, policy);
   if (!steps) return;
   giveBackFactors(steps, before, fits);
   giveBackShardSizes(tightened, before, fits);
@@ -45,10 +39,12 @@ function holdShardSizeDown(node: Aggregation): boolean {
 }
 
 /** Takes the largest factor of the heaviest paths one step down, again and again. Undefined where nothing fits. */
-function shrink(tree: Tree, knowledge: Knowledge, policy: Policy, overIn: OverIn): Steps | undefined {
+function shrink(tree: Tree, knowledge: Knowledge, policy: Policy): Steps | undefined {
   const locks = findLocks(tree, policy);
   const steps: Steps = new Map();
-  for (let step = 0, stage = overIn(); stage; step++, stage = overIn()) {
+  for (let step = 0; ; step++) {
+    const stage = overBudgetIn(tree, knowledge, policy);
+    if (!stage) return steps;
     const knobs: { node: Aggregation; weight: number; factor: number; next: Shape }[] = [];
     countBuckets(tree.roots, TOP, stage, knowledge, (node, _own, weight) => {
       const factor = factorOf(node, knowledge);
@@ -65,7 +61,6 @@ function shrink(tree: Tree, knowledge: Knowledge, policy: Policy, overIn: OverIn
       node.shape = next;
     }
   }
-  return steps;
 }
 
 function attempt(changes: readonly (readonly [Aggregation, Shape])[], fits: Fits): boolean {
