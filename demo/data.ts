@@ -1,7 +1,7 @@
 import { DAY, formatCount } from "../src/search/units.ts";
-import { createFrozenIndex } from "../test/support/engines/frozen.ts";
-import type { EngineClient } from "../test/support/engines/index.ts";
-import { EVENT_MAPPINGS, generateEvents, loadEvents } from "../test/support/events.ts";
+import { createFrozenIndex } from "../engines/frozen.ts";
+import type { EngineClient } from "../engines/index.ts";
+import { EVENT_MAPPINGS, generateEvents, loadEvents } from "../engines/events.ts";
 
 export const FROZEN_INDEX = ".monitoring-es-last-year";
 

@@ -4,7 +4,7 @@ import { decide } from "../src/decide.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../src/search/engine.ts";
 import { parseDocument } from "../src/search/json.ts";
 import type { Search } from "../src/search/search.ts";
-import { NO_RECORDED_SEARCHES, recordedSearches } from "../test/support/corpus.ts";
+import { NO_RECORDED_SEARCHES, recordedSearches } from "../engines/corpus.ts";
 
 const ROUNDS = 200;
 

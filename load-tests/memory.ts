@@ -5,7 +5,7 @@ import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import { startStub } from "../test/support/stub.ts";
+import { startStub } from "../engines/stub.ts";
 import { spawnGuard } from "./guard-process.ts";
 
 const MB = 2 ** 20;

@@ -2,7 +2,7 @@ import type { Decision } from "./decision.ts";
 import { breakdown } from "./estimate/breakdown.ts";
 import { estimate } from "./estimate/estimate.ts";
 import { knowledgeOf } from "./estimate/knowledge.ts";
-import { readTree } from "./estimate/tree.ts";
+import { readTree } from "./estimate/tree/tree.ts";
 import { firstFinding } from "./guards/guards.ts";
 import { culpritOf, rejection } from "./guards/rejection.ts";
 import { measure, needsMeasuring } from "./measure/measure.ts";

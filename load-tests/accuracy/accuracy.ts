@@ -1,7 +1,7 @@
 import { Command } from "commander";
-import { type EngineId, startEngine } from "../../test/support/engines/index.ts";
+import { type EngineId, startEngine } from "../../engines/index.ts";
 import { timeRefusal } from "./refusal.ts";
-import { LIMIT, type Outcome, runTrial } from "./trial.ts";
+import { LIMIT, type Outcome, runTrial } from "./comparison.ts";
 
 const ENGINES: EngineId[] = ["elasticsearch-7.17", "elasticsearch-8.19", "opensearch-2.19", "opensearch-3"];
 

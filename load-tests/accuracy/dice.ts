@@ -1,4 +1,4 @@
-import { seededRandom } from "../../test/support/events.ts";
+import { seededRandom } from "../../engines/events.ts";
 
 export class Dice {
   readonly next: () => number;

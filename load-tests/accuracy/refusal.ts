@@ -1,7 +1,7 @@
-import type { RunningEngine } from "../../test/support/engines/index.ts";
-import { loadEvents } from "../../test/support/events.ts";
-import { startGuard } from "../../test/support/guard.ts";
-import { failsOnBuckets } from "../../test/support/replies.ts";
+import type { RunningEngine } from "../../engines/index.ts";
+import { loadEvents } from "../../engines/events.ts";
+import { startGuard } from "../../engines/guard.ts";
+import { failsOnBuckets } from "../../engines/replies.ts";
 
 const ROUNDS = 3;
 const PATH = "/events/_search";

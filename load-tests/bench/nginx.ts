@@ -5,7 +5,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { findOnPath } from "../../test/support/engines/tools.ts";
+import { findOnPath } from "../../engines/tools.ts";
 import { type Server, serverOf } from "../guard-process.ts";
 
 async function freePort(): Promise<number> {

@@ -1,7 +1,7 @@
 import { pino } from "pino";
-import { identityOf } from "../cluster/identity.ts";
-import type { Measure } from "../cluster/measurer.ts";
-import { Refusal } from "../cluster/send-probe.ts";
+import { identityOf } from "../cluster/probes/identity.ts";
+import type { Measure } from "../cluster/probes/prober.ts";
+import { Refusal } from "../cluster/probes/send-probe.ts";
 import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
 import { authorization, startServices } from "../proxy/services.ts";

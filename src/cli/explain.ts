@@ -6,7 +6,7 @@ import { printableLines } from "../explain/printable.ts";
 import { formatReport } from "../explain/text.ts";
 import { decodeText } from "../search/formats.ts";
 import { EXIT, InputError } from "./exit.ts";
-import { type TrialFlags, trialConfig } from "./trial.ts";
+import { type TrialFlags, trialConfig } from "./offline.ts";
 
 interface ExplainFlags extends TrialFlags {
   index?: string;

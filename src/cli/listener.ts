@@ -1,7 +1,7 @@
 import type { Registry } from "prom-client";
 import type { Config } from "../config/schema.ts";
 import { createProxyApp } from "../proxy/app.ts";
-import { keepAliveSwitch } from "../proxy/keep-alive.ts";
+import { keepAliveSwitch } from "../proxy/http/keep-alive.ts";
 import type { Services } from "../proxy/services.ts";
 import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
 

@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
-import type { Measure } from "../cluster/measurer.ts";
+import type { Measure } from "../cluster/probes/prober.ts";
 import { whyUnreadable } from "../config/file.ts";
 import { printableLines } from "../explain/printable.ts";
 import { replay } from "../replay/replay.ts";
@@ -11,7 +11,7 @@ import { parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import { formatCount } from "../search/units.ts";
 import { InputError } from "./exit.ts";
 import { progressOn } from "./progress.ts";
-import { type TrialFlags, trialConfig } from "./trial.ts";
+import { type TrialFlags, trialConfig } from "./offline.ts";
 
 export async function replayCommand(file: string, flags: TrialFlags): Promise<void> {
   const config = trialConfig(flags);

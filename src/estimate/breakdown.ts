@@ -1,12 +1,12 @@
 import { formatCount } from "../search/units.ts";
-import { countBuckets } from "./count.ts";
-import { describeInterval } from "./intervals.ts";
+import { countBuckets } from "./count/count.ts";
+import { describeInterval } from "./tree/intervals.ts";
 import type { Knowledge } from "./knowledge.ts";
-import { type Floor, floorOf, TOP_FLOOR } from "./least.ts";
-import type { FieldFacts } from "./measured.ts";
-import { TOP } from "./parents.ts";
-import { hasBuckets, type Shape } from "./shapes.ts";
-import type { Aggregation, Tree } from "./tree.ts";
+import { type Floor, floorOf, TOP_FLOOR } from "./count/least.ts";
+import type { FieldFacts } from "./facts.ts";
+import { TOP } from "./count/parents.ts";
+import { hasBuckets, type Shape } from "./tree/shapes.ts";
+import type { Aggregation, Tree } from "./tree/tree.ts";
 
 export interface Bounds {
   atLeast: number;

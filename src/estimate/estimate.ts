@@ -1,10 +1,10 @@
 import type { Policy } from "../search/policy.ts";
-import { countBuckets, countMemory } from "./count.ts";
+import { countBuckets, countMemory } from "./count/count.ts";
 import type { Knowledge } from "./knowledge.ts";
-import { countLeast } from "./least.ts";
-import { countOverhead } from "./overhead.ts";
-import { TOP } from "./parents.ts";
-import type { Aggregation, Tree } from "./tree.ts";
+import { countLeast } from "./count/least.ts";
+import { countOverhead } from "./count/overhead.ts";
+import { TOP } from "./count/parents.ts";
+import type { Aggregation, Tree } from "./tree/tree.ts";
 
 /** Upper bounds. `Infinity` where nothing bounds one. */
 export interface Totals {

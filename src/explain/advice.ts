@@ -1,7 +1,7 @@
-import { describeInterval } from "../estimate/intervals.ts";
-import { widthOf } from "../estimate/keys.ts";
+import { describeInterval } from "../estimate/tree/intervals.ts";
+import { widthOf } from "../estimate/tree/keys.ts";
 import { knowledgeOf } from "../estimate/knowledge.ts";
-import { type Aggregation, describePath, lineage, readTree } from "../estimate/tree.ts";
+import { type Aggregation, describePath, lineage, readTree } from "../estimate/tree/tree.ts";
 import { probeFields } from "../measure/fields.ts";
 import type { Measuring } from "../measure/probe.ts";
 import { narrow } from "../rewriters/narrow.ts";

@@ -1,4 +1,4 @@
-import type { Measure } from "../cluster/measurer.ts";
+import type { Measure } from "../cluster/probes/prober.ts";
 import type { Headers } from "../config/caller.ts";
 import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";

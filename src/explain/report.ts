@@ -1,7 +1,7 @@
 import type { Decision } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
-import type { FieldFacts } from "../estimate/measured.ts";
+import type { FieldFacts } from "../estimate/facts.ts";
 import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
 import type { Action, Policy } from "../search/policy.ts";

@@ -1,4 +1,4 @@
-import { describePath } from "../estimate/tree.ts";
+import { describePath } from "../estimate/tree/tree.ts";
 import { formatBytes, formatCount } from "../search/units.ts";
 import { printable, printableLines } from "./printable.ts";
 import type { AggregationReport, Count, EstimateReport, Report, SearchReport } from "./report.ts";

@@ -1,6 +1,6 @@
 import { type Totals, totalsOf } from "../estimate/estimate.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import { type Aggregation, readTree, type Tree } from "../estimate/tree.ts";
+import { type Aggregation, readTree, type Tree } from "../estimate/tree/tree.ts";
 import type { Context } from "../search/context.ts";
 import type { JsonObject } from "../search/json.ts";
 import type { Search } from "../search/search.ts";

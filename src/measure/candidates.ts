@@ -1,8 +1,8 @@
-import { levelOf } from "../estimate/level.ts";
-import { countsLosers } from "../estimate/overhead.ts";
-import { TOP } from "../estimate/parents.ts";
-import { type Sized, shardSizeOf } from "../estimate/shapes.ts";
-import { type Aggregation, lineage } from "../estimate/tree.ts";
+import { levelOf } from "../estimate/count/level.ts";
+import { countsLosers } from "../estimate/count/overhead.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import { type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
+import { type Aggregation, lineage } from "../estimate/tree/tree.ts";
 import { firstFinding } from "../guards/guards.ts";
 import { resolveSearch } from "../search/catalog.ts";
 import { asList, asObject, type Json, type JsonObject, stringify } from "../search/json.ts";

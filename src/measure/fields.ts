@@ -1,7 +1,7 @@
-import { widthOf } from "../estimate/keys.ts";
+import { widthOf } from "../estimate/tree/keys.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import type { FieldFacts } from "../estimate/measured.ts";
-import { type Aggregation, lineage, type Tree } from "../estimate/tree.ts";
+import type { FieldFacts } from "../estimate/facts.ts";
+import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { asList, asObject, type JsonObject, stringify } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
 import type { Search } from "../search/search.ts";

@@ -1,7 +1,7 @@
-import { finestUnit } from "../estimate/auto-dates.ts";
-import { widthOf } from "../estimate/keys.ts";
-import { sourceOf } from "../estimate/reader.ts";
-import { type Aggregation, lineage, pathOf, readTree } from "../estimate/tree.ts";
+import { finestUnit } from "../estimate/count/auto-dates.ts";
+import { widthOf } from "../estimate/tree/keys.ts";
+import { sourceOf } from "../estimate/tree/reader.ts";
+import { type Aggregation, lineage, pathOf, readTree } from "../estimate/tree/tree.ts";
 import { rewriteSearch } from "../search/search.ts";
 import type { Subject } from "./budget.ts";
 import { Levels } from "./levels.ts";

@@ -1,11 +1,11 @@
 import { totalsOf } from "../estimate/estimate.ts";
-import { levelOf } from "../estimate/level.ts";
-import type { Row } from "../estimate/measured.ts";
-import { countsLosers } from "../estimate/overhead.ts";
-import { TOP } from "../estimate/parents.ts";
-import { sourceOf } from "../estimate/reader.ts";
-import { type Sized, shardSizeOf } from "../estimate/shapes.ts";
-import type { Aggregation } from "../estimate/tree.ts";
+import { levelOf } from "../estimate/count/level.ts";
+import type { Row } from "../estimate/facts.ts";
+import { countsLosers } from "../estimate/count/overhead.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import { sourceOf } from "../estimate/tree/reader.ts";
+import { type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
+import type { Aggregation } from "../estimate/tree/tree.ts";
 import { firstFinding } from "../guards/guards.ts";
 import { isNumberLiteral } from "../search/json.ts";
 import { largestPassing, MAX_INT } from "../search/numbers.ts";

@@ -1,6 +1,6 @@
 import { type Estimate, estimate } from "../estimate/estimate.ts";
-import { factorOf, findLocks, smaller } from "../estimate/knobs.ts";
-import type { Tree } from "../estimate/tree.ts";
+import { factorOf, findLocks, smaller } from "../rewriters/knobs.ts";
+import type { Tree } from "../estimate/tree/tree.ts";
 import { firstFinding } from "../guards/guards.ts";
 import { isWorthFitting } from "../rewriters/fit-to-data.ts";
 import type { Policy } from "../search/policy.ts";

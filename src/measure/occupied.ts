@@ -1,7 +1,7 @@
-import { levelOf } from "../estimate/level.ts";
-import { TOP } from "../estimate/parents.ts";
-import { changesDocuments } from "../estimate/shapes.ts";
-import { type Aggregation, lineage } from "../estimate/tree.ts";
+import { levelOf } from "../estimate/count/level.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import { changesDocuments } from "../estimate/tree/shapes.ts";
+import { type Aggregation, lineage } from "../estimate/tree/tree.ts";
 import type { Subject } from "./budget.ts";
 import { bucketsOf } from "./plan.ts";
 import { child, type Probe, probeOf, readReply } from "./probe.ts";

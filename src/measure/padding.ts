@@ -1,5 +1,5 @@
-import { changesDocuments } from "../estimate/shapes.ts";
-import { lineage } from "../estimate/tree.ts";
+import { changesDocuments } from "../estimate/tree/shapes.ts";
+import { lineage } from "../estimate/tree/tree.ts";
 import type { Subject } from "./budget.ts";
 import { bucketsOf } from "./plan.ts";
 import { child, type Probe, probeOf, readReply } from "./probe.ts";

@@ -1,6 +1,6 @@
-import { differences } from "../estimate/differences.ts";
-import { hasBuckets, type Shape } from "../estimate/shapes.ts";
-import type { Aggregation } from "../estimate/tree.ts";
+import { differences } from "../estimate/tree/differences.ts";
+import { hasBuckets, type Shape } from "../estimate/tree/shapes.ts";
+import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
 import { OWN_NAME } from "./probe.ts";
 import { COARSE, distinctOf, followsTime, sourcesOf, spanOf, valueCountOf } from "./sources.ts";

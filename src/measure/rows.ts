@@ -1,7 +1,7 @@
-import { filledSpan, widthOf, withinHardBounds } from "../estimate/keys.ts";
-import type { Row } from "../estimate/measured.ts";
-import type { Histogram, Sized } from "../estimate/shapes.ts";
-import type { Aggregation } from "../estimate/tree.ts";
+import { filledSpan, widthOf, withinHardBounds } from "../estimate/tree/keys.ts";
+import type { Row } from "../estimate/facts.ts";
+import type { Histogram, Sized } from "../estimate/tree/shapes.ts";
+import type { Aggregation } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
 import { bucketsOf, counterPrefix, type Plan } from "./plan.ts";

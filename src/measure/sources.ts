@@ -1,5 +1,5 @@
-import { sourceOf } from "../estimate/reader.ts";
-import type { Aggregation } from "../estimate/tree.ts";
+import { sourceOf } from "../estimate/tree/reader.ts";
+import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
 import type { Span } from "../search/spans.ts";
 import { child, readCount, readExtreme } from "./probe.ts";

@@ -3,7 +3,7 @@ import { METHODS } from "node:http";
 import { type FastifyInstance, fastify } from "fastify";
 import { LIMITS } from "../search/limits.ts";
 import { SECOND } from "../search/units.ts";
-import { closeWithConnection, refuseMalformed, refuseTunnel } from "./connections.ts";
+import { closeWithConnection, refuseMalformed, refuseTunnel } from "./http/connections.ts";
 import { proxyPlugin } from "./plugin.ts";
 import type { Services } from "./services.ts";
 

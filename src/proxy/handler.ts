@@ -1,15 +1,15 @@
 import { splitTargets } from "../search/targets.ts";
-import { readBody } from "./body.ts";
-import type { Exchange } from "./exchange.ts";
-import type { Inspection } from "./inspection.ts";
+import { readBody } from "./http/body.ts";
+import type { Exchange } from "./http/exchange.ts";
+import type { Inspection } from "./endpoints/inspection.ts";
 import type { Eventually } from "./judge.ts";
-import { inspectMsearch } from "./msearch.ts";
-import { relay } from "./relay.ts";
-import { fail } from "./replies.ts";
-import { type Endpoint, findRoute } from "./routes.ts";
-import { inspectSearch } from "./search.ts";
-import { sniffing } from "./sniffing.ts";
-import { readParams } from "./url.ts";
+import { inspectMsearch } from "./endpoints/msearch.ts";
+import { relay } from "./http/relay.ts";
+import { fail } from "./http/replies.ts";
+import { type Endpoint, findRoute } from "./endpoints/routes.ts";
+import { inspectSearch } from "./endpoints/search.ts";
+import { sniffing } from "./endpoints/sniffing.ts";
+import { readParams } from "./http/url.ts";
 
 const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Eventually<void>> = {
   search: inspectSearch,

@@ -1,14 +1,14 @@
-import { Refusal } from "../cluster/send-probe.ts";
+import { Refusal } from "../cluster/probes/send-probe.ts";
 import { policyFor } from "../config/policies.ts";
 import { deliberate } from "../decide.ts";
 import type { Decision } from "../decision.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
-import type { Exchange } from "./exchange.ts";
-import { measureFor } from "./measuring.ts";
-import { asGuardError } from "./replies.ts";
-import type { Params } from "./url.ts";
-import type { Verdict } from "./verdict.ts";
+import type { Exchange } from "./http/exchange.ts";
+import { measureFor } from "./probing.ts";
+import { asGuardError } from "./http/replies.ts";
+import type { Params } from "./http/url.ts";
+import type { Verdict } from "./applied-decision.ts";
 
 /** Most searches are judged at once, and are spared a promise. */
 export type Eventually<T> = T | Promise<T>;

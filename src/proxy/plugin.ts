@@ -2,7 +2,7 @@ import httpProxy from "@fastify/http-proxy";
 import type { FastifyPluginAsync } from "fastify";
 import { handle } from "./handler.ts";
 import type { Services } from "./services.ts";
-import { toOriginForm } from "./url.ts";
+import { toOriginForm } from "./http/url.ts";
 
 /** Mounts the guard on every path under the plugin's prefix. */
 export const proxyPlugin: FastifyPluginAsync<{ services: Services }> = async (app, { services }) => {

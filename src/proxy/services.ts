@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { Measurer } from "../cluster/measurer.ts";
-import { Upstream } from "../cluster/upstream.ts";
-import { ClusterWatcher } from "../cluster/watcher.ts";
+import { Measurer } from "../cluster/probes/prober.ts";
+import { Upstream } from "../cluster/nodes/upstream.ts";
+import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
 import { Decisions } from "../telemetry/decisions.ts";
@@ -11,8 +11,8 @@ import { FaultLog } from "../telemetry/fault-log.ts";
 import { Metrics } from "../telemetry/metrics.ts";
 import { RecentDecisions } from "../telemetry/recent-decisions.ts";
 import { UpstreamLog } from "../telemetry/upstream-log.ts";
-import { Buffers } from "./buffers.ts";
-import { Deadlines } from "./deadlines.ts";
+import { Buffers } from "./http/buffers.ts";
+import { Deadlines } from "./http/deadlines.ts";
 
 const LONGEST_WAIT_FOR_INDICES = 2000;
 

@@ -1,5 +1,5 @@
-import type { Measure } from "../cluster/measurer.ts";
-import { Refusal } from "../cluster/send-probe.ts";
+import type { Measure } from "../cluster/probes/prober.ts";
+import { Refusal } from "../cluster/probes/send-probe.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
 import { deliberate } from "../decide.ts";

@@ -1,10 +1,10 @@
-import { countBuckets } from "../estimate/count.ts";
+import { countBuckets } from "../estimate/count/count.ts";
 import { overBudgetIn } from "../estimate/estimate.ts";
-import { factorOf, findLocks, smaller, withSize } from "../estimate/knobs.ts";
+import { factorOf, findLocks, smaller, withSize } from "./knobs.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import { TOP } from "../estimate/parents.ts";
-import { type Shape, type Sized, shardSizeOf } from "../estimate/shapes.ts";
-import type { Aggregation, Tree } from "../estimate/tree.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import { type Shape, type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
+import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
 import { largestPassing } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
 

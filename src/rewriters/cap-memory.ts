@@ -1,8 +1,8 @@
-import { countMemory } from "../estimate/count.ts";
+import { countMemory } from "../estimate/count/count.ts";
 import type { Knowledge } from "../estimate/knowledge.ts";
-import { TOP } from "../estimate/parents.ts";
-import type { Sketch } from "../estimate/shapes.ts";
-import type { Aggregation, Tree } from "../estimate/tree.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import type { Sketch } from "../estimate/tree/shapes.ts";
+import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
 import type { Policy } from "../search/policy.ts";
 
 /** Halves the precision of the largest sketches until they fit, or can go no lower. */

@@ -1,6 +1,6 @@
-import { findLocks } from "../estimate/knobs.ts";
-import { shardSizeOf } from "../estimate/shapes.ts";
-import type { Tree } from "../estimate/tree.ts";
+import { findLocks } from "./knobs.ts";
+import { shardSizeOf } from "../estimate/tree/shapes.ts";
+import type { Tree } from "../estimate/tree/tree.ts";
 import type { Policy } from "../search/policy.ts";
 
 /** Plain ceilings, whatever the data. A size that a pipeline or a paging caller depends on is left alone. */

@@ -1,6 +1,6 @@
-import { usualShardSize } from "../estimate/families/terms.ts";
-import type { Sized } from "../estimate/shapes.ts";
-import type { Aggregation, Tree } from "../estimate/tree.ts";
+import { usualShardSize } from "../estimate/tree/families/terms.ts";
+import type { Sized } from "../estimate/tree/shapes.ts";
+import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
 
 /** A smaller size costs the cluster less than the measurement would. */
 const WORTH_FITTING = 100;

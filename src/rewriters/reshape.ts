@@ -1,5 +1,5 @@
-import { differences } from "../estimate/differences.ts";
-import { describePath, lineage, pathOf, type Tree } from "../estimate/tree.ts";
+import { differences } from "../estimate/tree/differences.ts";
+import { describePath, lineage, pathOf, type Tree } from "../estimate/tree/tree.ts";
 import type { Edit } from "../search/edits.ts";
 import type { Change, RewriteId } from "./change.ts";
 

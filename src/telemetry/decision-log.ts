@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import type { Decision } from "../decision.ts";
 import type { GuardError } from "../search/errors.ts";
 import { callerText } from "./caller-text.ts";
-import { type Incident, jsonCount } from "./incident.ts";
+import { type Incident, jsonCount } from "./decision-record.ts";
 import { LineBudget } from "./line-budget.ts";
 import { Repeats } from "./repeats.ts";
 

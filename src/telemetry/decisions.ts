@@ -1,14 +1,14 @@
 import type { IncomingMessage } from "node:http";
 import type { Logger } from "pino";
 import type { Decision } from "../decision.ts";
-import { describePath } from "../estimate/tree.ts";
+import { describePath } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import type { Action, Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { callerText } from "./caller-text.ts";
 import { DecisionLog } from "./decision-log.ts";
-import { type Incident, indicesOf, senderOf } from "./incident.ts";
+import { type Incident, indicesOf, senderOf } from "./decision-record.ts";
 import type { Metrics } from "./metrics.ts";
 import type { RecentDecisions } from "./recent-decisions.ts";
 

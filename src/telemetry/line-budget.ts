@@ -1,4 +1,4 @@
-import type { Caller } from "./incident.ts";
+import type { Caller } from "./decision-record.ts";
 import { QUIET_FOR } from "./repeats.ts";
 
 const LINES_PER_CALLER = 20;

@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
-import type { ClusterNode } from "../cluster/cluster-node.ts";
-import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/measurer.ts";
+import type { ClusterNode } from "../cluster/nodes/cluster-node.ts";
+import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/probes/prober.ts";
 import type { Action } from "../search/policy.ts";
 import { SECOND } from "../search/units.ts";
 import { FastHistogram } from "./fast-histogram.ts";

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
-import type { ProbeOutcome } from "../cluster/measurer.ts";
-import { failureCode } from "../cluster/upstream.ts";
-import { indicesOf } from "./incident.ts";
+import type { ProbeOutcome } from "../cluster/probes/prober.ts";
+import { failureCode } from "../cluster/nodes/upstream.ts";
+import { indicesOf } from "./decision-record.ts";
 import type { Metrics } from "./metrics.ts";
 import { Repeats } from "./repeats.ts";
 

@@ -6,9 +6,9 @@ import { operatorRoutes } from "../../src/admin/operator-routes.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { UNKNOWN_ENGINE } from "../../src/search/engine.ts";
-import { send, startGuard } from "../support/guard.ts";
+import { send, startGuard } from "../../engines/guard.ts";
 import { nest, terms } from "../support/searches.ts";
-import { startStub } from "../support/stub.ts";
+import { startStub } from "../../engines/stub.ts";
 
 const UNDECIDED = { aggs: nest(terms("host", 1000), terms("user", 1000)) };
 

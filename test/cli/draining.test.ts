@@ -4,9 +4,9 @@ import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { termsOf } from "../proxy/fixtures.ts";
-import { send } from "../support/guard.ts";
+import { send } from "../../engines/guard.ts";
 import { spawnGuard, until } from "../support/guard-process.ts";
-import { startStub } from "../support/stub.ts";
+import { startStub } from "../../engines/stub.ts";
 
 const KEEP_ALIVE = { connection: "keep-alive" };
 

@@ -3,10 +3,10 @@ import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:
 import { createInterface } from "node:readline";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { termsOf } from "../proxy/fixtures.ts";
-import { send } from "../support/guard.ts";
+import { send } from "../../engines/guard.ts";
 import { spawnGuard, until } from "../support/guard-process.ts";
 import { scratchFolder } from "../support/scratch.ts";
-import { startStub } from "../support/stub.ts";
+import { startStub } from "../../engines/stub.ts";
 import { CLI } from "./run-cli.ts";
 
 const RELOADED = "reloaded the configuration";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Agent, request } from "undici";
 import { expect, onTestFinished, type TestContext, test } from "vitest";
 import { parse, parseAllDocuments } from "yaml";
-import { send } from "../support/guard.ts";
+import { send } from "../../engines/guard.ts";
 import { expectToGuard, FREE_PORTS, run, searchOf, start, stubForTest } from "../support/programs.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { type Manifest, manifestOf, podOf, preparePod } from "./pod.ts";

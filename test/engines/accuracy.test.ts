@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
-import { LIMIT, runTrial } from "../../load-tests/accuracy/trial.ts";
-import { startEngine } from "../support/engines/index.ts";
-import { startGuard } from "../support/guard.ts";
+import { LIMIT, runTrial } from "../../load-tests/accuracy/comparison.ts";
+import { startEngine } from "../../engines/index.ts";
+import { startGuard } from "../../engines/guard.ts";
 import { MAX_INT, terms } from "../support/searches.ts";
 import { onEngines } from "../support/shared-engines.ts";
 

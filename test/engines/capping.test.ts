@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
-import { bulk } from "../support/events.ts";
-import { startGuard } from "../support/guard.ts";
-import { bucketsIn, failsOnBuckets } from "../support/replies.ts";
+import { bulk } from "../../engines/events.ts";
+import { startGuard } from "../../engines/guard.ts";
+import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { every, lastDays, nest, terms } from "../support/searches.ts";
 import { EVENTS_END, onEngines, uniqueName } from "../support/shared-engines.ts";
 

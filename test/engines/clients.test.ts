@@ -2,7 +2,7 @@ import { Client as ElasticClient } from "@elastic/elasticsearch";
 import { Client as OpenSearchClient } from "@opensearch-project/opensearch";
 import { expect, onTestFinished, test } from "vitest";
 import { histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
-import { type RunningGuard, startGuard } from "../support/guard.ts";
+import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { hasPython, NO_PYTHON, runPython } from "../support/python.ts";
 import { onEngines, type SharedEngine, uniqueName } from "../support/shared-engines.ts";
 

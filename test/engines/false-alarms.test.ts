@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { type RunningGuard, startGuard } from "../support/guard.ts";
-import { bucketsIn } from "../support/replies.ts";
+import { type RunningGuard, startGuard } from "../../engines/guard.ts";
+import { bucketsIn } from "../../engines/replies.ts";
 import { every, lastDays, MAX_INT, nest, terms } from "../support/searches.ts";
 import { ENGINE_IDS, EVENTS_END, onEngines } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";

@@ -3,8 +3,8 @@ import { decode as decodeCbor, encode as encodeCbor } from "cbor2";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parse as parseYaml, stringify as toYaml } from "yaml";
 import { histogramOf, ndjson, STRICT } from "../proxy/fixtures.ts";
-import { bulk } from "../support/events.ts";
-import { type GuardResponse, type RunningGuard, send, startGuard } from "../support/guard.ts";
+import { bulk } from "../../engines/events.ts";
+import { type GuardResponse, type RunningGuard, send, startGuard } from "../../engines/guard.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const index = uniqueName("spellings");

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { TYPES } from "../../src/estimate/types.ts";
+import { TYPES } from "../../src/estimate/tree/types.ts";
 import { GuardError } from "../../src/search/errors.ts";
 import { judge, MAX_INT } from "../support/searches.ts";
 

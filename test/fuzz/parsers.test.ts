@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { findRoute, withTargets } from "../../src/proxy/routes.ts";
-import { readParams, withParams } from "../../src/proxy/url.ts";
+import { findRoute, withTargets } from "../../src/proxy/endpoints/routes.ts";
+import { readParams, withParams } from "../../src/proxy/http/url.ts";
 import { readDate } from "../../src/search/dates.ts";
 import { type Engine, parseEngine } from "../../src/search/engine.ts";
 import { GuardError } from "../../src/search/errors.ts";

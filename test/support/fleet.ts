@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
-import { ENGINE_IDS, type EngineId, missingTools, type RunningEngine, startEngine } from "./engines/index.ts";
-import { loadEvents } from "./events.ts";
+import { ENGINE_IDS, type EngineId, missingTools, type RunningEngine, startEngine } from "../../engines/index.ts";
+import { loadEvents } from "../../engines/events.ts";
 
 export const EVENT_COUNT = 200_000;
 /** Where `npm run engines` tells test runs about the engines that it keeps running. */

@@ -5,7 +5,7 @@ import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { onTestFinished, vi } from "vitest";
 import { CLI } from "../cli/run-cli.ts";
-import { send } from "./guard.ts";
+import { send } from "../../engines/guard.ts";
 import { scratchFolder } from "./scratch.ts";
 
 export const until = <Value>(check: () => Value | Promise<Value>) =>

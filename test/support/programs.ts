@@ -1,8 +1,8 @@
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { expect, onTestFinished, vi } from "vitest";
-import { send } from "./guard.ts";
-import { type Stub, startStub } from "./stub.ts";
+import { send } from "../../engines/guard.ts";
+import { type Stub, startStub } from "../../engines/stub.ts";
 
 interface Place {
   cwd?: string;

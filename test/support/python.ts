@@ -2,7 +2,7 @@ import { execFile, spawnSync } from "node:child_process";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { fillOnce } from "./engines/cache.ts";
+import { fillOnce } from "../../engines/cache.ts";
 
 const run = promisify(execFile);
 

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { describe, inject } from "vitest";
-import { type EngineClient, sendRequest } from "./engines/http.ts";
-import type { EngineId } from "./engines/index.ts";
+import { type EngineClient, sendRequest } from "../../engines/http.ts";
+import type { EngineId } from "../../engines/index.ts";
 
-export { ENGINE_IDS } from "./engines/index.ts";
+export { ENGINE_IDS } from "../../engines/index.ts";
 
 export const { end: EVENTS_END, urls } = inject("fleet");
 

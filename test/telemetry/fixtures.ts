@@ -1,6 +1,6 @@
 import { spawnSync } from "node:child_process";
 import type { TestContext } from "vitest";
-import { type RunningGuard, send } from "../support/guard.ts";
+import { type RunningGuard, send } from "../../engines/guard.ts";
 
 /** Skips the test where promtool is missing, except in CI. */
 export function promtool({ skip }: TestContext, args: string[], input = "") {

@@ -2,8 +2,8 @@ import { AggregatorRegistry } from "prom-client";
 import { expect, onTestFinished, test } from "vitest";
 import { Metrics } from "../../src/telemetry/metrics.ts";
 import { guardedStub, histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
-import { startGuard } from "../support/guard.ts";
-import { startStub } from "../support/stub.ts";
+import { startGuard } from "../../engines/guard.ts";
+import { startStub } from "../../engines/stub.ts";
 import { basic, promtool, scrape } from "./fixtures.ts";
 
 const samples = (text: string, name: string): string[] =>

@@ -1,0 +1,43 @@
+import type { ClusterFacts } from "../../search/context.ts";
+import { parseEngine } from "../../search/engine.ts";
+import { asObject, type JsonObject } from "../../search/json.ts";
+import { toInteger } from "../../search/numbers.ts";
+
+export interface Question {
+  about: keyof ClusterFacts;
+  path: string;
+  /** Undefined where the reply does not tell. */
+  read(reply: JsonObject): Partial<ClusterFacts> | undefined;
+}
+
+export const QUESTIONS: readonly Question[] = [
+  {
+    about: "engine",
+    path: "/",
+    read(reply) {
+      const { distribution, number } = asObject(reply.version);
+      const engine = parseEngine(`${distribution === "opensearch" ? "opensearch" : "elasticsearch"}@${number}`);
+      return engine && { engine };
+    },
+  },
+  {
+    about: "maxBuckets",
+    path: "/_cluster/settings?include_defaults=true&filter_path=*.search.max_buckets",
+    read({ transient, persistent, defaults }) {
+      const maxBuckets = [transient, persistent, defaults]
+        .map((settings) => toInteger(asObject(asObject(settings).search).max_buckets))
+        .find((value) => value !== undefined);
+      return maxBuckets === undefined ? undefined : { maxBuckets };
+    },
+  },
+  {
+    about: "requestBreakerBytes",
+    path: "/_nodes/stats/breaker?filter_path=nodes.*.breakers.request.limit_size_in_bytes",
+    read({ nodes }) {
+      const limits = Object.values(asObject(nodes))
+        .map((node) => toInteger(asObject(asObject(asObject(node).breakers).request).limit_size_in_bytes) ?? 0)
+        .filter((bytes) => bytes > 0);
+      return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits) } : undefined;
+    },
+  },
+];

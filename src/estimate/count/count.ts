@@ -1,0 +1,66 @@
+import { times } from "../../search/numbers.ts";
+import { CENTROID_BYTES } from "../tree/families/metrics.ts";
+import type { Knowledge } from "../knowledge.ts";
+import { levelOf } from "./level.ts";
+import type { Level } from "./parents.ts";
+import { hasBuckets } from "../tree/shapes.ts";
+import type { Aggregation } from "../tree/tree.ts";
+
+type Nodes = readonly Aggregation[];
+
+/** Told each aggregation's own share, and that of its whole subtree. */
+export type Tally = (node: Aggregation, own: number, subtree: number) => void;
+
+/** Buckets in the response, or in one shard's answer. Children multiply and siblings add. */
+export function countBuckets(
+  nodes: Nodes,
+  parent: Level,
+  stage: "response" | "shard",
+  knowledge: Knowledge,
+  tally?: Tally,
+): number {
+  let total = 0;
+  for (const node of nodes) {
+    const level = levelOf(node, parent, stage, knowledge);
+    const own = hasBuckets(node.shape)
+      ? level.all + (stage === "response" ? times(parent.all, predicted(node)) : 0)
+      : 0;
+    const subtree = own + countBuckets(node.children, level, stage, knowledge, tally);
+    tally?.(node, own, subtree);
+    total += subtree;
+  }
+  return total;
+}
+
+function predicted({ children }: Aggregation): number {
+  let most = 0;
+  for (const { shape } of children) if (shape.kind === "pipeline") most += shape.predicts;
+  return most;
+}
+
+/** A growing sketch starts at about this size. */
+const EMPTY_DIGEST_BYTES = 1024;
+
+/** Bytes of the sketches that one shard holds while it collects. */
+export function countMemory(nodes: Nodes, parent: Level, knowledge: Knowledge, tally?: Tally): number {
+  let total = 0;
+  for (const node of nodes) {
+    const { shape } = node;
+    if (shape.kind === "metric" && shape.sketch) {
+      const { bytes, precision, grows } = shape.sketch;
+      const values = grows ? times(parent.copies, node.measured.field?.values ?? Infinity) : Infinity;
+      const own = Math.min(
+        times(parent.filled, bytes(precision)),
+        parent.filled * EMPTY_DIGEST_BYTES + values * CENTROID_BYTES,
+      );
+      tally?.(node, own, own);
+      total += own;
+    }
+    for (const child of node.children) {
+      if (child.children.length === 0 && !(child.shape.kind === "metric" && child.shape.sketch)) continue;
+      const isDeferred = shape.kind === "sized" && !shape.collectsAll && !shape.orderedBy.includes(child.name);
+      total += countMemory([child], levelOf(node, parent, isDeferred ? "shard" : "met", knowledge), knowledge, tally);
+    }
+  }
+  return total;
+}

@@ -1,0 +1,107 @@
+import { readDate } from "../../../search/dates.ts";
+import { asObject, asString, isNumberLiteral, type Json, type JsonObject } from "../../../search/json.ts";
+import { toInteger, toNumber, toSize } from "../../../search/numbers.ts";
+import { EVERYTHING, NOTHING, type Span } from "../../../search/spans.ts";
+import { parseDuration } from "../../../search/units.ts";
+import { readZone } from "../../../search/zones.ts";
+import { type Interval, readDateInterval, readNumberInterval } from "../intervals.ts";
+import { type Reader, type Surroundings, sourceOf } from "../reader.ts";
+import { type Histogram, type Shape, sized } from "../shapes.ts";
+
+/** The engine will refuse the search for its interval, and its own error says why. */
+const REFUSED: Shape = { kind: "fixed", count: 0, showsEmpty: false };
+
+type ReadBound = (value: Json, prefer: "earliest" | "latest") => number | undefined;
+
+/** An end that is left out is taken from `absent`. One that cannot be read could be anywhere. */
+function readBounds(bounds: Json | undefined, absent: Span, read: ReadBound): Span {
+  if (bounds === undefined) return absent;
+  const [min, max] = Array.isArray(bounds) ? bounds : [asObject(bounds).min, asObject(bounds).max];
+  return {
+    min: min === undefined || min === null ? absent.min : (read(min, "earliest") ?? -Infinity),
+    max: max === undefined || max === null ? absent.max : (read(max, "latest") ?? Infinity),
+  };
+}
+
+const shifted = ({ min, max }: Span, offset: number): Span => ({ min: min + offset, max: max + offset });
+
+function readHistogram(
+  params: JsonObject,
+  { scope, mentionsNow }: Surroundings,
+  interval: Interval,
+  own: Pick<Histogram, "isDate" | "zone" | "offset" | "hardBounds" | "extendedBounds">,
+): Histogram {
+  const field = params.script === undefined ? asString(params.field) : undefined;
+  const { span, width } = field === undefined ? { span: EVERYTHING, width: Infinity } : scope(field, own.isDate);
+  const minDocCount = toInteger(params.min_doc_count) ?? 0;
+  return {
+    kind: "histogram",
+    interval,
+    isDate: own.isDate,
+    zone: own.zone,
+    offset: own.offset,
+    source: sourceOf(params),
+    span,
+    width,
+    isMoving: mentionsNow,
+    hardBounds: own.hardBounds,
+    extendedBounds: minDocCount === 0 ? own.extendedBounds : NOTHING,
+    minDocCount,
+  };
+}
+
+export const dateHistogram: Reader = {
+  read(params, surroundings) {
+    const interval = readDateInterval(params);
+    if (!interval) return REFUSED;
+    const zone = readZone(params.time_zone);
+    const offset = toNumber(params.offset) ?? parseDuration(asString(params.offset) ?? "") ?? 0;
+    const format = asString(params.format);
+    const read: ReadBound = (value, prefer) =>
+      isNumberLiteral(value) ? toNumber(value) : readDate(value, { now: surroundings.now, zone, format, prefer });
+    return readHistogram(params, surroundings, interval, {
+      isDate: true,
+      zone,
+      offset,
+      hardBounds: readBounds(params.hard_bounds, EVERYTHING, read),
+      extendedBounds: shifted(readBounds(params.extended_bounds, NOTHING, read), offset),
+    });
+  },
+};
+
+export const histogram: Reader = {
+  read(params, surroundings) {
+    const interval = readNumberInterval(params);
+    if (!interval) return REFUSED;
+    const offset = toNumber(params.offset) ?? 0;
+    return readHistogram(params, surroundings, interval, {
+      isDate: false,
+      zone: undefined,
+      offset,
+      hardBounds: shifted(readBounds(params.hard_bounds, EVERYTHING, toNumber), offset),
+      extendedBounds: readBounds(params.extended_bounds, NOTHING, toNumber),
+    });
+  },
+};
+
+export const autoDateHistogram: Reader = {
+  read: (params) =>
+    sized({
+      sizeKey: "buckets",
+      size: toSize(params.buckets) ?? 10,
+      losers: "merged",
+      minDocCount: 0,
+      sources: [sourceOf(params)],
+    }),
+};
+
+export const variableWidthHistogram: Reader = {
+  read: (params) =>
+    sized({
+      sizeKey: "buckets",
+      size: toSize(params.buckets) ?? 10,
+      shardSize: toSize(params.shard_size),
+      shardFactor: 50,
+      losers: "kept",
+    }),
+};

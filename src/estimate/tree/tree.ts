@@ -1,0 +1,96 @@
+import { GuardError } from "../../search/errors.ts";
+import { asObject, isObject, type JsonObject, type JsonPath } from "../../search/json.ts";
+import { LIMITS } from "../../search/limits.ts";
+import { aggregationsKey, type Search } from "../../search/search.ts";
+import { formatCount } from "../../search/units.ts";
+import type { Measured } from "../facts.ts";
+import { type Scope, scopeOfSearch } from "./scope.ts";
+import type { Shape } from "./shapes.ts";
+import { TYPES, UNKNOWN_TYPE } from "./types.ts";
+
+export interface Aggregation {
+  readonly name: string;
+  readonly type: string;
+  /** How its parent spells the key that holds it. */
+  readonly key: "aggs" | "aggregations";
+  readonly params: JsonObject;
+  readonly parent: Aggregation | undefined;
+  readonly children: Aggregation[];
+  /** As the request has it. */
+  readonly asked: Shape;
+  /** A rewrite replaces this; the edits are its differences from `asked`. */
+  shape: Shape;
+  readonly measured: Measured;
+}
+
+export interface Tree {
+  roots: Aggregation[];
+  /** Parents come before their children. */
+  all: Aggregation[];
+  unknownTypes: Set<string>;
+}
+
+export function readTree(search: Search, now: number, most: number = LIMITS.aggregations): Tree {
+  const all: Aggregation[] = [];
+  const unknownTypes = new Set<string>();
+  let mentionsNow: boolean | undefined;
+
+  function readChildren(holder: JsonObject, scope: Scope, parent?: Aggregation): Aggregation[] {
+    const key = aggregationsKey(holder);
+    const definitions = holder[key];
+    const children = parent?.children ?? [];
+    if (!isObject(definitions)) return children;
+    mentionsNow ??= search.text.includes('"now');
+    for (const name of Object.keys(definitions)) {
+      const definition = asObject(definitions[name]);
+      const type = typeOf(definition);
+      if (type === undefined) continue;
+      const params = asObject(definition[type]);
+      const reader = TYPES.get(type) ?? UNKNOWN_TYPE;
+      if (reader === UNKNOWN_TYPE) unknownTypes.add(type);
+      const shape = reader.read(params, { scope, now, mentionsNow });
+      const node = {
+        name,
+        type,
+        key,
+        params,
+        parent,
+        children: [],
+        asked: shape,
+        shape,
+        measured: {},
+      };
+      children.push(node);
+      if (all.push(node) > most) {
+        throw new GuardError(
+          "too-many-aggregations",
+          `A search may hold ${formatCount(LIMITS.aggregations)} aggregations.`,
+        );
+      }
+      readChildren(definition, reader.narrow?.(params, scope, now) ?? scope, node);
+    }
+    return children;
+  }
+
+  const roots = search.kind === "search" ? readChildren(search.body, scopeOfSearch(search, now)) : [];
+  return { roots, all, unknownTypes };
+}
+
+function typeOf(definition: JsonObject): string | undefined {
+  for (const key in definition) if (key !== "aggs" && key !== "aggregations" && key !== "meta") return key;
+  return undefined;
+}
+
+/** From a root down to the aggregation itself. */
+export const lineage = (node: Aggregation): Aggregation[] => (node.parent ? [...lineage(node.parent), node] : [node]);
+
+/** From the body to the object that holds the aggregation's type. */
+export const pathOf = (node: Aggregation): JsonPath => lineage(node).flatMap(({ key, name }) => [key, name]);
+
+const LONGEST_NAME = 40;
+
+/** As in `per_host > per_minute`, and short enough for a header. */
+export function describePath(path: readonly { name: string }[]): string {
+  const names = path.map(({ name }) => (name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME)}...` : name));
+  return (names.length > 6 ? [...names.slice(0, 2), "...", ...names.slice(-3)] : names).join(" > ");
+}

@@ -1,0 +1,42 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { GuardError } from "../../search/errors.ts";
+import { type MediaType, readMediaType, writeMediaType } from "../../search/formats.ts";
+import type { Body } from "../http/body.ts";
+import type { HeaderChanges } from "../http/headers.ts";
+import type { ParamChanges, Params } from "../http/url.ts";
+
+/** What the engine will read as the request's body. */
+export interface Content extends MediaType {
+  bytes: Buffer;
+  /** It came in `?source=`. */
+  inUrl: boolean;
+}
+
+/** The engines refuse a type that they do not know. Reading it as JSON leaves that refusal to them. */
+export function contentOf({ content }: Body, headers: IncomingHttpHeaders, params: Params): Content {
+  if (content instanceof GuardError) throw content;
+  const source = content.length === 0 ? params.get("source") : undefined;
+  const inUrl = source !== undefined;
+  const type = readMediaType(inUrl ? params.get("source_content_type") : headers["content-type"]);
+  // With a body, Elasticsearch wants the same version in Content-Type as in Accept.
+  const compatibleWith = (content.length > 0 ? type : readMediaType(headers.accept))?.compatibleWith;
+  return { bytes: inUrl ? Buffer.from(source) : content, format: type?.format ?? "json", compatibleWith, inUrl };
+}
+
+/** What else changes in a request whose content is replaced by a plain JSON body. */
+export function changesForJson(
+  { format, compatibleWith, inUrl }: Content,
+  { accept }: IncomingHttpHeaders,
+): { headers: HeaderChanges; params: ParamChanges } {
+  const headers: HeaderChanges = {
+    "content-type": writeMediaType({ format: "json", compatibleWith }),
+    "content-encoding": undefined,
+    "content-length": undefined,
+  };
+  // Without an Accept, the reply takes the format of the request.
+  if (format !== "json" && !inUrl && !readMediaType(accept))
+    headers.accept = writeMediaType({ format, compatibleWith });
+  const params: ParamChanges = new Map();
+  if (inUrl) params.set("source", undefined).set("source_content_type", undefined);
+  return { headers, params };
+}

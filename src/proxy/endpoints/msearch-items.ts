@@ -1,0 +1,76 @@
+import { applyEdits, type Edit } from "../../search/edits.ts";
+import type { Engine } from "../../search/engine.ts";
+import { GuardError } from "../../search/errors.ts";
+import { decodeText } from "../../search/formats.ts";
+import { type JsonObject, parseDocument } from "../../search/json.ts";
+import { LIMITS } from "../../search/limits.ts";
+import { camelCase, frameSearches, paramsOfItem, targetsKey, targetsOfItem } from "../../search/msearch.ts";
+import type { Search } from "../../search/search.ts";
+import type { Content } from "./content.ts";
+import { changedParams, type ParamChanges } from "../http/url.ts";
+import type { Verdict } from "../applied-decision.ts";
+
+type Scope = Pick<Search, "targets" | "params">;
+
+export interface Item extends Scope {
+  /** `{}` for a blank line, which some engines would skip if it came first. */
+  headerText: string;
+  header: JsonObject;
+  bodyLine: Buffer;
+}
+
+/** The engines refuse these in an item's header. */
+const URL_ONLY = new Set(["pre_filter_shard_size"]);
+const NEWLINE = Buffer.from("\n");
+
+export function readItems({ bytes, format, compatibleWith }: Content, fromUrl: Scope, engine: Engine): Item[] {
+  if (format !== "json") throw new GuardError("unreadable", "An _msearch is read only as lines of JSON.");
+  let valuesLeft: number = LIMITS.values;
+  return frameSearches(bytes, leadingNewline(engine, compatibleWith)).map((frame) => {
+    const line = decodeText(bytes.subarray(frame.header.start, frame.header.end));
+    const headerText = line.trim() === "" ? "{}" : line;
+    const { body: header, values } = parseDocument(headerText, valuesLeft);
+    valuesLeft -= values;
+    return {
+      targets: targetsOfItem(header, fromUrl.targets),
+      params: paramsOfItem(header, fromUrl.params),
+      headerText,
+      header,
+      bodyLine: bytes.subarray(frame.body.start, frame.body.end),
+    };
+  });
+}
+
+function leadingNewline({ name, major }: Engine, compatibleWith: string | undefined): "skipped" | "header" | "unknown" {
+  if (name === "unknown") return "unknown";
+  return name === "elasticsearch" && major >= 8 && compatibleWith !== "7" ? "header" : "skipped";
+}
+
+/** The body without its rejected items, and what the rewritten ones need in the URL. */
+export function writeItems(
+  items: readonly Item[],
+  verdicts: readonly (Verdict | undefined)[],
+): { body: Buffer; params: ParamChanges } {
+  const params: ParamChanges = new Map();
+  const parts = items.flatMap((item, position) => {
+    const verdict = verdicts[position];
+    if (verdict?.action === "reject" || verdict?.refusal) return [];
+    if (verdict?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
+    const { search } = verdict;
+    const edits: Edit[] = [];
+    if (search.targets.join() !== item.targets.join()) {
+      edits.push({ path: [targetsKey(item.header)], set: [...search.targets] });
+    }
+    for (const [name, value] of changedParams(item.params, search.params)) {
+      if (URL_ONLY.has(name)) params.set(name, value);
+      else edits.push(headerEdit(item.header, name, value));
+    }
+    return [Buffer.from(`${applyEdits(item.headerText, edits)}\n${search.text}\n`)];
+  });
+  return { body: Buffer.concat(parts), params };
+}
+
+function headerEdit(header: JsonObject, name: string, value: string | undefined): Edit {
+  const path = [camelCase(name) in header ? camelCase(name) : name];
+  return value === undefined ? { path, remove: true } : { path, set: value };
+}

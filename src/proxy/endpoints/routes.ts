@@ -1,0 +1,67 @@
+import type { Engine } from "../../search/engine.ts";
+import { readMediaType } from "../../search/formats.ts";
+import { decodeSegment, pathOf } from "../http/url.ts";
+
+export type Endpoint = "search" | "msearch" | "template" | "msearch-template" | "count" | "index-filter";
+
+interface Rule {
+  endpoint: Endpoint;
+  /** What follows the optional index. */
+  suffix: string;
+  /** GET is served too, unless this is set. */
+  onlyPost?: true;
+  /** Also served as `/index/type/suffix` by engines with mapping types. */
+  typed?: true;
+}
+
+const RULES: readonly Rule[] = [
+  { endpoint: "search", suffix: "/_search", typed: true },
+  { endpoint: "msearch", suffix: "/_msearch", typed: true },
+  { endpoint: "search", suffix: "/_async_search", onlyPost: true },
+  { endpoint: "search", suffix: "/_plugins/_asynchronous_search", onlyPost: true },
+  { endpoint: "search", suffix: "/_opendistro/_asynchronous_search", onlyPost: true },
+  { endpoint: "search", suffix: "/_fleet/_fleet_search" },
+  { endpoint: "msearch", suffix: "/_fleet/_fleet_msearch" },
+  { endpoint: "template", suffix: "/_search/template", typed: true },
+  { endpoint: "msearch-template", suffix: "/_msearch/template", typed: true },
+  { endpoint: "count", suffix: "/_count", typed: true },
+  { endpoint: "index-filter", suffix: "/_field_caps" },
+  { endpoint: "index-filter", suffix: "/_terms_enum" },
+];
+
+export interface Route {
+  endpoint: Endpoint;
+  /** The path's index expression, decoded. Even an empty one overrides `?index=`. */
+  index: string | undefined;
+  /** Where the raw path goes on after it. */
+  indexEnd: number;
+}
+
+/** No index is named so, and the engines try their own routes first: `/_security/role/_search` is a role. */
+const isApiName = (segment: string): boolean => /^_\w*$/.test(segment);
+
+/** Matches as the engines' PathTrie does: on the raw path, where only trailing slashes are ignored. */
+export function findRoute(method: string, url: string, engine: Engine, accept?: string): Route | undefined {
+  if (method !== "POST" && method !== "GET") return undefined;
+  const path = pathOf(url);
+  let end = path.length;
+  while (path[end - 1] === "/") end--;
+  for (const { endpoint, suffix, onlyPost, typed } of RULES) {
+    if (!path.endsWith(suffix, end) || (onlyPost && method !== "POST")) continue;
+    const [, index, type, extra] = path.slice(0, end - suffix.length).split("/", 4);
+    if (index === undefined) return { endpoint, index, indexEnd: 0 };
+    if (extra !== undefined || (isApiName(index) && index !== "_all")) continue;
+    if (type !== undefined && !(typed && isType(type, engine, accept))) continue;
+    return { endpoint, index: decodeSegment(index), indexEnd: 1 + index.length };
+  }
+  return undefined;
+}
+
+/** `POST /i/_create/_search` searches where there are types, and writes a document where there are none. */
+function isType(segment: string, { name, major, hasTypes }: Engine, accept: string | undefined): boolean {
+  if (name === "unknown") return !isApiName(segment);
+  return hasTypes || (name === "elasticsearch" && major === 8 && readMediaType(accept)?.compatibleWith === "7");
+}
+
+export const withTargets = (url: string, route: Route, targets: readonly string[]): string =>
+  `/${targets.map((target) => encodeURIComponent(target)).join()}${url.slice(route.indexEnd)}`;

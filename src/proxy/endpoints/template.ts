@@ -1,0 +1,50 @@
+import { identityOf } from "../../cluster/probes/identity.ts";
+import { Renderer } from "../../cluster/probes/renderer.ts";
+import { type JsonObject, stringify } from "../../search/json.ts";
+import type { Policy } from "../../search/policy.ts";
+import type { Search } from "../../search/search.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { headersToCluster } from "../http/headers.ts";
+import { judge, judgeFailure } from "../judge.ts";
+import { without } from "../http/url.ts";
+import type { Verdict } from "../applied-decision.ts";
+
+/** The rendered search replaces what these would have set. */
+const IGNORED_PARAMS = ["q", "size", "terminate_after", "suggest_field"];
+
+const renderers = new WeakMap<Exchange, Renderer>();
+
+/** Judges the search that a template renders to. A rewrite is a template again, for the same endpoint. */
+export async function judgeTemplate(exchange: Exchange, template: Search, policy: Policy): Promise<Verdict> {
+  let search: Search;
+  try {
+    const rendered = await rendererFor(exchange).render(template.text);
+    search = { ...template, ...rendered, params: without(template.params, ...IGNORED_PARAMS) };
+  } catch (error) {
+    return judgeFailure(exchange, error, template.targets, policy);
+  }
+  const verdict = await judge(exchange, search, policy);
+  if (verdict.action !== "rewrite") return verdict;
+  const body = literalTemplate(verdict.search.text, template.body);
+  const params = new Map([...template.params, ...verdict.search.params]);
+  return { ...verdict, search: { ...verdict.search, params, body, text: stringify(body) } };
+}
+
+/** JSON has `{{` only in strings and comments, where an escape keeps it from opening a Mustache tag. */
+const literalTemplate = (text: string, { explain, profile }: JsonObject): JsonObject => ({
+  source: text.replace(/(?<=\{)\{/g, "\\u007b"),
+  explain,
+  profile,
+});
+
+function rendererFor(exchange: Exchange): Renderer {
+  let renderer = renderers.get(exchange);
+  if (!renderer) {
+    const { request, response, url, services } = exchange;
+    renderer = new Renderer(services.upstream, identityOf(headersToCluster(request.rawHeaders), url));
+    if (response.destroyed) renderer.stop();
+    else response.once("close", renderer.stop);
+    renderers.set(exchange, renderer);
+  }
+  return renderer;
+}

@@ -1,0 +1,107 @@
+import type { IncomingMessage } from "node:http";
+import { GuardError } from "../../search/errors.ts";
+import { LIMITS } from "../../search/limits.ts";
+import { formatBytes, formatDuration } from "../../search/units.ts";
+import { buffersFull, CHUNK_OVERHEAD, type Lease, mostPerRequest } from "./buffers.ts";
+import { decompress } from "./decompress.ts";
+import type { Exchange } from "./exchange.ts";
+import { parsingCost } from "./parsing-cost.ts";
+import { refuse } from "./replies.ts";
+
+export interface Body {
+  /** As it came. Undefined for one that could not be held, which is left in the request's stream. */
+  raw: Buffer | undefined;
+  /** Decompressed, or why it cannot be read. */
+  content: Buffer | GuardError;
+}
+
+/** Gives a promise if it keeps what it parsed beyond its return. */
+type Inspect = (body: Body) => Promise<void> | void;
+
+const UNCOUNTED_BYTES = 4096;
+const EMPTY = Buffer.alloc(0);
+
+export const hasBody = ({ headers }: IncomingMessage): boolean =>
+  headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+
+const tooLarge = (): GuardError =>
+  new GuardError("body-too-large", `A search may take ${formatBytes(LIMITS.bodyBytes)}, once decompressed.`);
+
+const tooIntricate = (): GuardError =>
+  new GuardError(
+    "body-too-large",
+    `Once parsed, this body would take more than the ${formatBytes(mostPerRequest())} that a request may hold.`,
+  );
+
+const tooSlow = (): GuardError =>
+  new GuardError("request-timeout", `A search's body must arrive within ${formatDuration(LIMITS.bodyMs)}.`);
+
+const noRoom = (): GuardError => buffersFull("this search now. Send it again later");
+
+/** Never calls back for a caller that leaves first, or that is too slow. */
+export function readBody(exchange: Exchange, inspect: Inspect): void {
+  const { request } = exchange;
+  if (!hasBody(request)) inspect({ raw: EMPTY, content: EMPTY });
+  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes)
+    inspect({ raw: undefined, content: tooLarge() });
+  else collect(exchange, inspect);
+}
+
+function collect(exchange: Exchange, inspect: Inspect): void {
+  const { request, response, services } = exchange;
+  const lease = services.buffers.lease(response);
+  const chunks: Buffer[] = [];
+  let length = 0;
+  const admit = (chunk: Buffer, soFar: number): GuardError | undefined => {
+    if (soFar > LIMITS.bodyBytes) return tooLarge();
+    return lease.take(chunk.length + CHUNK_OVERHEAD) ? undefined : noRoom();
+  };
+  const stopReading = (): Buffer[] => {
+    services.deadlines.clear(onTimeout);
+    request.off("data", onData).off("end", onEnd).off("close", stopReading);
+    return chunks.splice(0);
+  };
+  const onTimeout = (): void => {
+    stopReading();
+    refuse(exchange, tooSlow(), ["connection", "close"]);
+  };
+  const onData = (chunk: Buffer): void => {
+    chunks.push(chunk);
+    length += chunk.length;
+    const refusal = admit(chunk, length);
+    if (!refusal) return;
+    request.pause().unshift(Buffer.concat(stopReading(), length));
+    inspect({ raw: undefined, content: refusal });
+  };
+  const onEnd = (): void => {
+    const whole = stopReading();
+    const raw = whole.length === 1 ? (whole[0] as Buffer) : Buffer.concat(whole, length);
+    const encoding = request.headers["content-encoding"]?.toLowerCase() || "identity";
+    if (encoding === "identity" || length === 0) inspectWithin(lease, exchange, { raw, content: raw }, inspect);
+    else decompress(raw, encoding, admit, (content) => inspectWithin(lease, exchange, { raw, content }, inspect));
+  };
+  services.deadlines.set(onTimeout, LIMITS.bodyMs);
+  request.on("data", onData).on("end", onEnd).on("close", stopReading);
+}
+
+/** A parsed body can cost forty times its bytes, and a search that waits for a measurement keeps it. */
+function inspectWithin(lease: Lease, { request, response }: Exchange, body: Body, inspect: Inspect): void {
+  if (response.destroyed) return;
+  const { content } = body;
+  const costOf = (): number =>
+    content instanceof GuardError ? 0 : parsingCost(content, request.headers["content-type"]);
+  // Most searches are small and judged at once, and are spared the count.
+  let cost = content instanceof GuardError || content.length > UNCOUNTED_BYTES ? costOf() : undefined;
+  if (cost && !lease.take(cost)) {
+    inspect({ raw: body.raw, content: lease.couldEverTake(cost) ? noRoom() : tooIntricate() });
+    return;
+  }
+  const waiting = inspect(body);
+  if (waiting && cost === undefined) {
+    cost = costOf();
+    lease.overdraw(cost);
+  }
+  const taken = cost ?? 0;
+  if (waiting) void waiting.then(() => lease.giveBack(taken));
+  else lease.giveBack(taken);
+}

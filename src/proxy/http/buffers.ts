@@ -1,0 +1,68 @@
+import type { ServerResponse } from "node:http";
+import { GuardError } from "../../search/errors.ts";
+import { LIMITS } from "../../search/limits.ts";
+import { formatBytes } from "../../search/units.ts";
+
+/** What a `Buffer` costs besides its bytes. A sender chooses how many chunks it makes. */
+export const CHUNK_OVERHEAD = 256;
+
+export const mostPerRequest = (): number => LIMITS.bufferedBytes - LIMITS.reservedBytes;
+
+export const buffersFull = (what: string): GuardError =>
+  new GuardError(
+    "buffers-full",
+    `The guard holds ${formatBytes(LIMITS.bufferedBytes)} over all requests, and has no room for ${what}.`,
+  );
+
+/** The memory that all requests together may hold. */
+export class Buffers {
+  held = 0;
+
+  /** It ends with the response, however that ends. */
+  lease(response: ServerResponse): Lease {
+    const lease = new Lease(this);
+    if (response.destroyed) lease.end();
+    else response.on("close", () => lease.end());
+    return lease;
+  }
+}
+
+export class Lease {
+  readonly #buffers: Buffers;
+  #bytes = 0;
+  #hasEnded = false;
+
+  constructor(buffers: Buffers) {
+    this.#buffers = buffers;
+  }
+
+  /** Only a small lease may draw on the reserve, so huge or stalled bodies cannot starve ordinary searches. */
+  take(bytes: number): boolean {
+    const reserved = this.#bytes + bytes > LIMITS.smallSearchBytes ? LIMITS.reservedBytes : 0;
+    if (this.#hasEnded || this.#buffers.held + bytes > LIMITS.bufferedBytes - reserved) return false;
+    this.overdraw(bytes);
+    return true;
+  }
+
+  /** For memory that is in use already. Later requests find that much less room. */
+  overdraw(bytes: number): void {
+    if (this.#hasEnded) return;
+    this.#bytes += bytes;
+    this.#buffers.held += bytes;
+  }
+
+  couldEverTake(bytes: number): boolean {
+    return this.#bytes + bytes <= mostPerRequest();
+  }
+
+  giveBack(bytes: number): void {
+    if (this.#hasEnded) return;
+    this.#bytes -= bytes;
+    this.#buffers.held -= bytes;
+  }
+
+  end(): void {
+    this.giveBack(this.#bytes);
+    this.#hasEnded = true;
+  }
+}

@@ -1,0 +1,21 @@
+import { LIMITS } from "../../search/limits.ts";
+
+/** The text, at up to two bytes a character, and the strings that are cut from it. */
+const PER_BYTE = 3;
+const PER_VALUE = 100;
+/** An object may be an aggregation or a search, with an estimate and a measurement of its own. */
+const PER_OBJECT = 1500;
+
+/** The heap that a body takes while it is judged, told without parsing it. */
+export function parsingCost(content: Buffer, contentType = ""): number {
+  let values = 0;
+  let objects = 0;
+  // Each JSON value follows a brace, a bracket or a comma. Those inside strings only make the count safer.
+  for (let at = 0; at < content.length; at++) {
+    const byte = content[at];
+    if (byte === 0x7b) objects++;
+    else if (byte === 0x5b || byte === 0x2c) values++;
+  }
+  if (/yaml|cbor/i.test(contentType)) [values, objects] = [content.length, 0];
+  return PER_BYTE * content.length + PER_VALUE * Math.min(values, LIMITS.values) + PER_OBJECT * objects;
+}

@@ -1,0 +1,40 @@
+import { STATUS_CODES } from "node:http";
+import { identityOf } from "../cluster/probes/identity.ts";
+import type { Measure } from "../cluster/probes/prober.ts";
+import { errorIn, type Refusal } from "../cluster/probes/send-probe.ts";
+import type { Exchange } from "./http/exchange.ts";
+import { headersToCaller, headersToCluster, type RawHeaders, withHeaders } from "./http/headers.ts";
+
+const CALLER_LEFT = new Error("the caller has left");
+const measures = new WeakMap<Exchange, Measure>();
+
+/** Made when the first search of a request needs it, and shared by the rest. */
+export function measureFor(exchange: Exchange): Measure {
+  let measure = measures.get(exchange);
+  if (!measure) {
+    const { request, response, url, services } = exchange;
+    const caller = new AbortController();
+    measure = services.measurer.forRequest(identityOf(headersToCluster(request.rawHeaders), url), caller.signal);
+    if (response.destroyed) caller.abort(CALLER_LEFT);
+    else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
+    measures.set(exchange, measure);
+  }
+  return measure;
+}
+
+/** Gives the caller what the cluster told its probe. */
+export function passOnRefusal({ request, response }: Exchange, refusal: Refusal, extra: RawHeaders = []): void {
+  const { status, body } = refusal;
+  const headers = withHeaders(headersToCaller(refusal.headers.map((text) => Buffer.from(text, "latin1"))), {
+    "content-length": String(body.length),
+    // The probe may have been another request's.
+    "x-opaque-id": request.headers["x-opaque-id"]?.toString(),
+  });
+  response.writeHead(status, [...headers, ...extra]).end(body);
+}
+
+/** As an entry of an `_msearch` reply. */
+export const refusedItem = ({ status, body }: Refusal): object => ({
+  error: errorIn(body) ?? { type: "exception", reason: STATUS_CODES[status] },
+  status,
+});
