@@ -17,7 +17,7 @@ export default defineConfig({
       {
         test: {
           name: "delivery",
-          include: ["test/{package,deploy}/**/*.test.ts"],
+          include: process.env.CI ? ["test/{package,deploy}/**/*.test.ts"] : [],
           // Its installs and builds would starve the tests that measure time.
           sequence: { groupOrder: 1 },
           testTimeout: 300_000,

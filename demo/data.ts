@@ -1,7 +1,7 @@
-import { DAY, formatCount } from "../src/search/units.ts";
+import { EVENT_MAPPINGS, generateEvents, loadEvents } from "../engines/events.ts";
 import { createFrozenIndex } from "../engines/frozen.ts";
 import type { EngineClient } from "../engines/index.ts";
-import { EVENT_MAPPINGS, generateEvents, loadEvents } from "../engines/events.ts";
+import { DAY, formatCount } from "../src/search/units.ts";
 
 export const FROZEN_INDEX = ".monitoring-es-last-year";
 

@@ -1,9 +1,9 @@
 import { parseArgs } from "node:util";
+import { startGuard } from "../engines/guard.ts";
+import { missingTools, type RunningEngine, startEngine } from "../engines/index.ts";
 import { parseConfig } from "../src/config/load.ts";
 import { explain } from "../src/explain/explain.ts";
 import { formatReport } from "../src/explain/text.ts";
-import { missingTools, type RunningEngine, startEngine } from "../engines/index.ts";
-import { startGuard } from "../engines/guard.ts";
 import { loadSampleData } from "./data.ts";
 import { sendBothWays, sideBySide } from "./outcome.ts";
 import { SEARCHES, TOO_LARGE } from "./searches.ts";

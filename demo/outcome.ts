@@ -1,8 +1,8 @@
-import { asObject, isObject, type JsonObject } from "../src/search/json.ts";
-import { formatCount } from "../src/search/units.ts";
 import { queryPhases } from "../engines/frozen.ts";
 import type { RunningEngine } from "../engines/index.ts";
 import { bucketsIn } from "../engines/replies.ts";
+import { asObject, isObject, type JsonObject } from "../src/search/json.ts";
+import { formatCount } from "../src/search/units.ts";
 import { FROZEN_INDEX } from "./data.ts";
 import type { DemoSearch } from "./searches.ts";
 

@@ -1,3 +1,4 @@
+import { indexListReply } from "../engines/index-list.ts";
 import { indexListPaths, readIndexList } from "../src/cluster/facts/index-list.ts";
 import { parseConfig } from "../src/config/load.ts";
 import { policyFor } from "../src/config/policies.ts";
@@ -5,7 +6,6 @@ import { excludeTiers } from "../src/rewriters/exclude-tiers.ts";
 import { Catalog } from "../src/search/catalog.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../src/search/engine.ts";
 import type { Search } from "../src/search/search.ts";
-import { indexListReply } from "../engines/index-list.ts";
 
 const SIZES = [1000, 10_000];
 const ROUNDS = 21;

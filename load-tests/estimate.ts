@@ -1,10 +1,11 @@
+import { NO_RECORDED_SEARCHES, recordedSearches } from "../engines/corpus.ts";
 import { parseConfig } from "../src/config/load.ts";
 import { policyFor } from "../src/config/policies.ts";
 import { decide } from "../src/decide.ts";
+import { unanswered } from "../src/measure/probe.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../src/search/engine.ts";
 import { parseDocument } from "../src/search/json.ts";
 import type { Search } from "../src/search/search.ts";
-import { NO_RECORDED_SEARCHES, recordedSearches } from "../engines/corpus.ts";
 
 const ROUNDS = 200;
 
@@ -31,8 +32,8 @@ if (recordedSearches.length === 0) {
   const searches = recordedSearches.map(read);
   const steps: Record<string, (search: Search) => unknown> = {
     "JSON.parse alone": ({ text }) => JSON.parse(text),
-    "estimate and decide": (search) => decide(search, context),
-    "read, estimate and decide": ({ text }) => decide(read(text), context),
+    "estimate and decide": (search) => unanswered(decide(search, context)),
+    "read, estimate and decide": ({ text }) => unanswered(decide(read(text), context)),
   };
   const rows = Object.entries(steps).map(([step, work]) => {
     for (const search of searches) microseconds(() => work(search));

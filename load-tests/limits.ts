@@ -3,8 +3,8 @@ import { request } from "node:http";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
-import { LIMITS } from "../src/search/limits.ts";
 import { startStub } from "../engines/stub.ts";
+import { LIMITS } from "../src/search/limits.ts";
 import { type Server, spawnGuard } from "./guard-process.ts";
 
 const AT_ONCE = 24;

@@ -1,23 +1,68 @@
-import type { NodeEstimate } from "./estimate/breakdown.ts";
-import type { Estimate } from "./estimate/estimate.ts";
+import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
+import { type Estimate, estimate } from "./estimate/estimate.ts";
+import type { Tree } from "./estimate/tree/tree.ts";
+import { asSent, culpritOf, guard, rejection } from "./guards/guards.ts";
+import type { Finding } from "./guards/rule.ts";
+import type { Evidence } from "./investigate.ts";
 import type { Change } from "./rewriters/change.ts";
+import { type Draft, searchOf } from "./rewriters/draft.ts";
+import type { Narrowed } from "./rewriters/narrow.ts";
 import type { GuardError } from "./search/errors.ts";
+import type { Policy } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
 
-interface Verdict {
+/** What a decision rests on. */
+export interface Grounds {
+  narrowed: Narrowed;
+  tree: Tree;
+  evidence: Evidence;
+  policy: Policy;
+}
+
+/** What is to be done with one search. */
+export type Decision = {
+  grounds: Grounds;
   /** Of the search as the caller sent it, once tiers and lookback have narrowed it. */
   estimate: Estimate;
   changes: Change[];
   /** What the caller should know although it is no change, such as a tier that no filter can exclude. */
   warnings: string[];
-  unknownTypes: ReadonlySet<string>;
-  breakdown(): NodeEstimate[];
-  /** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
-  culprit(): string[];
+} & (
+  | { action: "pass"; search: Search }
+  | { action: "rewrite"; search: Search; after: Estimate }
+  | { action: "reject"; error: GuardError; finding: Finding }
+);
+
+/** A pass holds the very search that was sent. */
+export function forward(grounds: Grounds, draft: Draft): Decision {
+  const { narrowed, tree, evidence } = grounds;
+  const changes = [...narrowed.changes, ...draft.changes];
+  const [search, sent, warnings] = [searchOf(tree, draft), estimateAsSent(grounds), warningsOf(grounds)];
+  if (changes.length === 0) return { action: "pass", search, grounds, estimate: sent, changes, warnings };
+  const after = draft.changes.length > 0 ? estimate(tree, evidence.facts, draft.shapes) : sent;
+  return { action: "rewrite", search, after, grounds, estimate: sent, changes, warnings };
 }
 
-export type Decision =
-  /** `search` is the very object that was judged. */
-  | (Verdict & { action: "pass"; search: Search })
-  | (Verdict & { action: "rewrite"; search: Search; after: Estimate })
-  | (Verdict & { action: "reject"; error: GuardError });
+export function reject(grounds: Grounds, left: Finding): Decision {
+  const { tree, evidence, policy } = grounds;
+  const sent = estimateAsSent(grounds);
+  const finding = asSent(left, sent, policy);
+  const error = rejection(finding, tree, evidence.facts, policy);
+  return { action: "reject", error, finding, grounds, estimate: sent, changes: [], warnings: warningsOf(grounds) };
+}
+
+function estimateAsSent({ tree, evidence, policy: { sizes } }: Grounds): Estimate {
+  const mayBeClamped = sizes.maxSize !== null || sizes.maxShardSize !== null;
+  return mayBeClamped ? estimate(tree, evidence.facts) : evidence.estimate;
+}
+
+const warningsOf = ({ narrowed, evidence }: Grounds): string[] => [...narrowed.warnings, ...evidence.warnings];
+
+export const breakdownOf = ({ grounds }: Decision): NodeEstimate[] => breakdown(grounds.tree, grounds.evidence.facts);
+
+/** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
+export function culpritNames(decision: Decision): string[] {
+  const { tree, evidence, policy } = decision.grounds;
+  const finding = decision.action === "reject" ? decision.finding : guard(decision.estimate, policy);
+  return finding ? culpritOf(finding, tree, evidence.facts).map(({ name }) => name) : [];
+}

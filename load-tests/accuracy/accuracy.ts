@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { type EngineId, startEngine } from "../../engines/index.ts";
+import { compareOn, LIMIT, type Outcome } from "./comparison.ts";
 import { timeRefusal } from "./refusal.ts";
-import { LIMIT, type Outcome, runTrial } from "./comparison.ts";
 
 const ENGINES: EngineId[] = ["elasticsearch-7.17", "elasticsearch-8.19", "opensearch-2.19", "opensearch-3"];
 
@@ -34,7 +34,7 @@ for (const id of options.engine) {
   const engine = await startEngine(id, { onProgress: console.error });
   try {
     const outcomes: Outcome[] = [];
-    for await (const outcome of runTrial(engine, Number(options.searches), Number(options.seed))) {
+    for await (const outcome of compareOn(engine, Number(options.searches), Number(options.seed))) {
       if (outcomes.push(outcome) % 100 === 0) console.error(`${id}: ${outcomes.length} of ${options.searches}`);
       const isFault = outcome.isMissed || (outcome.direct === "small" && outcome.isChanged);
       if (isFault && options.show) console.log(JSON.stringify(outcome));

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
+import { startGuard } from "../../engines/guard.ts";
 import { type EngineResponse, requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
-import { startGuard } from "../../engines/guard.ts";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { loadSample, TARGET } from "./data.ts";
 import { Dice } from "./dice.ts";
@@ -35,7 +35,7 @@ async function revive(engine: RunningEngine, { status }: EngineResponse): Promis
 }
 
 /** Runs seeded searches direct and guarded. Searches are drawn until a quarter of them are over the limit. */
-export async function* runTrial(engine: RunningEngine, count: number, seed: number): AsyncGenerator<Outcome> {
+export async function* compareOn(engine: RunningEngine, count: number, seed: number): AsyncGenerator<Outcome> {
   await loadSample(engine);
   await requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": LIMIT } });
   const guard = await startGuard({ upstream: { urls: [engine.url] } });

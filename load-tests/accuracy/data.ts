@@ -1,6 +1,6 @@
-import { DAY, MINUTE } from "../../src/search/units.ts";
-import { type EngineClient, requestOk } from "../../engines/http.ts";
 import { bulk } from "../../engines/events.ts";
+import { type EngineClient, requestOk } from "../../engines/http.ts";
+import { DAY, MINUTE } from "../../src/search/units.ts";
 import { Dice } from "./dice.ts";
 
 export const TARGET = "sample-*";

@@ -1,6 +1,6 @@
-import type { RunningEngine } from "../../engines/index.ts";
 import { loadEvents } from "../../engines/events.ts";
 import { startGuard } from "../../engines/guard.ts";
+import type { RunningEngine } from "../../engines/index.ts";
 import { failsOnBuckets } from "../../engines/replies.ts";
 
 const ROUNDS = 3;

@@ -1,6 +1,6 @@
+import type { EngineId } from "../../engines/index.ts";
 import { MAX_INT } from "../../src/search/numbers.ts";
 import { HOUR } from "../../src/search/units.ts";
-import type { EngineId } from "../../engines/index.ts";
 import { END, KEYWORDS, SPAN } from "./data.ts";
 import type { Dice } from "./dice.ts";
 

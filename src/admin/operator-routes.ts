@@ -2,7 +2,7 @@ import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
-import type { ClusterFacts } from "../search/context.ts";
+import type { Cluster } from "../search/context.ts";
 import { GuardError, internalError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
 import { formatBytes } from "../search/units.ts";
@@ -16,7 +16,7 @@ const EXPLAIN_BYTES = 2 ** 20;
 /** Holds no way to reach the cluster, so that nothing here can read data with the guard's credentials. */
 export interface OperatorSources {
   config(): Config;
-  cluster(): ClusterFacts;
+  cluster(): Cluster;
   decisions(): DecisionGroup[] | Promise<DecisionGroup[]>;
   log: Logger;
 }

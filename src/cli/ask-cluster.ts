@@ -1,11 +1,11 @@
 import { pino } from "pino";
 import { identityOf } from "../cluster/probes/identity.ts";
-import type { Measure } from "../cluster/probes/prober.ts";
+import type { SendProbes } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/send-probe.ts";
 import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
 import { authorization, startServices } from "../proxy/services.ts";
-import type { ClusterFacts } from "../search/context.ts";
+import type { Cluster } from "../search/context.ts";
 import { InputError } from "./exit.ts";
 
 /**
@@ -14,9 +14,9 @@ import { InputError } from "./exit.ts";
  */
 export async function askCluster<Result>(
   config: Config,
-  use: (cluster: ClusterFacts, measure: Measure) => Promise<Result>,
+  use: (cluster: Cluster, measure: SendProbes) => Promise<Result>,
 ): Promise<Result> {
-  const { cluster, measurer, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
+  const { cluster, prober, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
   try {
     await cluster.firstLook;
     if (cluster.facts.engine.name === "unknown") {
@@ -25,7 +25,7 @@ export async function askCluster<Result>(
       );
     }
     const credentials = authorization(config.upstream.auth);
-    return await use(cluster.facts, measurer.forRequest(identityOf(credentials ? ["authorization", credentials] : [])));
+    return await use(cluster.facts, prober.forRequest(identityOf(credentials ? ["authorization", credentials] : [])));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     throw new InputError(

@@ -6,14 +6,14 @@ import { printableLines } from "../explain/printable.ts";
 import { formatReport } from "../explain/text.ts";
 import { decodeText } from "../search/formats.ts";
 import { EXIT, InputError } from "./exit.ts";
-import { type TrialFlags, trialConfig } from "./offline.ts";
+import { type OfflineFlags, offlineConfig } from "./offline.ts";
 
-interface ExplainFlags extends TrialFlags {
+interface ExplainFlags extends OfflineFlags {
   index?: string;
 }
 
 export async function explainCommand(file: string | undefined, flags: ExplainFlags): Promise<void> {
-  const config = trialConfig(flags);
+  const config = offlineConfig(flags);
   const request = decodeText(await readInput(file ?? "-"));
   const explainOn = (cluster?: ExplainOptions["cluster"], measure?: ExplainOptions["measure"]) =>
     explain(request, { index: flags.index, config, cluster, measure });

@@ -1,25 +1,25 @@
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
-import type { Measure } from "../cluster/probes/prober.ts";
+import type { SendProbes } from "../cluster/probes/prober.ts";
 import { whyUnreadable } from "../config/file.ts";
 import { printableLines } from "../explain/printable.ts";
 import { replay } from "../replay/replay.ts";
 import { searchesIn } from "../replay/report.ts";
 import { formatReplay } from "../replay/text.ts";
-import type { ClusterFacts } from "../search/context.ts";
+import type { Cluster } from "../search/context.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import { formatCount } from "../search/units.ts";
 import { InputError } from "./exit.ts";
+import { type OfflineFlags, offlineConfig } from "./offline.ts";
 import { progressOn } from "./progress.ts";
-import { type TrialFlags, trialConfig } from "./offline.ts";
 
-export async function replayCommand(file: string, flags: TrialFlags): Promise<void> {
-  const config = trialConfig(flags);
+export async function replayCommand(file: string, flags: OfflineFlags): Promise<void> {
+  const config = offlineConfig(flags);
   const input = { size: 0, read: 0 };
   const progress = progressOn(process.stderr);
   const share = (): string => (input.size > 0 ? `, ${Math.floor((100 * input.read) / input.size)}%` : "");
   const onProgress = (searches: number): void => progress.show(() => `Searches: ${formatCount(searches)}${share()}`);
-  const replayOn = (cluster: ClusterFacts, measure?: Measure) =>
+  const replayOn = (cluster: Cluster, measure?: SendProbes) =>
     replay(readInput(file, input), { config, cluster, measure, onProgress })
       .catch(explainBadGzip)
       .finally(progress.clear);

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { ClusterFacts } from "../search/context.ts";
+import type { Cluster } from "../search/context.ts";
 import type { Policy } from "../search/policy.ts";
 import { firstMatches, type Matcher, matcherOf, type PolicyRequest, reachesHidden } from "./match.ts";
 import { DEFAULT_POLICY, resolvePolicy } from "./resolve.ts";
@@ -9,7 +9,7 @@ import { strictest } from "./strictest.ts";
 
 /** What has been worked out for one configuration on one state of the cluster. */
 interface Memo {
-  cluster: ClusterFacts;
+  cluster: Cluster;
   matchers: Matcher[];
   policies: LRUCache<string, Policy>;
 }
@@ -17,7 +17,7 @@ interface Memo {
 const memos = new WeakMap<Config, Memo>();
 
 /** The rules for one search. The result is shared between searches, so it must not be changed. */
-export function policyFor(config: Config, request: PolicyRequest, cluster: ClusterFacts): Policy {
+export function policyFor(config: Config, request: PolicyRequest, cluster: Cluster): Policy {
   const { matchers, policies } = memoOf(config, cluster);
   const admitted = matchers.filter(({ admits }) => admits(request));
   const key = `${admitted.map(({ policy }) => policy.name)} ${reachesHidden(request)} ${request.targets}`;
@@ -33,7 +33,7 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   return policy;
 }
 
-function memoOf(config: Config, cluster: ClusterFacts): Memo {
+function memoOf(config: Config, cluster: Cluster): Memo {
   const known = memos.get(config);
   if (known && areAlike(known.cluster, cluster)) return known;
   const memo: Memo = {
@@ -45,7 +45,7 @@ function memoOf(config: Config, cluster: ClusterFacts): Memo {
   return memo;
 }
 
-const areAlike = (a: ClusterFacts, b: ClusterFacts): boolean =>
+const areAlike = (a: Cluster, b: Cluster): boolean =>
   a.engine === b.engine &&
   a.maxBuckets === b.maxBuckets &&
   a.requestBreakerBytes === b.requestBreakerBytes &&

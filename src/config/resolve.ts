@@ -1,4 +1,4 @@
-import type { ClusterFacts } from "../search/context.ts";
+import type { Cluster } from "../search/context.ts";
 import type { Policy } from "../search/policy.ts";
 import type { PolicyConfig, Rules } from "./schema.ts";
 
@@ -14,7 +14,7 @@ const merged = <Section extends object>(base: Section, over: Partial<Section> = 
 });
 
 /** Lays a policy over the defaults, and gives each `auto` its value on this cluster. */
-export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: ClusterFacts): Policy {
+export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: Cluster): Policy {
   const buckets = merged(defaults.buckets, policy.buckets);
   const memory = merged(defaults.memory, policy.memory);
   const { exclude, when } = merged(defaults.tiers, policy.tiers);

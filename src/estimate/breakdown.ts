@@ -1,12 +1,14 @@
 import { formatCount } from "../search/units.ts";
 import { countBuckets } from "./count/count.ts";
-import { describeInterval } from "./tree/intervals.ts";
-import type { Knowledge } from "./knowledge.ts";
+import { countingOf } from "./count/counting.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "./count/least.ts";
-import type { FieldFacts } from "./facts.ts";
 import { TOP } from "./count/parents.ts";
+import type { Facts, FieldFacts } from "./facts.ts";
+import { factsOn } from "./facts.ts";
+import { describeInterval } from "./tree/intervals.ts";
 import { hasBuckets, type Shape } from "./tree/shapes.ts";
 import type { Aggregation, Tree } from "./tree/tree.ts";
+import { AS_ASKED } from "./tree/tree.ts";
 
 export interface Bounds {
   atLeast: number;
@@ -26,18 +28,19 @@ export interface NodeEstimate {
 }
 
 /** The estimate of each aggregation, for people to read. */
-export function breakdown({ roots }: Tree, knowledge: Knowledge): NodeEstimate[] {
+export function breakdown({ roots }: Tree, facts: Facts): NodeEstimate[] {
+  const counting = countingOf(facts, AS_ASKED);
   const most = new Map<Aggregation, number>();
-  countBuckets(roots, TOP, "response", knowledge, (node, own) => most.set(node, own));
+  countBuckets(roots, TOP, "response", counting, (node, own) => most.set(node, own));
   const describe = (node: Aggregation, parent: Floor): NodeEstimate => {
-    const { name, type, shape, measured, children } = node;
-    const [floor, atMost] = [floorOf(node, parent), most.get(node) ?? 0];
+    const { name, type, shape, children } = node;
+    const [floor, atMost] = [floorOf(node, parent, counting), most.get(node) ?? 0];
     return {
       name,
       type,
       detail: detailOf(shape),
       buckets: { atLeast: hasBuckets(shape) ? Math.min(floor.all, atMost) : 0, atMost },
-      measured: measured.field,
+      measured: factsOn(node, facts).field,
       children: children.map((child) => describe(child, floor)),
     };
   };

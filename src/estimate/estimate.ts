@@ -1,13 +1,14 @@
 import type { Policy } from "../search/policy.ts";
 import { countBuckets, countMemory } from "./count/count.ts";
-import type { Knowledge } from "./knowledge.ts";
+import { type Counting, countingOf } from "./count/counting.ts";
 import { countLeast } from "./count/least.ts";
 import { countOverhead } from "./count/overhead.ts";
 import { TOP } from "./count/parents.ts";
-import type { Aggregation, Tree } from "./tree/tree.ts";
+import type { Facts } from "./facts.ts";
+import { AS_ASKED, type Shapes, type Tree } from "./tree/tree.ts";
 
-/** Upper bounds. `Infinity` where nothing bounds one. */
-export interface Totals {
+/** Upper bounds, but for `least`. `Infinity` where nothing bounds one. */
+export interface Estimate {
   /** Buckets in the response. */
   response: number;
   /** The larger of those and the buckets that the engine counts against its limit. */
@@ -16,32 +17,30 @@ export interface Totals {
   perShard: number;
   /** Bytes of sketches on one shard. */
   memory: number;
-}
-
-export interface Estimate extends Totals {
   /** A lower bound on the cost. */
   least: number;
 }
 
-export function totalsOf(roots: readonly Aggregation[], knowledge: Knowledge): Totals {
-  const response = countBuckets(roots, TOP, "response", knowledge);
-  const reduced = response + countOverhead(roots, TOP, knowledge);
-  const perShard = countBuckets(roots, TOP, "shard", knowledge);
-  const cost = knowledge.engine.counts === "shard" ? Math.max(reduced, perShard) : reduced;
-  return { response, cost, perShard, memory: countMemory(roots, TOP, knowledge) };
+export function estimate(tree: Tree, facts: Facts, shapes: Shapes = AS_ASKED): Estimate {
+  const counting = countingOf(facts, shapes);
+  const { response, cost, perShard } = bucketsOf(tree, counting);
+  const least = Math.min(response, countLeast(tree.roots, counting));
+  return { response, cost, perShard, memory: countMemory(tree.roots, TOP, counting), least };
 }
 
-/** Which count of buckets is over the policy's budget, if any. */
-export function overBudgetIn(
-  { roots }: Tree,
-  knowledge: Knowledge,
-  { buckets }: Policy,
-): "response" | "shard" | undefined {
-  const { cost, perShard } = totalsOf(roots, knowledge);
+function bucketsOf({ roots }: Tree, counting: Counting): Pick<Estimate, "response" | "cost" | "perShard"> {
+  const response = countBuckets(roots, TOP, "response", counting);
+  const reduced = response + countOverhead(roots, TOP, counting);
+  const perShard = countBuckets(roots, TOP, "shard", counting);
+  const cost = counting.facts.engine.counts === "shard" ? Math.max(reduced, perShard) : reduced;
+  return { response, cost, perShard };
+}
+
+/** Which count of buckets could be over the policy's budget, if any. */
+export function overBudgetIn(tree: Tree, counting: Counting, { buckets }: Policy): "response" | "shard" | undefined {
+  const { cost, perShard } = bucketsOf(tree, counting);
   return cost > buckets.max ? "response" : perShard > buckets.maxPerShard ? "shard" : undefined;
 }
 
-export function estimate({ roots }: Tree, knowledge: Knowledge): Estimate {
-  const { response, cost, perShard, memory } = totalsOf(roots, knowledge);
-  return { response, cost, perShard, memory, least: Math.min(response, countLeast(roots)) };
-}
+export const fits = ({ cost, perShard, memory }: Estimate, policy: Policy): boolean =>
+  cost <= policy.buckets.max && perShard <= policy.buckets.maxPerShard && memory <= policy.memory.max;

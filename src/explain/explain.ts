@@ -1,11 +1,11 @@
-import type { Measure } from "../cluster/probes/prober.ts";
+import type { SendProbes } from "../cluster/probes/prober.ts";
 import type { Headers } from "../config/caller.ts";
 import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
-import { deliberate } from "../decide.ts";
-import { type Measuring, unmeasured } from "../measure/probe.ts";
-import type { ClusterFacts, Context } from "../search/context.ts";
+import { decide } from "../decide.ts";
+import { type Probing, unanswered } from "../measure/probe.ts";
+import type { Cluster, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
@@ -18,9 +18,9 @@ export interface ExplainOptions {
   index?: string | undefined;
   config?: Config | undefined;
   /** Without it, all that is known of the cluster is `upstream.engine`. */
-  cluster?: ClusterFacts | undefined;
+  cluster?: Cluster | undefined;
   /** Without it nothing is measured, and the verdict is the one that follows a failed measurement. */
-  measure?: Measure | undefined;
+  measure?: SendProbes | undefined;
   /** The caller's, for policies that match on a user or a header. */
   headers?: Headers | undefined;
   now?: number | undefined;
@@ -44,24 +44,25 @@ export async function explain(request: string | object, options: ExplainOptions 
   return { action, engine: engineLabel(cluster.engine), searches };
 }
 
-async function explainSearch(search: Search, context: Context, measure: Measure | undefined): Promise<SearchReport> {
+async function explainSearch(search: Search, context: Context, measure: SendProbes | undefined): Promise<SearchReport> {
   let hasFailed = false;
 
-  function* watched<Result>(steps: Measuring<Result>): Measuring<Result> {
+  function* watched<Result>(steps: Probing<Result>): Probing<Result> {
     let step = steps.next();
     while (!step.done) {
       // A cluster that has failed the verdict is not asked again for the advice.
-      if (!hasFailed) hasFailed = !(yield step.value);
-      step = steps.next(!hasFailed);
+      const readings: unknown[] = hasFailed ? step.value.map(() => undefined) : yield step.value;
+      hasFailed ||= readings.includes(undefined);
+      step = steps.next(readings);
     }
     return step.value;
   }
 
-  const complete = async <Result>(steps: Measuring<Result>): Promise<Result> =>
-    measure ? measure(watched(steps), context.policy.measure) : unmeasured(steps);
+  const complete = async <Result>(steps: Probing<Result>): Promise<Result> =>
+    measure ? measure(watched(steps), context.policy.measure) : unanswered(steps);
 
-  const decision = await complete(deliberate(search, context));
-  const report = reportOn(search, context.policy, decision, await complete(advise(search, context)));
+  const decision = await complete(decide(search, context));
+  const report = reportOn(search, context.policy, decision, await complete(advise(decision.grounds)));
   if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
   return report;
 }

@@ -1,4 +1,5 @@
 import type { Decision } from "../decision.ts";
+import { breakdownOf, culpritNames } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { FieldFacts } from "../estimate/facts.ts";
@@ -75,15 +76,15 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
     targets: search.targets,
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
     estimate: totalsOf(estimate),
-    aggregations: decision.breakdown().map(treeOf),
-    culprit: decision.action === "pass" ? [] : decision.culprit(),
+    aggregations: breakdownOf(decision).map(treeOf),
+    culprit: decision.action === "pass" ? [] : culpritNames(decision),
     changes: [],
     warnings: [],
     advice,
   };
   if (mode === "off") return report;
 
-  const warnings = [...decision.warnings, ...[...decision.unknownTypes].map(unknownTypeWarning)];
+  const warnings = [...decision.warnings, ...[...decision.grounds.tree.unknownTypes].map(unknownTypeWarning)];
   if (decision.action === "pass") return { ...report, warnings };
   const action = mode === "observe" ? (`would-${decision.action}` as const) : decision.action;
   const judged = { ...report, action, changes: decision.changes, warnings };

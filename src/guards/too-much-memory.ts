@@ -1,5 +1,20 @@
-import type { Guard } from "./guard.ts";
+import { countMemory } from "../estimate/count/count.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import { describePath } from "../estimate/tree/tree.ts";
+import { GuardError } from "../search/errors.ts";
+import { formatBytes } from "../search/units.ts";
+import { policyAllows, type Rule } from "./rule.ts";
 
 /** Sketches fill a breaker that every search on the node shares. */
-export const tooMuchMemory: Guard = ({ memory }, policy) =>
-  memory > policy.memory.max ? { id: "too-much-memory", value: memory, limit: policy.memory.max } : undefined;
+export const tooMuchMemory: Rule = {
+  check: ({ memory }, policy) => [memory, policy.memory.max],
+  weigh: ({ roots }, counting, tally) => countMemory(roots, TOP, counting, tally),
+  reject({ value, limit }, culprit, _tree, _counting, policy) {
+    const excess = `${describePath(culprit)} could hold ${formatBytes(value)} of sketches on a shard`;
+    const allowed = `${policyAllows(policy)} ${formatBytes(limit)} (memory.max)`;
+    return new GuardError(
+      "too-much-memory",
+      `${excess}; ${allowed}. Lower its precision, or do not order buckets by it.`,
+    );
+  },
+};

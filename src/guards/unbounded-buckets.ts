@@ -1,5 +1,22 @@
-import type { Guard } from "./guard.ts";
+import { type Aggregation, describePath } from "../estimate/tree/tree.ts";
+import { GuardError } from "../search/errors.ts";
+import { formatCount } from "../search/units.ts";
+import { policyAllows, type Rule } from "./rule.ts";
+import { tooManyBuckets } from "./too-many-buckets.ts";
 
 /** One outlier in the data is enough for a histogram to fill the heap with empty buckets. */
-export const unboundedBuckets: Guard = ({ cost }, { buckets }) =>
-  cost === Infinity ? { id: "unbounded-buckets", value: cost, limit: buckets.max } : undefined;
+export const unboundedBuckets: Rule = {
+  check: ({ cost }, { buckets }) => [cost === Infinity ? cost : 0, buckets.max],
+  weigh: tooManyBuckets.weigh,
+  reject({ limit }, culprit, _tree, _counting, policy) {
+    const excess = `${describePath(culprit)} could build any number of buckets`;
+    const allowed = `${policyAllows(policy)} ${formatCount(limit)}`;
+    return new GuardError("unbounded-buckets", `${excess}; ${allowed}. ${howToBound(culprit.at(-1))}`, limit);
+  },
+};
+
+function howToBound(node: Aggregation | undefined): string {
+  if (node?.shape.kind === "histogram")
+    return "Give the query a range with both ends on its field, or set hard_bounds.";
+  return node?.type === "rare_terms" ? "List the terms in include." : "Narrow the query.";
+}

@@ -1,31 +1,21 @@
-import { type Totals, totalsOf } from "../estimate/estimate.ts";
-import type { Knowledge } from "../estimate/knowledge.ts";
+import { type Estimate, estimate } from "../estimate/estimate.ts";
+import { type Additions, type Facts, factsOn, withFacts } from "../estimate/facts.ts";
 import { type Aggregation, readTree, type Tree } from "../estimate/tree/tree.ts";
-import type { Context } from "../search/context.ts";
 import type { JsonObject } from "../search/json.ts";
-import type { Search } from "../search/search.ts";
 
-/** A search that is being measured. */
-export interface Subject extends Context {
-  search: Search;
-  tree: Tree;
-  knowledge: Knowledge;
-}
-
-/** A measurement is held to the budget like any search, with what is known by now of the aggregations that it runs. */
-export function costOfProbe({ search, tree, knowledge, now }: Subject, aggs: JsonObject): Totals {
+/** A probe is held to the budget like any search, with what is known by now of the aggregations that it runs. */
+export function costOfProbe({ search, roots }: Tree, facts: Facts, now: number, aggs: JsonObject): Estimate {
   const planned = readTree({ ...search, body: { ...search.body, aggregations: undefined, aggs } }, now, Infinity);
-  shareMeasurements(tree.roots, planned.roots);
-  return totalsOf(planned.roots, knowledge);
+  return estimate(planned, withFacts(facts, shared(roots, planned.roots, facts)));
 }
 
-function shareMeasurements(from: readonly Aggregation[], to: readonly Aggregation[]): void {
+function shared(from: readonly Aggregation[], to: readonly Aggregation[], facts: Facts): Additions {
   const byName = new Map(from.map((node) => [node.name, node]));
-  for (const node of to) {
+  return to.flatMap((node): Additions => {
     const original = byName.get(node.name);
-    if (!original) continue;
-    // The candidates depend on `shard_size`, which the measurement may have raised.
-    Object.assign(node.measured, original.measured, { candidates: undefined });
-    shareMeasurements(original.children, node.children);
-  }
+    if (!original) return [];
+    // The candidates depend on `shard_size`, which the probe may have raised.
+    const own = { ...factsOn(original, facts), candidates: undefined };
+    return [[node, own], ...shared(original.children, node.children, facts)];
+  });
 }

@@ -1,11 +1,11 @@
+import type { Additions, FieldFacts } from "../estimate/facts.ts";
+import { withFacts } from "../estimate/facts.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
-import type { Knowledge } from "../estimate/knowledge.ts";
-import type { FieldFacts } from "../estimate/facts.ts";
 import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { asList, asObject, type JsonObject, stringify } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
-import type { Search } from "../search/search.ts";
 import { EVERYTHING, NOTHING } from "../search/spans.ts";
+import type { Lesson } from "./probe.ts";
 import { child, DOCUMENTS, OWN_NAME, type Probe, probeOf, readCount, readReply } from "./probe.ts";
 import {
   distinctOf,
@@ -41,7 +41,7 @@ export const isChooser = ({ shape }: Aggregation): boolean => shape.kind === "si
 const choosersOf = (node: Aggregation): Aggregation[] => lineage(node).filter(isChooser);
 
 /** The first measurement: each field's distinct values, number of values, minimum and maximum, and the shards. */
-export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge): Probe {
+export function probeFields({ search, all }: Tree): Probe<Lesson> {
   const nodes = all.filter((node) => sourcesOf(node).length > 0).slice(0, MOST_NODES);
   const precision = nodes.length <= MOST_FINE_NODES ? FINE : USUAL;
   const names = new Map<unknown, string>();
@@ -100,11 +100,11 @@ export function probeFields(search: Search, { all }: Tree, knowledge: Knowledge)
 
   return probeOf(search, aggs, (reply, drift) => {
     const { shards, aggregations } = readReply(reply);
-    const facts = nodes.map((node) => (aggregations ? readFacts(node, aggregations, drift) : NO_DOCUMENTS));
-    nodes.forEach((node, position) => {
-      node.measured.field = facts[position];
-    });
-    knowledge.shards = shards;
+    const fields: Additions = nodes.map((node) => [
+      node,
+      { field: aggregations ? readFacts(node, aggregations, drift) : NO_DOCUMENTS },
+    ]);
+    return (facts) => withFacts({ ...facts, shards }, fields);
   });
 }
 

@@ -1,17 +1,21 @@
-import { totalsOf } from "../estimate/estimate.ts";
+import { countingOf } from "../estimate/count/counting.ts";
 import { levelOf } from "../estimate/count/level.ts";
-import type { Row } from "../estimate/facts.ts";
 import { countsLosers } from "../estimate/count/overhead.ts";
 import { TOP } from "../estimate/count/parents.ts";
+import { estimate, fits } from "../estimate/estimate.ts";
+import type { Facts, Row } from "../estimate/facts.ts";
+import { factsOn, withFacts } from "../estimate/facts.ts";
 import { sourceOf } from "../estimate/tree/reader.ts";
 import { type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
-import type { Aggregation } from "../estimate/tree/tree.ts";
-import { firstFinding } from "../guards/guards.ts";
+import type { Aggregation, Shapes, Tree } from "../estimate/tree/tree.ts";
+import { shapeOf } from "../estimate/tree/tree.ts";
+import type { Context } from "../search/context.ts";
 import { isNumberLiteral } from "../search/json.ts";
 import { largestPassing, MAX_INT } from "../search/numbers.ts";
-import { costOfProbe, type Subject } from "./budget.ts";
+import { costOfProbe } from "./budget.ts";
 import { isChooser } from "./fields.ts";
 import { leadsToBuckets, type Plan, type Planned, writePlan } from "./plan.ts";
+import type { Lesson } from "./probe.ts";
 import { type Probe, probeOf, readReply } from "./probe.ts";
 import { readRows } from "./rows.ts";
 
@@ -27,40 +31,45 @@ type Draft = Map<Aggregation, Planned>;
  * That sees which parents win, and fields that go together.
  */
 export class Levels {
-  readonly #subject: Subject;
+  readonly #tree: Tree;
+  readonly #shapes: Shapes;
+  readonly #context: Context;
   /** Those that have run with their children counted, and those that have run for their own buckets. */
   readonly #ranAsParents = new Set<Aggregation>();
   readonly #ranAlone = new Set<Aggregation>();
 
-  constructor(subject: Subject) {
-    this.#subject = subject;
+  constructor(tree: Tree, shapes: Shapes, context: Context) {
+    this.#tree = tree;
+    this.#shapes = shapes;
+    this.#context = context;
   }
 
   /** Runs the parents that have not run yet. Undefined where none of them fits. */
-  deeper(): Probe | undefined {
+  deeper(facts: Facts): Probe<Lesson> | undefined {
     const plan: Draft = new Map();
-    const fresh = this.#subject.tree.all.filter(
+    const fresh = this.#tree.all.filter(
       (node) => !isChooser(node) && !this.#ranAsParents.has(node) && node.children.some(needsRows),
     );
     for (const node of fresh.slice(0, MOST_TRIES)) {
-      if (this.#add(plan, node, [this.#withLosers(node), node.shape])) this.#ranAsParents.add(node);
+      if (this.#add(facts, plan, node, [this.#withLosers(facts, node), shapeOf(node, this.#shapes)]))
+        this.#ranAsParents.add(node);
     }
     return this.#probe(plan);
   }
 
   /** Runs aggregations for their own buckets, where no count stands in for them closely. */
-  closer(): Probe | undefined {
-    const { tree, knowledge, policy } = this.#subject;
-    const isClose = totalsOf(tree.roots, knowledge).cost <= policy.buckets.max * CLOSE_TO_LIMIT;
+  closer(facts: Facts): Probe<Lesson> | undefined {
+    const [tree, { policy }] = [this.#tree, this.#context];
+    const isClose = estimate(tree, facts, this.#shapes).cost <= policy.buckets.max * CLOSE_TO_LIMIT;
     const isLoose = ({ shape }: Aggregation): boolean =>
       shape.kind === "sized"
         ? isClose || !shape.isPlain
-        : shape.kind === "histogram" && (shape.minDocCount > 0 || knowledge.engine.recountsEmpty);
+        : shape.kind === "histogram" && (shape.minDocCount > 0 || facts.engine.recountsEmpty);
     const plan: Draft = new Map();
     for (const node of tree.all.filter((each) => isLoose(each) && !this.#hasRun(each)).slice(0, MOST_TRIES)) {
-      if (!hidesKeys(node) && this.#add(plan, node, [node.shape])) {
+      if (!hidesKeys(node) && this.#add(facts, plan, node, [shapeOf(node, this.#shapes)])) {
         this.#ranAlone.add(node);
-      } else if (plan.size === 0 && this.#addLargest(plan, node)) {
+      } else if (plan.size === 0 && this.#addLargest(facts, plan, node)) {
         this.#ranAlone.add(node);
         break;
       }
@@ -73,17 +82,17 @@ export class Levels {
   }
 
   /** Adds the aggregation in the first shape that fits, with its ancestors, and the single buckets under it. */
-  #add(plan: Draft, node: Aggregation, shapes: Planned[]): boolean {
-    const { tree, policy } = this.#subject;
+  #add(facts: Facts, plan: Draft, node: Aggregation, shapes: Planned[]): boolean {
+    const [tree, { policy, now }] = [this.#tree, this.#context];
     for (const withLosers of [true, false]) {
       const tried = new Map(plan);
       for (let above = node.parent; above && !tried.has(above); above = above.parent) {
-        tried.set(above, withLosers ? this.#withLosers(above) : above.shape);
+        tried.set(above, withLosers ? this.#withLosers(facts, above) : shapeOf(above, this.#shapes));
       }
       for (const single of singlesUnder(node)) tried.set(single, single.shape);
-      const fits = (shape: Planned): boolean =>
-        !firstFinding(costOfProbe(this.#subject, writePlan(tree.roots, tried.set(node, shape))), policy);
-      if (!shapes.some(fits)) continue;
+      const fitsAs = (shape: Planned): boolean =>
+        fits(costOfProbe(tree, facts, now, writePlan(tree.roots, tried.set(node, shape))), policy);
+      if (!shapes.some(fitsAs)) continue;
       for (const [added, shape] of tried) plan.set(added, shape);
       return true;
     }
@@ -91,25 +100,24 @@ export class Levels {
   }
 
   /** Fewer buckets than the size that it ran at are all that there are. */
-  #addLargest(plan: Draft, node: Aggregation): boolean {
-    const { shape } = node;
+  #addLargest(facts: Facts, plan: Draft, node: Aggregation): boolean {
+    const shape = shapeOf(node, this.#shapes);
     if (shape.kind !== "sized" || shape.sizeKey !== "size") return false;
     // A lower `shard_size` would understate the counts that `min_doc_count` judges.
     const leastShardSize = shape.minDocCount > 1 ? Math.min(MAX_INT, shardSizeOf(shape)) : 0;
     const at = (size: number): Sized[] => [
       { ...shape, size, shardSize: shape.defaultShardSize && Math.max(size, leastShardSize) },
     ];
-    const most = Math.min(hidesKeys(node) ? Infinity : shape.size, this.#subject.policy.buckets.max);
-    const size = largestPassing(0, most, (tried) => this.#add(new Map(), node, at(tried)));
-    return size > 1 && this.#add(plan, node, at(size));
+    const most = Math.min(hidesKeys(node) ? Infinity : shape.size, this.#context.policy.buckets.max);
+    const size = largestPassing(0, most, (tried) => this.#add(facts, new Map(), node, at(tried)));
+    return size > 1 && this.#add(facts, plan, node, at(size));
   }
 
   /** Where the engine counts the children of keys that lose, those keys are measured too. */
-  #withLosers(node: Aggregation): Planned {
-    const { knowledge } = this.#subject;
-    const { shape, measured } = node;
-    if (shape.kind !== "sized" || !shape.defaultShardSize || !countsLosers(shape, knowledge)) return shape;
-    const size = Math.min(levelOf(node, TOP, "candidates", knowledge).all, MAX_INT);
+  #withLosers(facts: Facts, node: Aggregation): Planned {
+    const [shape, measured] = [shapeOf(node, this.#shapes), factsOn(node, facts)];
+    if (shape.kind !== "sized" || !shape.defaultShardSize || !countsLosers(shape, facts)) return shape;
+    const size = Math.min(levelOf(node, TOP, "candidates", countingOf(facts, this.#shapes)).all, MAX_INT);
     const widened = { ...shape, size: Math.max(size, shape.size), shardSize: Math.max(size, shape.size) };
     // Other keys would have to be written in their field's own format.
     const listed = measured.candidates?.every((key) => typeof key === "string" && !isNumberLiteral(key));
@@ -127,17 +135,23 @@ export class Levels {
     return { ...widened, asTerms };
   }
 
-  #probe(plan: Plan): Probe | undefined {
+  #probe(plan: Plan): Probe<Lesson> | undefined {
     if (plan.size === 0) return undefined;
-    const { search, tree } = this.#subject;
-    return probeOf(search, writePlan(tree.roots, plan), (reply, drift) => {
+    const { search, roots } = this.#tree;
+    return probeOf(search, writePlan(roots, plan), (reply, drift) => {
       const { aggregations = {} } = readReply(reply);
-      for (const [node, rows] of readRows(tree.roots, [aggregations], plan, drift)) {
-        const known = node.measured.rows;
-        // A run without the losers says less than one with them, and a count less than the buckets themselves.
-        const saysLess = known && (parentsIn(rows) < parentsIn(known) || (!plan.has(node) && this.#hasRun(node)));
-        if (!saysLess) node.measured.rows = rows;
-      }
+      const found = [...readRows(roots, [aggregations], plan, this.#shapes, drift)];
+      return (facts) => {
+        const better = found.filter(([node, rows]) => {
+          const known = factsOn(node, facts).rows;
+          // A run without the losers says less than one with them, and a count less than the buckets themselves.
+          return !known || (parentsIn(rows) >= parentsIn(known) && (plan.has(node) || !this.#hasRun(node)));
+        });
+        return withFacts(
+          facts,
+          better.map(([node, rows]) => [node, { rows }]),
+        );
+      };
     });
   }
 }

@@ -67,7 +67,7 @@ const withoutBuckets = (node: Aggregation): JsonObject => ({
   aggs: node.shape.kind === "single" ? metricsOf(node) : undefined,
 });
 
-function paramsOf({ params, asked }: Aggregation, planned: Planned): JsonObject {
+function paramsOf({ params, shape: asked }: Aggregation, planned: Planned): JsonObject {
   const written = { ...params };
   for (const { path, value } of differences(params, asked, planned)) written[path.join()] = value;
   // The gaps hold nothing to count, and their number follows from the ends.

@@ -1,27 +1,45 @@
+import type { Facts } from "../estimate/facts.ts";
 import { asObject, isObject, type Json, type JsonObject } from "../search/json.ts";
 import { toNumber } from "../search/numbers.ts";
 import type { Search } from "../search/search.ts";
 
 /** A search that the guard sends as the caller, to learn what a bound lacks. */
-export interface Probe {
+export interface Probe<Reading = unknown> {
   targets: readonly string[];
   params: Record<string, string>;
   body: JsonObject;
   /**
-   * Tightens the bounds by the cluster's reply, or throws `UnusableReply` and changes nothing.
+   * What the cluster's reply shows. Throws `UnusableReply`.
    * `drift` is how far in time, in milliseconds, the documents may have moved since a remembered reply was given.
    */
-  learn(reply: JsonObject, drift: number): void;
+  read(reply: JsonObject, drift: number): Reading;
 }
 
-/** Yields probes to send side by side, and is told whether all of them were answered and learnt from. */
-export type Measuring<Result> = Generator<Probe[], Result, boolean>;
+/** Yields probes to send side by side, and is given what each has read: undefined for one that failed. */
+export type Probing<Result> = Generator<Probe[], Result, unknown[]>;
+
+export function* ask<Reading>(probes: Probe<Reading>[]): Probing<(Reading | undefined)[]> {
+  return probes.length > 0 ? ((yield probes) as (Reading | undefined)[]) : [];
+}
 
 /** Runs to the end with no probe answered. */
-export function unmeasured<Result>(steps: Measuring<Result>, step = steps.next()): Result {
+export function unanswered<Result>(steps: Probing<Result>, step = steps.next()): Result {
   let latest = step;
-  while (!latest.done) latest = steps.next(false);
+  while (!latest.done) latest = steps.next(latest.value.map(() => undefined));
   return latest.value;
+}
+
+export interface Measurement {
+  facts: Facts;
+  /** Every probe was answered. */
+  isWhole: boolean;
+}
+
+export type Lesson = (facts: Facts) => Facts;
+
+export function* learn(facts: Facts, probes: Probe<Lesson>[]): Probing<Measurement> {
+  const lessons = yield* ask(probes);
+  return { facts: lessons.reduce((known, lesson) => lesson?.(known) ?? known, facts), isWhole: lessons.every(Boolean) };
 }
 
 /** The message goes to the log, so it quotes nothing from the reply. */
@@ -43,12 +61,16 @@ export const DOCUMENTS: JsonObject = { [OWN_NAME]: { filter: { match_all: {} } }
 const FILTER_PATH = "timed_out,_shards,_clusters,aggregations.**.value,aggregations.**.doc_count";
 
 /** Runs `aggs` over the very documents that the search aggregates. */
-export function probeOf({ targets, params, body }: Search, aggs: JsonObject, learn: Probe["learn"]): Probe {
-  const probe: Probe = {
+export function probeOf<Reading>(
+  { targets, params, body }: Search,
+  aggs: JsonObject,
+  read: Probe<Reading>["read"],
+): Probe<Reading> {
+  const probe: Probe<Reading> = {
     targets,
     params: { filter_path: FILTER_PATH },
     body: { size: 0, track_total_hits: false },
-    learn,
+    read,
   };
   for (const key of SCOPE_KEYS) if (body[key] !== undefined) probe.body[key] = body[key];
   // Without `keep_alive`, so that a measurement neither extends nor shortens the caller's point in time.
@@ -65,14 +87,14 @@ export function probeOf({ targets, params, body }: Search, aggs: JsonObject, lea
   return probe;
 }
 
-export interface Reading {
+interface Result {
   shards: number;
   /** Undefined where no shard was searched, and so nothing was aggregated. */
   aggregations: JsonObject | undefined;
 }
 
 /** A partial answer is no upper bound. */
-export function readReply({ timed_out, _shards, _clusters, aggregations }: JsonObject): Reading {
+export function readReply({ timed_out, _shards, _clusters, aggregations }: JsonObject): Result {
   const { total, failed, skipped = 0 } = asObject(_shards);
   const clusters = asObject(_clusters);
   const shards = readCount(total) - readCount(skipped);

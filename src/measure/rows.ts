@@ -1,7 +1,8 @@
-import { filledSpan, widthOf, withinHardBounds } from "../estimate/tree/keys.ts";
 import type { Row } from "../estimate/facts.ts";
+import { filledSpan, widthOf, withinHardBounds } from "../estimate/tree/keys.ts";
 import type { Histogram, Sized } from "../estimate/tree/shapes.ts";
-import type { Aggregation } from "../estimate/tree/tree.ts";
+import type { Aggregation, Shapes } from "../estimate/tree/tree.ts";
+import { shapeOf } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
 import { bucketsOf, counterPrefix, type Plan } from "./plan.ts";
@@ -13,11 +14,12 @@ export function readRows(
   nodes: readonly Aggregation[],
   parents: JsonObject[],
   plan: Plan,
+  shapes: Shapes,
   drift: number,
   found = new Map<Aggregation, Row[]>(),
 ): Map<Aggregation, Row[]> {
   nodes.forEach((node, position) => {
-    const { shape } = node;
+    const shape = shapeOf(node, shapes);
     const run = plan.get(node);
     const buckets = run && parents.map((parent) => bucketsOf(node, child(parent, node.name)));
     const prefix = counterPrefix(position);
@@ -35,7 +37,7 @@ export function readRows(
         grouped(parents.map((parent, at) => histogramRow(node, shape, parent, prefix, buckets?.[at]?.length, drift))),
       );
     }
-    if (buckets) readRows(node.children, buckets.flat(), plan, drift, found);
+    if (buckets) readRows(node.children, buckets.flat(), plan, shapes, drift, found);
   });
   return found;
 }

@@ -8,7 +8,7 @@ import type { RawHeaders } from "./http/headers.ts";
 import { warningHeader } from "./warning.ts";
 
 /** A decision once the policy's mode is applied: what to do, and what to tell the caller. */
-export type Verdict = {
+export type AppliedDecision = {
   cost: number;
   notes: readonly string[];
   /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
@@ -19,24 +19,24 @@ export type Verdict = {
   | { action: "reject"; error: GuardError }
 );
 
-export type Summary = Pick<Verdict, "action" | "cost" | "notes">;
+export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes">;
 
-export function verdictHeaders({ action, cost, notes }: Summary, engine: Engine): RawHeaders {
+export function decisionHeaders({ action, cost, notes }: Summary, engine: Engine): RawHeaders {
   const headers = ["x-bucketguard-action", action, "x-bucketguard-estimate", formatInteger(cost)];
   if (notes.length > 0) headers.push("Warning", warningHeader(notes, engine));
   return headers;
 }
 
 /** The gravest action and the largest cost of an `_msearch`. An item that was not judged is undefined. */
-export function summarize(verdicts: readonly (Verdict | undefined)[]): Summary | undefined {
+export function summarize(decisions: readonly (AppliedDecision | undefined)[]): Summary | undefined {
   let gravity = -1;
   let cost = 0;
   const notes: string[] = [];
-  verdicts.forEach((verdict, position) => {
-    if (!verdict) return;
-    gravity = Math.max(gravity, ACTIONS.indexOf(verdict.action));
-    cost = Math.max(cost, verdict.cost);
-    if (verdict.notes.length > 0) notes.push(`search ${position + 1}: ${verdict.notes.join("; ")}`);
+  decisions.forEach((decision, position) => {
+    if (!decision) return;
+    gravity = Math.max(gravity, ACTIONS.indexOf(decision.action));
+    cost = Math.max(cost, decision.cost);
+    if (decision.notes.length > 0) notes.push(`search ${position + 1}: ${decision.notes.join("; ")}`);
   });
   const action = ACTIONS[gravity];
   return action && { action, cost, notes };

@@ -1,17 +1,17 @@
 import { splitTargets } from "../search/targets.ts";
-import { readBody } from "./http/body.ts";
-import type { Exchange } from "./http/exchange.ts";
 import type { Inspection } from "./endpoints/inspection.ts";
-import type { Eventually } from "./judge.ts";
 import { inspectMsearch } from "./endpoints/msearch.ts";
-import { relay } from "./http/relay.ts";
-import { fail } from "./http/replies.ts";
 import { type Endpoint, findRoute } from "./endpoints/routes.ts";
 import { inspectSearch } from "./endpoints/search.ts";
 import { sniffing } from "./endpoints/sniffing.ts";
+import { readBody } from "./http/body.ts";
+import type { Exchange } from "./http/exchange.ts";
+import { relay } from "./http/relay.ts";
+import { fail } from "./http/replies.ts";
 import { readParams } from "./http/url.ts";
+import type { Services } from "./services.ts";
 
-const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Eventually<void>> = {
+const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Promise<void>> = {
   search: inspectSearch,
   msearch: inspectMsearch,
   template: inspectSearch,
@@ -21,21 +21,19 @@ const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Eventually<void>>
 };
 
 /** A search is read and judged. Anything else streams through. */
-export function handle(exchange: Exchange): void {
+export function handle(exchange: Exchange<Services>): void {
   const { request, response, url, services } = exchange;
   const route = findRoute(request.method as string, url, services.cluster.facts.engine, request.headers.accept);
   if (!route) {
     relay(exchange, sniffing(exchange));
     return;
   }
-  readBody(exchange, (body) => {
+  readBody(exchange, async (body) => {
     const startedAt = performance.now();
     try {
       const params = readParams(url);
       const targets = splitTargets(route.index ?? params.get("index"));
-      const pending = INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
-      if (pending)
-        return pending.catch((error) => fail(exchange, error)).then(() => services.metrics.inspected(startedAt));
+      await INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
     } catch (error) {
       fail(exchange, error);
     }

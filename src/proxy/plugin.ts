@@ -1,8 +1,8 @@
 import httpProxy from "@fastify/http-proxy";
 import type { FastifyPluginAsync } from "fastify";
 import { handle } from "./handler.ts";
-import type { Services } from "./services.ts";
 import { toOriginForm } from "./http/url.ts";
+import type { Services } from "./services.ts";
 
 /** Mounts the guard on every path under the plugin's prefix. */
 export const proxyPlugin: FastifyPluginAsync<{ services: Services }> = async (app, { services }) => {

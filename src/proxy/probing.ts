@@ -1,20 +1,21 @@
 import { STATUS_CODES } from "node:http";
 import { identityOf } from "../cluster/probes/identity.ts";
-import type { Measure } from "../cluster/probes/prober.ts";
+import type { SendProbes } from "../cluster/probes/prober.ts";
 import { errorIn, type Refusal } from "../cluster/probes/send-probe.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { headersToCaller, headersToCluster, type RawHeaders, withHeaders } from "./http/headers.ts";
+import type { Services } from "./services.ts";
 
 const CALLER_LEFT = new Error("the caller has left");
-const measures = new WeakMap<Exchange, Measure>();
+const measures = new WeakMap<Exchange<Services>, SendProbes>();
 
 /** Made when the first search of a request needs it, and shared by the rest. */
-export function measureFor(exchange: Exchange): Measure {
+export function proberFor(exchange: Exchange<Services>): SendProbes {
   let measure = measures.get(exchange);
   if (!measure) {
     const { request, response, url, services } = exchange;
     const caller = new AbortController();
-    measure = services.measurer.forRequest(identityOf(headersToCluster(request.rawHeaders), url), caller.signal);
+    measure = services.prober.forRequest(identityOf(headersToCluster(request.rawHeaders), url), caller.signal);
     if (response.destroyed) caller.abort(CALLER_LEFT);
     else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
     measures.set(exchange, measure);
@@ -23,7 +24,11 @@ export function measureFor(exchange: Exchange): Measure {
 }
 
 /** Gives the caller what the cluster told its probe. */
-export function passOnRefusal({ request, response }: Exchange, refusal: Refusal, extra: RawHeaders = []): void {
+export function passOnRefusal(
+  { request, response }: Exchange<Services>,
+  refusal: Refusal,
+  extra: RawHeaders = [],
+): void {
   const { status, body } = refusal;
   const headers = withHeaders(headersToCaller(refusal.headers.map((text) => Buffer.from(text, "latin1"))), {
     "content-length": String(body.length),

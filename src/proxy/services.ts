@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { Measurer } from "../cluster/probes/prober.ts";
-import { Upstream } from "../cluster/nodes/upstream.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
+import { Upstream } from "../cluster/nodes/upstream.ts";
+import { Prober } from "../cluster/probes/prober.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
 import { Decisions } from "../telemetry/decisions.ts";
@@ -27,7 +27,7 @@ export interface Services {
   faults: FaultLog;
   upstream: Upstream;
   cluster: ClusterWatcher;
-  measurer: Measurer;
+  prober: Prober;
   buffers: Buffers;
   deadlines: Deadlines;
   /** Replaces `config`, once the indices have been listed for it: an alias could otherwise dodge a new policy. */
@@ -61,7 +61,7 @@ export function startServices(config: Config, log: Logger): Services {
     faults: new FaultLog(log),
     upstream,
     cluster,
-    measurer: new Measurer(upstream, upstreamLog),
+    prober: new Prober(upstream, upstreamLog),
     buffers: new Buffers(),
     deadlines,
     async reconfigure(next) {

@@ -1,12 +1,12 @@
-import type { Measure } from "../cluster/probes/prober.ts";
+import type { SendProbes } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/send-probe.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
-import { deliberate } from "../decide.ts";
+import { decide } from "../decide.ts";
 import type { Decision } from "../decision.ts";
-import type { Measuring } from "../measure/probe.ts";
-import { unmeasured } from "../measure/probe.ts";
-import type { ClusterFacts, Context } from "../search/context.ts";
+import type { Probing } from "../measure/probe.ts";
+import { unanswered } from "../measure/probe.ts";
+import type { Cluster, Context } from "../search/context.ts";
 import { engineLabel } from "../search/engine.ts";
 import type { Search } from "../search/search.ts";
 import { type Recorded, unreadable } from "./entry.ts";
@@ -17,8 +17,8 @@ import { type Outcome, Tally } from "./tally.ts";
 
 export interface ReplayOptions {
   config: Config;
-  cluster: ClusterFacts;
-  measure?: Measure | undefined;
+  cluster: Cluster;
+  measure?: SendProbes | undefined;
   /** Is told how many searches have been judged so far. */
   onProgress?: (searches: number) => void;
 }
@@ -62,21 +62,21 @@ async function judge({ search, headers, sentAt }: Recorded, options: ReplayOptio
 }
 
 function judgeUnmeasured(search: Search, context: Context): Judged {
-  const steps = deliberate(search, context);
+  const steps = decide(search, context);
   const first = steps.next();
-  return { decision: unmeasured(steps, first), isUnmeasured: !first.done };
+  return { decision: unanswered(steps, first), isUnmeasured: !first.done };
 }
 
-function judgeMeasured(search: Search, context: Context, measure: Measure): Promise<Judged> {
-  function* watched(steps: Measuring<Decision>): Measuring<Judged> {
+function judgeMeasured(search: Search, context: Context, measure: SendProbes): Promise<Judged> {
+  function* watched(steps: Probing<Decision>): Probing<Judged> {
     let isUnmeasured = false;
     let step = steps.next();
     while (!step.done) {
-      const isAnswered = yield step.value;
-      isUnmeasured ||= !isAnswered;
-      step = steps.next(isAnswered);
+      const readings = yield step.value;
+      isUnmeasured ||= readings.includes(undefined);
+      step = steps.next(readings);
     }
     return { decision: step.value, isUnmeasured };
   }
-  return measure(watched(deliberate(search, context)), context.policy.measure);
+  return measure(watched(decide(search, context)), context.policy.measure);
 }

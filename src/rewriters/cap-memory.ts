@@ -1,23 +1,35 @@
 import { countMemory } from "../estimate/count/count.ts";
-import type { Knowledge } from "../estimate/knowledge.ts";
+import { countingOf, withShapes } from "../estimate/count/counting.ts";
 import { TOP } from "../estimate/count/parents.ts";
-import type { Sketch } from "../estimate/tree/shapes.ts";
-import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
+import type { Facts } from "../estimate/facts.ts";
+import type { Metric, Sketch } from "../estimate/tree/shapes.ts";
+import { type Aggregation, reshaped, type Shapes, shapeOf, type Tree } from "../estimate/tree/tree.ts";
 import type { Policy } from "../search/policy.ts";
 
 /** Halves the precision of the largest sketches until they fit, or can go no lower. */
-export function capMemory({ roots }: Tree, knowledge: Knowledge, policy: Policy): void {
-  for (;;) {
+export function capMemory({ roots }: Tree, facts: Facts, before: Shapes, policy: Policy): Shapes {
+  for (let counting = countingOf(facts, before); ; ) {
+    const { shapes } = counting;
     const lowerable: { node: Aggregation; sketch: Sketch; bytes: number }[] = [];
-    const total = countMemory(roots, TOP, knowledge, (node, bytes) => {
-      const sketch = node.shape.kind === "metric" ? node.shape.sketch : undefined;
+    const total = countMemory(roots, TOP, counting, (node, bytes) => {
+      const shape = shapeOf(node, shapes);
+      const sketch = shape.kind === "metric" ? shape.sketch : undefined;
       if (sketch && sketch.precision > sketch.leastPrecision) lowerable.push({ node, sketch, bytes });
     });
-    if (total <= policy.memory.max || lowerable.length === 0) return;
+    if (total <= policy.memory.max || lowerable.length === 0) return shapes;
     const largest = Math.max(...lowerable.map(({ bytes }) => bytes));
-    for (const { node, sketch } of lowerable.filter(({ bytes }) => bytes >= largest / 2)) {
-      const precision = Math.max(sketch.leastPrecision, Math.ceil(sketch.precision / 2));
-      node.shape = { kind: "metric", sketch: { ...sketch, precision } };
-    }
+    const heavy = lowerable.filter(({ bytes }) => bytes >= largest / 2);
+    counting = withShapes(
+      counting,
+      reshaped(
+        shapes,
+        heavy.map(({ node, sketch }) => [node, halved(sketch)]),
+      ),
+    );
   }
 }
+
+const halved = (sketch: Sketch): Metric => ({
+  kind: "metric",
+  sketch: { ...sketch, precision: Math.max(sketch.leastPrecision, Math.ceil(sketch.precision / 2)) },
+});

@@ -1,26 +1,27 @@
+import { type Facts, factsOn } from "../estimate/facts.ts";
 import { usualShardSize } from "../estimate/tree/families/terms.ts";
-import type { Sized } from "../estimate/tree/shapes.ts";
-import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
+import type { Shape, Sized } from "../estimate/tree/shapes.ts";
+import { reshaped, type Shapes, shapeOf, type Tree } from "../estimate/tree/tree.ts";
+import type { Policy } from "../search/policy.ts";
 
 /** A smaller size costs the cluster less than the measurement would. */
 const WORTH_FITTING = 100;
 
-export const isWorthFitting = (node: Aggregation): node is Aggregation & { shape: Sized } => {
-  const { shape } = node;
-  return (
-    shape.kind === "sized" &&
-    shape.sizeKey === "size" &&
-    shape.size > WORTH_FITTING &&
-    shape.minDocCount > 0 &&
-    shape.sources !== undefined &&
-    shape.losers !== "kept"
-  );
-};
+export const isWorthFitting = (shape: Shape): shape is Sized =>
+  shape.kind === "sized" &&
+  shape.sizeKey === "size" &&
+  shape.size > WORTH_FITTING &&
+  shape.minDocCount > 0 &&
+  shape.sources !== undefined &&
+  shape.losers !== "kept";
 
 /** Leaves room for the values that arrive while a measurement is remembered, so no bucket is lost. */
-export function fitToData({ all }: Tree): void {
-  for (const node of all.filter(isWorthFitting)) {
-    const size = usualShardSize(node.measured.field?.distinct.atMost ?? Infinity);
-    if (size < node.shape.size) node.shape = { ...node.shape, size };
-  }
+export function fitToData({ all }: Tree, facts: Facts, shapes: Shapes, policy: Policy): Shapes {
+  if (!policy.sizes.fitToData) return shapes;
+  const fitted = all.flatMap((node) => {
+    const shape = shapeOf(node, shapes);
+    const size = usualShardSize(factsOn(node, facts).field?.distinct.atMost ?? Infinity);
+    return isWorthFitting(shape) && size < shape.size ? [[node, { ...shape, size }] as const] : [];
+  });
+  return reshaped(shapes, fitted);
 }

@@ -1,14 +1,16 @@
-import { asList, isObject } from "../search/json.ts";
-import type { Policy } from "../search/policy.ts";
-import { namesAtStartOf } from "../estimate/tree/families/terms.ts";
+import type { Counting } from "../estimate/count/counting.ts";
 import { valueSpan } from "../estimate/count/histogram-level.ts";
-import { widen } from "../estimate/tree/intervals.ts";
-import { filledSpan, mostKeys } from "../estimate/tree/keys.ts";
-import type { Knowledge } from "../estimate/knowledge.ts";
 import { levelOf } from "../estimate/count/level.ts";
 import { TOP } from "../estimate/count/parents.ts";
+import type { Facts } from "../estimate/facts.ts";
+import { namesAtStartOf } from "../estimate/tree/families/terms.ts";
+import { widen } from "../estimate/tree/intervals.ts";
+import { filledSpan, mostKeys } from "../estimate/tree/keys.ts";
 import type { Histogram, Shape, Sized } from "../estimate/tree/shapes.ts";
 import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
+import { shapeOf } from "../estimate/tree/tree.ts";
+import { asList, isObject } from "../search/json.ts";
+import type { Policy } from "../search/policy.ts";
 
 const LEAST_SIZE = 10;
 const LEAST_TIME_BUCKETS = 20;
@@ -58,27 +60,27 @@ const hasInterval = (shape: Shape): boolean =>
   shape.kind === "histogram" || (shape.kind === "sized" && shape.sizeKey === "buckets");
 
 /** By how much an aggregation multiplies its parent's buckets. */
-export function factorOf(node: Aggregation, knowledge: Knowledge): number {
-  const { shape } = node;
-  if (shape.kind !== "sized") return levelOf(node, TOP, "response", knowledge).all;
-  return node.type === "composite" ? shape.size : Math.min(shape.size, levelOf(node, TOP, "shard", knowledge).all);
+export function factorOf(node: Aggregation, counting: Counting): number {
+  const shape = shapeOf(node, counting.shapes);
+  if (shape.kind !== "sized") return levelOf(node, TOP, "response", counting).all;
+  return node.type === "composite" ? shape.size : Math.min(shape.size, levelOf(node, TOP, "shard", counting).all);
 }
 
 const leastSize = (shape: Sized): number => (shape.sizeKey === "buckets" ? LEAST_TIME_BUCKETS : LEAST_SIZE);
 
 /** The next round interval, unless it leaves too few buckets to draw, or nothing bounds them. */
-function wider(node: Aggregation, shape: Histogram): Histogram | undefined {
+function wider(node: Aggregation, shape: Histogram, facts: Facts): Histogram | undefined {
   const interval = widen(shape.interval, shape.isDate);
   if (!interval) return undefined;
   const widened = { ...shape, interval };
-  const keys = mostKeys(widened, filledSpan(shape, valueSpan(node, shape)));
+  const keys = mostKeys(widened, filledSpan(shape, valueSpan(node, shape, facts)));
   return keys >= LEAST_TIME_BUCKETS && keys < Infinity ? widened : undefined;
 }
 
 /** The aggregation one step smaller: about half the size, or the next round interval. */
-export function smaller(node: Aggregation, factor: number): Shape | undefined {
-  const { shape } = node;
-  if (shape.kind === "histogram") return factor > LEAST_TIME_BUCKETS ? wider(node, shape) : undefined;
+export function smaller(node: Aggregation, factor: number, { facts, shapes }: Counting): Shape | undefined {
+  const shape = shapeOf(node, shapes);
+  if (shape.kind === "histogram") return factor > LEAST_TIME_BUCKETS ? wider(node, shape, facts) : undefined;
   if (shape.kind !== "sized" || !shape.sizeKey || factor <= leastSize(shape)) return undefined;
   return withSize(shape, Math.max(leastSize(shape), Math.ceil(factor / 2)));
 }

@@ -8,9 +8,15 @@ import { lookback } from "./lookback.ts";
 // The lookback goes last: the bound that it adds would turn off tiers that are excluded only without one.
 const NARROWERS = [excludeTiers, dropSort, lookback];
 
+export interface Narrowed {
+  search: Search;
+  changes: Change[];
+  warnings: string[];
+}
+
 /** Applies the rewrites that change which documents a search reads. */
-export function narrow(sent: Search, context: Context): { search: Search; changes: Change[]; warnings: string[] } {
-  const narrowed = { search: sent, changes: [] as Change[], warnings: [] as string[] };
+export function narrow(sent: Search, context: Context): Narrowed {
+  const narrowed: Narrowed = { search: sent, changes: [], warnings: [] };
   for (const narrower of NARROWERS) {
     const { change, warnings } = narrower(narrowed.search, context);
     if (warnings) narrowed.warnings.push(...warnings);

@@ -3,7 +3,7 @@ import type { Engine } from "./engine.ts";
 import type { Policy } from "./policy.ts";
 
 /** What is known of the cluster. A part is undefined until the cluster has told it. */
-export interface ClusterFacts {
+export interface Cluster {
   engine: Engine;
   /** `search.max_buckets`. */
   maxBuckets?: number | undefined;
@@ -15,6 +15,6 @@ export interface ClusterFacts {
 /** Everything that a decision depends on, beside the search. */
 export interface Context {
   policy: Policy;
-  cluster: ClusterFacts;
+  cluster: Cluster;
   now: number;
 }

@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import type { Decision } from "../decision.ts";
 import type { GuardError } from "../search/errors.ts";
 import { callerText } from "./caller-text.ts";
-import { type Incident, jsonCount } from "./decision-record.ts";
+import { type DecisionRecord, jsonCount } from "./decision-record.ts";
 import { LineBudget } from "./line-budget.ts";
 import { Repeats } from "./repeats.ts";
 
@@ -25,20 +25,20 @@ export class DecisionLog {
     this.#log = log;
   }
 
-  rewritten(incident: Incident, { after, changes }: Extract<Decision, { action: "rewrite" }>): void {
-    const line = this.#admit(incident, this.#rewrites);
+  rewritten(record: DecisionRecord, { after, changes }: Extract<Decision, { action: "rewrite" }>): void {
+    const line = this.#admit(record, this.#rewrites);
     if (!line) return;
     const edits = changes.slice(0, MOST_CHANGES).map(({ description }) => sentence(description));
     this.#log.info({ ...line, estimateAfter: jsonCount(after.cost), edits }, "search needs a rewrite");
   }
 
-  rejected(incident: Incident, error: GuardError): void {
-    const line = this.#admit(incident, this.#rejections);
+  rejected(record: DecisionRecord, error: GuardError): void {
+    const line = this.#admit(record, this.#rejections);
     if (line) this.#log.warn({ ...line, reason: sentence(error.message) }, "search breaks a rule");
   }
 
-  unreadable(incident: Incident, error: GuardError): void {
-    const line = this.#admit(incident, this.#rejections);
+  unreadable(record: DecisionRecord, error: GuardError): void {
+    const line = this.#admit(record, this.#rejections);
     if (line) this.#log.warn({ ...line, reason: sentence(error.message) }, "search cannot be read");
   }
 
@@ -56,10 +56,10 @@ export class DecisionLog {
   }
 
   /** The same search from another caller is no repeat: each of them is named. */
-  #admit(incident: Incident, budget: LineBudget): object | undefined {
-    const { fingerprint, action, rules, policy, address, user, estimate } = incident;
+  #admit(record: DecisionRecord, budget: LineBudget): object | undefined {
+    const { fingerprint, action, rules, policy, address, user, estimate } = record;
     const suppressed = this.#repeats.admit([fingerprint, action, rules, policy, address, user].join(" "));
-    if (suppressed === undefined || !budget.take(incident, suppressed + 1)) return undefined;
-    return { ...incident, estimate: jsonCount(estimate), suppressed };
+    if (suppressed === undefined || !budget.take(record, suppressed + 1)) return undefined;
+    return { ...record, estimate: jsonCount(estimate), suppressed };
   }
 }

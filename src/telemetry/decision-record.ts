@@ -11,7 +11,7 @@ export interface Caller {
 }
 
 /** A search that did not simply pass. It holds no credentials, and no value from a query. */
-export interface Incident extends Caller {
+export interface DecisionRecord extends Caller {
   action: Action;
   rules: string[];
   policy: string;
@@ -22,7 +22,7 @@ export interface Incident extends Caller {
   estimate: number;
 }
 
-export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<Incident, "opaqueId"> {
+export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<DecisionRecord, "opaqueId"> {
   const user = userOf(headers);
   const opaqueId = headers["x-opaque-id"];
   return {

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Logger } from "pino";
 import type { Decision } from "../decision.ts";
+import { breakdownOf, culpritNames } from "../decision.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
@@ -8,7 +9,7 @@ import type { Action, Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { callerText } from "./caller-text.ts";
 import { DecisionLog } from "./decision-log.ts";
-import { type Incident, indicesOf, senderOf } from "./decision-record.ts";
+import { type DecisionRecord, indicesOf, senderOf } from "./decision-record.ts";
 import type { Metrics } from "./metrics.ts";
 import type { RecentDecisions } from "./recent-decisions.ts";
 
@@ -28,14 +29,14 @@ export class Decisions {
 
   decided(request: IncomingMessage, action: Action, policy: Policy, search: Search, decision: Decision): void {
     const { cost } = decision.estimate;
-    for (const type of decision.unknownTypes) this.#log.unknownType(type);
+    for (const type of decision.grounds.tree.unknownTypes) this.#log.unknownType(type);
     this.#metrics.estimated(cost);
     if (decision.action === "pass") {
       this.#metrics.passed(policy.name);
       return;
     }
     const rules = rulesOf(decision);
-    const incident: Incident = {
+    const record: DecisionRecord = {
       action,
       rules,
       policy: policy.name,
@@ -45,9 +46,9 @@ export class Decisions {
       estimate: cost,
     };
     this.#metrics.decided(action, rules.at(-1), policy.name);
-    this.#recent.add(incident, () => culpritOf(decision));
-    if (decision.action === "reject") this.#log.rejected(incident, decision.error);
-    else this.#log.rewritten(incident, decision);
+    this.#recent.add(record, () => culpritOf(decision));
+    if (decision.action === "reject") this.#log.rejected(record, decision.error);
+    else this.#log.rewritten(record, decision);
   }
 
   /** Such a search has no shape, so the id of its error stands for a fingerprint. */
@@ -58,7 +59,7 @@ export class Decisions {
     targets: readonly string[],
     error: GuardError,
   ): void {
-    const incident: Incident = {
+    const record: DecisionRecord = {
       action,
       rules: [error.id],
       policy: policy.name,
@@ -68,8 +69,8 @@ export class Decisions {
       estimate: Infinity,
     };
     this.#metrics.decided(action, error.id, policy.name);
-    if (action !== "pass") this.#recent.add(incident, () => "");
-    this.#log.unreadable(incident, error);
+    if (action !== "pass") this.#recent.add(record, () => "");
+    this.#log.unreadable(record, error);
   }
 
   stop(): void {
@@ -82,7 +83,7 @@ const rulesOf = (decision: Intervention): string[] =>
 
 /** A search that was only narrowed or clamped has no culprit, so its first aggregations stand for it. */
 function culpritOf(decision: Intervention): string {
-  const path = decision.culprit().map((name) => ({ name }));
-  if (path.length === 0) for (let [first] = decision.breakdown(); first; [first] = first.children) path.push(first);
+  const path = culpritNames(decision).map((name) => ({ name }));
+  if (path.length === 0) for (let [first] = breakdownOf(decision); first; [first] = first.children) path.push(first);
   return callerText(describePath(path), 300);
 }

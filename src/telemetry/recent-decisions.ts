@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Action } from "../search/policy.ts";
 import { HOUR } from "../search/units.ts";
-import { type Incident, jsonCount } from "./decision-record.ts";
+import { type DecisionRecord, jsonCount } from "./decision-record.ts";
 
 const MOST_GROUPS = 200;
 const MOST_NAMES = 5;
@@ -35,8 +35,8 @@ const latest = (fresh: readonly (string | undefined)[], known: readonly string[]
 export class RecentDecisions {
   readonly #groups = new LRUCache<string, DecisionGroup>({ max: MOST_GROUPS });
 
-  add(incident: Incident, culprit: () => string): void {
-    const { fingerprint, action, policy, estimate } = incident;
+  add(record: DecisionRecord, culprit: () => string): void {
+    const { fingerprint, action, policy, estimate } = record;
     const now = Date.now();
     const kept = this.#groups.get(fingerprint);
     const known = kept && isRecent(kept, now) ? kept : undefined;
@@ -44,13 +44,13 @@ export class RecentDecisions {
     this.#groups.set(fingerprint, {
       fingerprint,
       counts: { ...known?.counts, [action]: (known?.counts[action] ?? 0) + 1 },
-      rules: [...new Set([...(known?.rules ?? []), ...incident.rules])],
+      rules: [...new Set([...(known?.rules ?? []), ...record.rules])],
       policy,
       estimate: heavier?.estimate ?? jsonCount(estimate),
       culprit: heavier?.culprit ?? culprit(),
-      indices: latest(incident.indices, known?.indices),
-      users: latest([incident.user], known?.users),
-      opaqueIds: latest([incident.opaqueId], known?.opaqueIds),
+      indices: latest(record.indices, known?.indices),
+      users: latest([record.user], known?.users),
+      opaqueIds: latest([record.opaqueId], known?.opaqueIds),
       firstSeen: known?.firstSeen ?? now,
       lastSeen: now,
     });

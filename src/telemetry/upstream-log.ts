@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
-import type { ProbeOutcome } from "../cluster/probes/prober.ts";
 import { failureCode } from "../cluster/nodes/upstream.ts";
+import type { ProbeOutcome } from "../cluster/probes/prober.ts";
 import { indicesOf } from "./decision-record.ts";
 import type { Metrics } from "./metrics.ts";
 import { Repeats } from "./repeats.ts";

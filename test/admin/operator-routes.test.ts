@@ -2,13 +2,13 @@ import { execFileSync } from "node:child_process";
 import { fastify } from "fastify";
 import { pino } from "pino";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { send, startGuard } from "../../engines/guard.ts";
+import { startStub } from "../../engines/stub.ts";
 import { operatorRoutes } from "../../src/admin/operator-routes.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { UNKNOWN_ENGINE } from "../../src/search/engine.ts";
-import { send, startGuard } from "../../engines/guard.ts";
 import { nest, terms } from "../support/searches.ts";
-import { startStub } from "../../engines/stub.ts";
 
 const UNDECIDED = { aggs: nest(terms("host", 1000), terms("user", 1000)) };
 

@@ -2,8 +2,8 @@ import { execFileSync } from "node:child_process";
 import type { Browser, BrowserContextOptions } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { startGuard } from "../../engines/guard.ts";
-import { every, lastDays, nest, terms } from "../support/searches.ts";
 import { startStub } from "../../engines/stub.ts";
+import { every, lastDays, nest, terms } from "../support/searches.ts";
 import { chromiumPath, launchChromium, NO_CHROMIUM } from "./browser.ts";
 
 const isSkipped = !chromiumPath && !process.env.CI;

@@ -3,10 +3,10 @@ import { Agent, createServer, type IncomingMessage, request, type ServerResponse
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { termsOf } from "../proxy/fixtures.ts";
 import { send } from "../../engines/guard.ts";
-import { spawnGuard, until } from "../support/guard-process.ts";
 import { startStub } from "../../engines/stub.ts";
+import { termsOf } from "../proxy/fixtures.ts";
+import { spawnGuard, until } from "../support/guard-process.ts";
 
 const KEEP_ALIVE = { connection: "keep-alive" };
 

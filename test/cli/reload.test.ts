@@ -2,11 +2,11 @@ import { spawn } from "node:child_process";
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { termsOf } from "../proxy/fixtures.ts";
 import { send } from "../../engines/guard.ts";
+import { startStub } from "../../engines/stub.ts";
+import { termsOf } from "../proxy/fixtures.ts";
 import { spawnGuard, until } from "../support/guard-process.ts";
 import { scratchFolder } from "../support/scratch.ts";
-import { startStub } from "../../engines/stub.ts";
 import { CLI } from "./run-cli.ts";
 
 const RELOADED = "reloaded the configuration";

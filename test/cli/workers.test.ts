@@ -2,10 +2,10 @@ import { spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
-import { termsOf } from "../proxy/fixtures.ts";
 import { send } from "../../engines/guard.ts";
-import { spawnGuard, until } from "../support/guard-process.ts";
 import { startStub } from "../../engines/stub.ts";
+import { termsOf } from "../proxy/fixtures.ts";
+import { spawnGuard, until } from "../support/guard-process.ts";
 
 const REJECTIONS = 'bucketguard_decisions_total{action="reject",rule="too-many-buckets",policy="default"}';
 const DIED = "a worker died, and will be replaced";

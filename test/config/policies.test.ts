@@ -4,11 +4,11 @@ import { parseConfig } from "../../src/config/load.ts";
 import { policyFor } from "../../src/config/policies.ts";
 import type { ConfigInput } from "../../src/config/schema.ts";
 import { Catalog } from "../../src/search/catalog.ts";
-import type { ClusterFacts } from "../../src/search/context.ts";
+import type { Cluster } from "../../src/search/context.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../../src/search/engine.ts";
 import { splitTargets } from "../../src/search/targets.ts";
 
-interface Circumstances extends Partial<ClusterFacts> {
+interface Circumstances extends Partial<Cluster> {
   headers?: Headers;
   params?: Record<string, string>;
 }

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
-import { LIMIT, runTrial } from "../../load-tests/accuracy/comparison.ts";
-import { startEngine } from "../../engines/index.ts";
 import { startGuard } from "../../engines/guard.ts";
+import { startEngine } from "../../engines/index.ts";
+import { compareOn, LIMIT } from "../../load-tests/accuracy/comparison.ts";
 import { MAX_INT, terms } from "../support/searches.ts";
 import { onEngines } from "../support/shared-engines.ts";
 
@@ -10,7 +10,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
     const engine = await startEngine(id);
     onTestFinished(() => engine.stop());
     const outcomes = [];
-    for await (const outcome of runTrial(engine, 80, 3)) outcomes.push(outcome);
+    for await (const outcome of compareOn(engine, 80, 3)) outcomes.push(outcome);
 
     expect(outcomes.filter(({ direct }) => direct === "over")).toHaveLength(20);
     expect(outcomes.filter(({ isMissed }) => isMissed)).toEqual([]);

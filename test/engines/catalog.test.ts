@@ -1,9 +1,9 @@
 import { pino } from "pino";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { startGuard } from "../../engines/guard.ts";
+import { requestOk } from "../../engines/http.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { startServices } from "../../src/proxy/services.ts";
-import { requestOk } from "../../engines/http.ts";
-import { startGuard } from "../../engines/guard.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 onEngines(ENGINE_IDS, (engine) => {

@@ -1,8 +1,8 @@
 import { Client as ElasticClient } from "@elastic/elasticsearch";
 import { Client as OpenSearchClient } from "@opensearch-project/opensearch";
 import { expect, onTestFinished, test } from "vitest";
-import { histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
+import { histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { hasPython, NO_PYTHON, runPython } from "../support/python.ts";
 import { onEngines, type SharedEngine, uniqueName } from "../support/shared-engines.ts";
 

@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { histogramOf, ndjson, STRICT, termsOf } from "../proxy/fixtures.ts";
-import { createFrozenIndex } from "../../engines/frozen.ts";
-import { requestOk } from "../../engines/http.ts";
 import { bulk } from "../../engines/events.ts";
+import { createFrozenIndex } from "../../engines/frozen.ts";
 import { type RunningGuard, send, startGuard } from "../../engines/guard.ts";
+import { requestOk } from "../../engines/http.ts";
+import { histogramOf, ndjson, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const VERSION_7 = "application/vnd.elasticsearch+json;compatible-with=7";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { Catalog } from "../../src/search/catalog.ts";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
+import { Catalog } from "../../src/search/catalog.ts";
 import { between, every, judge, lastDays, nest, terms } from "../support/searches.ts";
 import { ENGINE_IDS, EVENTS_END, onEngines } from "../support/shared-engines.ts";
 

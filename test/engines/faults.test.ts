@@ -1,8 +1,8 @@
 import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { startEngine } from "../../engines/index.ts";
 import { startGuard } from "../../engines/guard.ts";
+import { startEngine } from "../../engines/index.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const CALLERS = 4;

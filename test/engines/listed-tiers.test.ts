@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { requestOk } from "../../engines/http.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
+import { requestOk } from "../../engines/http.ts";
 import { onEngines, uniqueName } from "../support/shared-engines.ts";
 
 onEngines(["opensearch-2.19", "opensearch-3"], (engine) => {

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { runCli } from "../cli/run-cli.ts";
-import { createFrozenIndex, queryPhases } from "../../engines/frozen.ts";
 import { bulk, EVENT_MAPPINGS as mappings } from "../../engines/events.ts";
+import { createFrozenIndex, queryPhases } from "../../engines/frozen.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
+import { runCli } from "../cli/run-cli.ts";
 import { between, every, MAX_INT, NOW, nest, terms } from "../support/searches.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 

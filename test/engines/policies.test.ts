@@ -1,10 +1,10 @@
 import { pino } from "pino";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { type RunningGuard, send, startGuard } from "../../engines/guard.ts";
+import { requestOk } from "../../engines/http.ts";
 import { startServers } from "../../src/cli/serve.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { ndjson, termsOf } from "../proxy/fixtures.ts";
-import { requestOk } from "../../engines/http.ts";
-import { type RunningGuard, send, startGuard } from "../../engines/guard.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";
 

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { histogramOf, STRICT } from "../proxy/fixtures.ts";
-import { missingTools, startEngine } from "../../engines/index.ts";
 import { startGuard } from "../../engines/guard.ts";
+import { missingTools, startEngine } from "../../engines/index.ts";
+import { histogramOf, STRICT } from "../proxy/fixtures.ts";
 
 const ENGINE = "elasticsearch-8.19";
 

@@ -2,8 +2,8 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import { Client as ElasticClient } from "@elastic/elasticsearch";
 import { Client as OpenSearchClient } from "@opensearch-project/opensearch";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { histogramOf, ndjson, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { type RunningGuard, send, startGuard } from "../../engines/guard.ts";
+import { histogramOf, ndjson, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const JSON_TYPE = { "content-type": "application/json" };

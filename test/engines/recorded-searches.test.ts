@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
 import { NO_RECORDED_SEARCHES, recordedSearches } from "../../engines/corpus.ts";
 import { startGuard } from "../../engines/guard.ts";
-import { loadRecordedData } from "../support/recorded-data.ts";
 import { bucketsIn } from "../../engines/replies.ts";
+import { loadRecordedData } from "../support/recorded-data.ts";
 import { onEngines, uniqueName } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";
 

@@ -2,9 +2,9 @@ import { deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { decode as decodeCbor, encode as encodeCbor } from "cbor2";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parse as parseYaml, stringify as toYaml } from "yaml";
-import { histogramOf, ndjson, STRICT } from "../proxy/fixtures.ts";
 import { bulk } from "../../engines/events.ts";
 import { type GuardResponse, type RunningGuard, send, startGuard } from "../../engines/guard.ts";
+import { histogramOf, ndjson, STRICT } from "../proxy/fixtures.ts";
 import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const index = uniqueName("spellings");

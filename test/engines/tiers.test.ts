@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { createFrozenIndex, queryPhases } from "../../engines/frozen.ts";
 import { bulk } from "../../engines/events.ts";
+import { createFrozenIndex, queryPhases } from "../../engines/frozen.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { nest, terms } from "../support/searches.ts";
 import { onEngines, uniqueName } from "../support/shared-engines.ts";

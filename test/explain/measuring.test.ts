@@ -1,23 +1,24 @@
 import { expect, test } from "vitest";
-import type { Measure } from "../../src/cluster/probes/prober.ts";
+import type { SendProbes } from "../../src/cluster/probes/prober.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { between, every, MAX_INT, nest, terms } from "../support/searches.ts";
 
 /** A cluster of 1,000 documents, whose every field has `distinct` values. Without that, it never answers. */
 const clusterOf =
-  (distinct?: number): Measure =>
+  (distinct?: number): SendProbes =>
   async (steps) => {
     let step = steps.next();
     while (!step.done) {
-      for (const { body, learn } of distinct === undefined ? [] : step.value) {
+      const readings = step.value.map(({ body, read }) => {
+        if (distinct === undefined) return undefined;
         const facts = Object.keys(body.aggs ?? {}).map((name) => [
           name,
           { value: name.endsWith("distinct") ? distinct : 1000, doc_count: name === "documents" ? 1000 : 0 },
         ]);
-        learn({ timed_out: false, _shards: { total: 1 }, aggregations: Object.fromEntries(facts) }, 0);
-      }
-      step = steps.next(distinct !== undefined);
+        return read({ timed_out: false, _shards: { total: 1 }, aggregations: Object.fromEntries(facts) }, 0);
+      });
+      step = steps.next(readings);
     }
     return step.value;
   };

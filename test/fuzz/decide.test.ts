@@ -1,8 +1,15 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { decide } from "../../src/decide.ts";
+import { estimate } from "../../src/estimate/estimate.ts";
 import { TYPES } from "../../src/estimate/tree/types.ts";
+import { rejection } from "../../src/guards/guards.ts";
+import { unanswered } from "../../src/measure/probe.ts";
+import { cap } from "../../src/rewriters/cap.ts";
+import { clampSize } from "../../src/rewriters/clamp-size.ts";
+import { revised, UNCHANGED } from "../../src/rewriters/draft.ts";
 import { GuardError } from "../../src/search/errors.ts";
-import { judge, MAX_INT } from "../support/searches.ts";
+import { judge, MAX_INT, situation } from "../support/searches.ts";
 
 const PARAMETERS =
   `size shard_size interval fixed_interval calendar_interval minimum_interval buckets offset time_zone format
@@ -66,10 +73,10 @@ const situations = fc.record({
 
 test("junk in any parameter gets a decision with real numbers in it, or a GuardError", () => {
   fc.assert(
-    fc.property(bodies, situations, (body, situation) => {
+    fc.property(bodies, situations, (body, options) => {
       let decision: ReturnType<typeof judge>;
       try {
-        decision = judge(body, situation);
+        decision = judge(body, options);
       } catch (error) {
         return void expect(error).toBeInstanceOf(GuardError);
       }
@@ -85,4 +92,37 @@ test("junk in any parameter gets a decision with real numbers in it, or a GuardE
     }),
     { seed: 1, numRuns: 1500 },
   );
+});
+
+/** Zones are Luxon's own objects, which keep caches. */
+function frozen(value) {
+  if (typeof value !== "object" || value === null || Object.isFrozen(value) || "isUniversal" in value) return value;
+  if (value instanceof Map || value instanceof Set) {
+    const refuse = () => {
+      throw new TypeError("A frozen collection was changed.");
+    };
+    Object.assign(value, { set: refuse, add: refuse, delete: refuse, clear: refuse });
+    for (const inner of value.values()) frozen(inner);
+  }
+  for (const inner of Object.values(Object.freeze(value))) frozen(inner);
+  return value;
+}
+
+test("deciding changes nothing that it is given, and neither does any step", () => {
+  let capped = 0;
+  fc.assert(
+    fc.property(bodies, situations, (body, options) => {
+      const { search, context } = frozen(situation(body, options));
+      const { policy } = context;
+      const { tree, evidence } = frozen(unanswered(decide(search, context)).grounds);
+      const clamped = frozen(revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy)));
+      if (!evidence.finding) return;
+      const draft = frozen(cap(tree, evidence.facts, clamped, policy));
+      if (draft !== clamped) capped++;
+      rejection(evidence.finding, tree, evidence.facts, policy);
+      expect(estimate(tree, evidence.facts, clamped.shapes)).toEqual(evidence.estimate);
+    }),
+    { seed: 2, numRuns: 600 },
+  );
+  expect(capped).toBeGreaterThan(50);
 });

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
-import { deliberate } from "../../src/decide.ts";
+import { decide } from "../../src/decide.ts";
 import { UnusableReply } from "../../src/measure/probe.ts";
 import { every, judge, lastDays, MAX_INT, nest, situation, terms } from "../support/searches.ts";
 
 function start(body, options?) {
   const { search, context } = situation(body, options);
-  const steps = deliberate(search, context);
+  const steps = decide(search, context);
   return { steps, first: steps.next() };
 }
 
@@ -37,8 +37,10 @@ test.for([
 
 test("one whole answer decides a search that only looks big", () => {
   const { steps, first } = start(large);
-  first.value[0].learn(reply(), 0);
-  expect(steps.next(true).value).toMatchObject({ action: "pass", estimate: { least: 40, cost: 40 } });
+  expect(steps.next([first.value[0].read(reply(), 0)]).value).toMatchObject({
+    action: "pass",
+    estimate: { least: 40, cost: 40 },
+  });
 });
 
 test.for([
@@ -50,8 +52,8 @@ test.for([
   ["has a negative count", { aggregations: { ...reply().aggregations, n0distinct: { value: -1 } } }],
 ])("an answer that %s teaches nothing", ([, flaw]) => {
   const { steps, first } = start(large);
-  expect(() => first.value[0].learn(reply(flaw), 0)).toThrow(UnusableReply);
-  expect(steps.next(false).value).toMatchObject({
+  expect(() => first.value[0].read(reply(flaw), 0)).toThrow(UnusableReply);
+  expect(steps.next([undefined]).value).toMatchObject({
     action: "rewrite",
     warnings: [expect.stringContaining("not measured")],
   });
@@ -68,11 +70,11 @@ test("a document with many values can fill many buckets", () => {
       [`${name}missing`]: { doc_count: 0 },
       [`${name}distinct`]: { value: 60 },
     });
-    first.value[0].learn(
+    const reading = first.value[0].read(
       reply({ aggregations: { _bg: { doc_count: 900 }, ...counts("n0", tags), ...counts("n1", 900) } }),
       0,
     );
-    return steps.next(true).value.estimate.cost;
+    return steps.next([reading]).value.estimate.cost;
   };
   expect([costWith(900), costWith(2000)]).toEqual([60 + 900, 60 + 60 * 60]);
 });

@@ -1,8 +1,8 @@
 import { type FastifyInstance, fastify } from "fastify";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { send } from "../../engines/guard.ts";
 import { Upstream } from "../../src/cluster/nodes/upstream.ts";
 import bucketguard, { explain } from "../../src/index.ts";
-import { send } from "../../engines/guard.ts";
 import { expectToGuard, searchOf, stubForTest } from "../support/programs.ts";
 
 describe("the plugin", () => {

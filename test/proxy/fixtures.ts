@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
-import { LIMITS } from "../../src/search/limits.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { type Stub, type StubOptions, startStub } from "../../engines/stub.ts";
+import { LIMITS } from "../../src/search/limits.ts";
 
 /** A guard in front of a stub, both closed when the test ends. */
 export async function guardedStub(

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { deliberate } from "../../src/decide.ts";
+import { decide } from "../../src/decide.ts";
 import { guardedStub } from "./fixtures.ts";
 
 vi.mock(import("../../src/decide.ts"), { spy: true });
@@ -10,7 +10,7 @@ const crash = (): never => {
 
 test("a fault in the guard fails that search alone, and only the log has the details", async () => {
   const { guard } = await guardedStub();
-  vi.mocked(deliberate).mockImplementationOnce(crash);
+  vi.mocked(decide).mockImplementationOnce(crash);
   const reply = await guard.request("POST", "/_search", {});
   expect(reply).toMatchObject({ status: 500, body: { error: { reason: expect.stringContaining(":internal]") } } });
   expect(String(reply.bytes)).not.toContain("a fault of ours");
@@ -20,6 +20,6 @@ test("a fault in the guard fails that search alone, and only the log has the det
 
 test("in observe mode not even a fault in the guard fails a search", async () => {
   const { guard } = await guardedStub({ defaults: { mode: "observe" } });
-  vi.mocked(deliberate).mockImplementationOnce(crash);
+  vi.mocked(decide).mockImplementationOnce(crash);
   expect((await guard.request("POST", "/_search", {})).status).toBe(200);
 });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { fingerprint } from "../../src/search/fingerprint.ts";
 import { NO_RECORDED_SEARCHES, recordedSearches } from "../../engines/corpus.ts";
+import { fingerprint } from "../../src/search/fingerprint.ts";
 
 const PANEL = `{
   "query": {"bool": {"filter": [{"terms": {"host": ["a"]}}, {"range": {"time": {"gte": "now-1h"}}}]}},

@@ -1,10 +1,13 @@
 import { existsSync, readFileSync } from "node:fs";
-import { ENGINE_IDS, type EngineId, missingTools, type RunningEngine, startEngine } from "../../engines/index.ts";
 import { loadEvents } from "../../engines/events.ts";
+import { ENGINE_IDS, type EngineId, missingTools, type RunningEngine, startEngine } from "../../engines/index.ts";
 
 export const EVENT_COUNT = 200_000;
 /** Where `npm run engines` tells test runs about the engines that it keeps running. */
 export const FLEET_FILE = "node_modules/.cache/bucketguard/fleet.json";
+
+/** Five engines on two cores take a quarter of an hour, so a run by hand has one of each product. */
+const TESTED_IDS: readonly EngineId[] = process.env.CI ? ENGINE_IDS : ["elasticsearch-8.19", "opensearch-2.19"];
 
 /** One node of each engine, each with the same `events` index. */
 export interface Fleet {
@@ -17,7 +20,7 @@ export async function startFleet(): Promise<{ fleet: Fleet; stop(): Promise<void
   const fleet: Fleet = { urls: {}, end: Math.floor(Date.now() / 3_600_000) * 3_600_000 };
   const running: RunningEngine[] = [];
   const stop = async () => void (await Promise.all(running.map((engine) => engine.stop())));
-  const starts = ENGINE_IDS.map(async (id) => {
+  const starts = TESTED_IDS.map(async (id) => {
     const missing = missingTools(id);
     if (missing && process.env.CI) throw new Error(missing);
     if (missing) return console.warn(`Skipping the tests on ${id}. ${missing}`);

@@ -4,8 +4,8 @@ import { writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { onTestFinished, vi } from "vitest";
-import { CLI } from "../cli/run-cli.ts";
 import { send } from "../../engines/guard.ts";
+import { CLI } from "../cli/run-cli.ts";
 import { scratchFolder } from "./scratch.ts";
 
 export const until = <Value>(check: () => Value | Promise<Value>) =>

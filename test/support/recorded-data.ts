@@ -1,6 +1,6 @@
 import { recordedSearches } from "../../engines/corpus.ts";
-import { requestOk } from "../../engines/http.ts";
 import { bulk, seededRandom } from "../../engines/events.ts";
+import { requestOk } from "../../engines/http.ts";
 
 const DOCUMENTS_PER_SEARCH = 20;
 const VALUES_PER_FIELD = 8;

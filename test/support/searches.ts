@@ -1,6 +1,7 @@
 import { parseConfig } from "../../src/config/load.ts";
 import { policyFor } from "../../src/config/policies.ts";
 import { decide } from "../../src/decide.ts";
+import { unanswered } from "../../src/measure/probe.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../../src/search/engine.ts";
 import { parseDocument } from "../../src/search/json.ts";
 
@@ -41,5 +42,5 @@ export function situation(body, options = {}) {
 /** The decision with no cluster to ask. */
 export function judge(body, options = {}) {
   const { search, context } = situation(body, options);
-  return decide(search, context);
+  return unanswered(decide(search, context));
 }

@@ -1,9 +1,9 @@
 import { AggregatorRegistry } from "prom-client";
 import { expect, onTestFinished, test } from "vitest";
-import { Metrics } from "../../src/telemetry/metrics.ts";
-import { guardedStub, histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { startGuard } from "../../engines/guard.ts";
 import { startStub } from "../../engines/stub.ts";
+import { Metrics } from "../../src/telemetry/metrics.ts";
+import { guardedStub, histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
 import { basic, promtool, scrape } from "./fixtures.ts";
 
 const samples = (text: string, name: string): string[] =>

@@ -1,13 +1,13 @@
-import type { ClusterFacts } from "../../search/context.ts";
+import type { Cluster } from "../../search/context.ts";
 import { parseEngine } from "../../search/engine.ts";
 import { asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
 
 export interface Question {
-  about: keyof ClusterFacts;
+  about: keyof Cluster;
   path: string;
   /** Undefined where the reply does not tell. */
-  read(reply: JsonObject): Partial<ClusterFacts> | undefined;
+  read(reply: JsonObject): Partial<Cluster> | undefined;
 }
 
 export const QUESTIONS: readonly Question[] = [

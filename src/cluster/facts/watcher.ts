@@ -1,12 +1,12 @@
 import type { Logger } from "pino";
 import type { Config } from "../../config/schema.ts";
-import type { ClusterFacts } from "../../search/context.ts";
+import type { Cluster } from "../../search/context.ts";
 import { type Engine, engineLabel, UNKNOWN_ENGINE } from "../../search/engine.ts";
 import { SECOND } from "../../search/units.ts";
+import type { Upstream } from "../nodes/upstream.ts";
 import { CatalogWatcher } from "./catalog-watcher.ts";
 import { type Answer, failureOf, lookUp } from "./look-up.ts";
 import { QUESTIONS, type Question } from "./questions.ts";
-import type { Upstream } from "../nodes/upstream.ts";
 
 const LOOK_EVERY = 15 * SECOND;
 const RETRY_AFTER = 2 * SECOND;
@@ -23,7 +23,7 @@ interface WatcherOptions {
 /** Keeps the cluster's facts fresh. What the cluster stops telling stays as it was last told. */
 export class ClusterWatcher {
   /** Replaced when a fact changes, and never changed in place. */
-  facts: ClusterFacts;
+  facts: Cluster;
   /** Whether the first look has ended, in success or not. */
   hasLooked = false;
   readonly firstLook: Promise<void>;
@@ -58,7 +58,7 @@ export class ClusterWatcher {
     const questions = QUESTIONS.filter(({ about }) => about !== "engine" || !this.#options.engine);
     const answers = await Promise.all(questions.map((question) => this.#ask(question)));
     if (this.#stopped) return;
-    const facts: ClusterFacts = Object.assign({}, this.facts, ...answers.map(({ learnt }) => learnt));
+    const facts: Cluster = Object.assign({}, this.facts, ...answers.map(({ learnt }) => learnt));
     const failures = answers.flatMap(({ failure }) => failure ?? []);
     const { catalog: _, ...limits } = facts;
     const summary = { ...limits, engine: engineLabel(facts.engine) };
@@ -78,7 +78,7 @@ export class ClusterWatcher {
     this.#timer = setTimeout(() => void this.#look(), isDown ? RETRY_AFTER : LOOK_EVERY).unref();
   }
 
-  async #ask({ path, read }: Question): Promise<{ status?: number; learnt?: Partial<ClusterFacts>; failure?: string }> {
+  async #ask({ path, read }: Question): Promise<{ status?: number; learnt?: Partial<Cluster>; failure?: string }> {
     const { reply, ...answer } = await this.#lookUp(path);
     if (!reply) return answer;
     const learnt = read(reply);

@@ -1,17 +1,17 @@
 import { setMaxListeners } from "node:events";
-import type { Measuring } from "../../measure/probe.ts";
+import type { Probing } from "../../measure/probe.ts";
 import { type Probe, UnusableReply } from "../../measure/probe.ts";
 import { GuardError } from "../../search/errors.ts";
 import { parseDocument } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
 import { SECOND } from "../../search/units.ts";
+import { failureCode, type Upstream } from "../nodes/upstream.ts";
 import { Flights } from "./flights.ts";
 import type { Identity } from "./identity.ts";
 import { ProbeCache } from "./probe-cache.ts";
 import { keyOf, type ProbeKey } from "./probe-key.ts";
 import { Refusal, sendProbe } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
-import { failureCode, type Upstream } from "../nodes/upstream.ts";
 
 const PROBES_PER_REQUEST = 8;
 const PROBES_PER_PROCESS = 32;
@@ -24,8 +24,8 @@ const REMEMBER_FAILURE_FOR = 30 * SECOND;
  * Makes the measurements that one search asks for, and gives its result. `first` is a step already taken.
  * Fails with a `Refusal` where the cluster refuses the caller.
  */
-export type Measure = <Result>(
-  steps: Measuring<Result>,
+export type SendProbes = <Result>(
+  steps: Probing<Result>,
   settings: Policy["measure"],
   first?: IteratorResult<Probe[], Result>,
 ) => Promise<Result>;
@@ -55,7 +55,7 @@ const TIMED_OUT = new UnusableReply("no answer within measure.timeout");
 const ABANDONED = new Error("nobody waits for the measurement");
 
 /** Sends probes as their callers, and remembers the replies. */
-export class Measurer {
+export class Prober {
   readonly #upstream: Upstream;
   readonly #log: ProbeLog;
   readonly #replies = new ProbeCache(REPLY_CACHE_BYTES);
@@ -69,7 +69,7 @@ export class Measurer {
   }
 
   /** For the searches of one request. Once `callerLeft` is aborted, they all fail. */
-  forRequest(identity: Identity, callerLeft?: AbortSignal): Measure {
+  forRequest(identity: Identity, callerLeft?: AbortSignal): SendProbes {
     const slots = new Slots(PROBES_PER_REQUEST);
     const searches = new Set<AbortController>();
     let ending: Error | undefined;
@@ -89,8 +89,8 @@ export class Measurer {
       try {
         let step = first;
         while (!step.done && !ending) {
-          const learnt = await Promise.all(step.value.map((probe) => this.#measure(probe, errand)));
-          if (!ending) step = steps.next(learnt.every(Boolean));
+          const readings = await Promise.all(step.value.map((probe) => this.#measure(probe, errand)));
+          if (!ending) step = steps.next(readings);
         }
         if (!step.done) throw ending;
         return step.value;
@@ -106,42 +106,44 @@ export class Measurer {
     };
   }
 
-  async #measure(probe: Probe, errand: Errand): Promise<boolean> {
+  async #measure(probe: Probe, errand: Errand): Promise<unknown> {
     const { identity, slots, settings, signal } = errand;
     const startedAt = Date.now();
     const key = keyOf(identity.key, probe, startedAt);
-    const recall = (): "cached" | undefined => (this.#recall(probe, key, settings.ttl) ? "cached" : undefined);
     let outcome: ProbeOutcome = { result: "refused" };
     try {
-      // An equal probe may be answered while this one waits for its turn.
-      outcome = {
-        result: recall() ?? (await slots.run(signal, async () => recall() ?? this.#ask(probe, key, errand))),
+      const recall = (): unknown => this.#recall(probe, key, settings.ttl);
+      let result: ProbeOutcome["result"] = "cached";
+      const askAnew = (): Promise<unknown> => {
+        result = "measured";
+        return this.#ask(probe, key, errand);
       };
+      // An equal probe may be answered while this one waits for its turn.
+      const reading = recall() ?? (await slots.run(signal, async () => recall() ?? askAnew()));
+      outcome = { result };
+      return reading;
     } catch (error) {
       if (error instanceof Refusal) throw error;
-      if (error === ABANDONED) outcome = { result: "abandoned" };
-      else {
-        const result = this.#recall(probe, key, STALE_TTLS * settings.ttl) ? "stale" : "failed";
-        outcome = { result, reason: reasonOf(error) };
-      }
+      const stale = error === ABANDONED ? undefined : this.#recall(probe, key, STALE_TTLS * settings.ttl);
+      outcome =
+        error === ABANDONED ? { result: "abandoned" } : { result: stale ? "stale" : "failed", reason: reasonOf(error) };
+      return stale;
     } finally {
       this.#log.probeEnded(probe.targets, outcome, Date.now() - startedAt);
     }
-    return outcome.result !== "failed" && outcome.result !== "abandoned";
   }
 
-  #recall(probe: Probe, key: ProbeKey, reach: number): boolean {
+  #recall(probe: Probe, key: ProbeKey, reach: number): unknown {
     const recalled = this.#replies.recall(key, reach, Date.now());
     try {
-      if (recalled) probe.learn(parseDocument(recalled.text).body, recalled.drift);
-      return recalled !== undefined;
+      return recalled && probe.read(parseDocument(recalled.text).body, recalled.drift);
     } catch {
       // Another search, with the same probe, needed less of this reply.
-      return false;
+      return undefined;
     }
   }
 
-  async #ask(probe: Probe, key: ProbeKey, { identity, settings, signal }: Errand): Promise<"measured"> {
+  async #ask(probe: Probe, key: ProbeKey, { identity, settings, signal }: Errand): Promise<unknown> {
     const askedAt = Date.now();
     const failure = this.#failures.recall(key, Math.min(settings.ttl, REMEMBER_FAILURE_FOR), askedAt);
     if (failure) throw new UnusableReply(failure.text);
@@ -154,9 +156,9 @@ export class Measurer {
       });
     try {
       const text = await this.#flights.join(key.hash + key.windows.map(({ from, to }) => [from, to]), signal, send);
-      probe.learn(parseDocument(text).body, 0);
+      const reading = probe.read(parseDocument(text).body, 0);
       this.#replies.keep(key, text, askedAt);
-      return "measured";
+      return reading;
     } catch (error) {
       // A quick failure is cheap to try again, and a probe that started late has not had its chance.
       const wasCostly = Date.now() - sentAt >= settings.timeout / 2;

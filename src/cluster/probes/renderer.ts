@@ -4,10 +4,10 @@ import { parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import type { Search } from "../../search/search.ts";
 import { formatBytes } from "../../search/units.ts";
+import { failureCode, type Upstream } from "../nodes/upstream.ts";
 import type { Identity } from "./identity.ts";
 import { Refusal } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
-import { failureCode, type Upstream } from "../nodes/upstream.ts";
 
 const RENDERS_PER_REQUEST = 4;
 const OPENING = /^\s*\{\s*"template_output"\s*:/;

@@ -40,6 +40,9 @@ export const MOST_PASSES = 4;
  * The buckets of each pass that the coordinating node makes before it merges; it counts their children every time.
  * It starts in the unit of the widest shard, and goes over the last unit twice. `widestShard` is undefined under a
  * parent bucket, whose few documents may leave each shard a much narrower span.
+ *
+ * On Elasticsearch 7.17 and OpenSearch, 10 buckets over 4 days are collected by the hour, as 10 × 12h covers them.
+ * The response has 9 buckets, but the children of 97 hours were counted twice on the way.
  */
 export function finerKeys(buckets: number, width: number, widestShard: number | undefined): number[] {
   if (width === Infinity) return [MOST_MERGED * buckets, MOST_MERGED * buckets];

@@ -1,8 +1,11 @@
 import { times } from "../../search/numbers.ts";
 import { NOTHING } from "../../search/spans.ts";
+import { factsOn } from "../facts.ts";
 import { filledSpan, leastKeys } from "../tree/keys.ts";
 import { hasBuckets } from "../tree/shapes.ts";
 import type { Aggregation } from "../tree/tree.ts";
+import { shapeOf } from "../tree/tree.ts";
+import type { Counting } from "./counting.ts";
 
 /** Lower bounds for the buckets of one aggregation, over all its parents. */
 export interface Floor {
@@ -12,7 +15,8 @@ export interface Floor {
 
 export const TOP_FLOOR: Floor = { all: 1, filled: 0 };
 
-export function floorOf({ shape, measured: { field } }: Aggregation, parent: Floor): Floor {
+export function floorOf(node: Aggregation, parent: Floor, { facts, shapes }: Counting): Floor {
+  const [shape, { field }] = [shapeOf(node, shapes), factsOn(node, facts)];
   const inEachParent = field?.isComplete ? parent.filled : 0;
   switch (shape.kind) {
     case "fixed":
@@ -33,11 +37,11 @@ export function floorOf({ shape, measured: { field } }: Aggregation, parent: Flo
   }
 }
 
-export function countLeast(nodes: readonly Aggregation[], parent = TOP_FLOOR): number {
+export function countLeast(nodes: readonly Aggregation[], counting: Counting, parent = TOP_FLOOR): number {
   let total = 0;
   for (const node of nodes) {
-    const floor = floorOf(node, parent);
-    total += (hasBuckets(node.shape) ? floor.all : 0) + countLeast(node.children, floor);
+    const floor = floorOf(node, parent, counting);
+    total += (hasBuckets(node.shape) ? floor.all : 0) + countLeast(node.children, counting, floor);
   }
   return total;
 }

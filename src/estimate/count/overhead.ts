@@ -1,56 +1,74 @@
+import type { Facts } from "../facts.ts";
+import { hasBuckets, type Sized } from "../tree/shapes.ts";
+import type { Aggregation } from "../tree/tree.ts";
+import { shapeOf } from "../tree/tree.ts";
 import { MOST_PASSES } from "./auto-dates.ts";
 import { countBuckets } from "./count.ts";
-import type { Knowledge } from "../knowledge.ts";
+import type { Counting } from "./counting.ts";
 import { levelOf } from "./level.ts";
 import type { Level } from "./parents.ts";
-import { hasBuckets, type Sized } from "../tree/shapes.ts";
 import { levelOfPass } from "./sized-level.ts";
-import type { Aggregation } from "../tree/tree.ts";
 
 type Nodes = readonly Aggregation[];
 
 const excess = (more: number, less: number): number => (more > less ? more - less : 0);
 
-const returned = (nodes: Nodes, parent: Level, knowledge: Knowledge): number =>
-  countBuckets(nodes, parent, "response", knowledge);
+const returned = (nodes: Nodes, parent: Level, counting: Counting): number =>
+  countBuckets(nodes, parent, "response", counting);
 
-/** What the coordinating node counts against its limit beyond the buckets that it returns. */
-export const countOverhead = (roots: Nodes, top: Level, knowledge: Knowledge): number =>
-  countLasting(roots, top, knowledge) + countPassing(roots, top, knowledge);
+/**
+ * What the coordinating node counts against its limit beyond the buckets that it returns. It keeps one running count
+ * for the whole search, and fails as soon as that passes the limit. A loser is a key that some shard sent, and that is
+ * not among the `size` best.
+ */
+export const countOverhead = (roots: Nodes, top: Level, counting: Counting): number =>
+  countLasting(roots, top, counting) + countPassing(roots, top, counting);
 
-/** Whether the engine builds the children of keys that lose. It need not where it can rank the keys without them. */
-export const countsLosers = ({ losers, orderedBy }: Sized, { engine }: Knowledge): boolean =>
+/**
+ * Whether the engine builds the children of keys that lose. It need not where it can rank the keys without them.
+ * Take terms(10) > 100 buckets, where the shards send 40 distinct keys. Elasticsearch 7.14 and later pick the ten
+ * first, and count 10 + 10 × 100. OpenSearch builds all 40, and reaches 10 + 40 × 100 before it drops the losers.
+ */
+export const countsLosers = ({ losers, orderedBy }: Sized, { engine }: Facts): boolean =>
   losers === "by-engine"
     ? engine.counts !== "winners" || orderedBy.length > 0
     : losers === "one-by-one" || losers === "kept";
 
-/** Stays counted to the end, even under a parent that loses. */
-function countLasting(nodes: Nodes, parent: Level, knowledge: Knowledge): number {
+/**
+ * What stays counted to the end, so that siblings add. On every engine:
+ *
+ * - A geo grid of size 10 whose shards send 40 cells, with 100 buckets in each, keeps the 30 × 100 of its losers.
+ * - A histogram that may have gaps builds the children of one empty bucket: 3 more for a `range` of 3 under it.
+ * - An `auto_date_histogram` of 30 over a day collects 24 hours, and counts their children twice as it merges them.
+ */
+function countLasting(nodes: Nodes, parent: Level, counting: Counting): number {
   let total = 0;
   for (const node of nodes) {
-    const { shape, children } = node;
+    const [shape, { children }] = [shapeOf(node, counting.shapes), node];
     if (shape.kind === "metric" || shape.kind === "pipeline" || (shape.kind === "sized" && children.length === 0))
       continue;
-    let level = levelOf(node, parent, "response", knowledge);
+    let level = levelOf(node, parent, "response", counting);
     if (hasBuckets(shape)) total += level.recounted;
     if (
       (shape.kind === "histogram" && shape.minDocCount === 0) ||
       (shape.kind === "sized" && shape.losers === "merged")
     ) {
       // It builds the children of one empty bucket, whether or not it has a gap to fill.
-      total += returned(children, { ...parent, filled: 0, copies: 0, rows: undefined }, knowledge);
+      total += returned(children, { ...parent, filled: 0, copies: 0, rows: undefined }, counting);
     }
     if (shape.kind === "sized" && shape.losers === "merged") {
-      const passes = Array.from({ length: MOST_PASSES }, (_, pass) => levelOfPass(node, shape, parent, pass));
-      for (const pass of passes) total += returned(children, pass, knowledge);
+      const passes = Array.from({ length: MOST_PASSES }, (_, pass) =>
+        levelOfPass(node, shape, parent, pass, counting.facts),
+      );
+      for (const pass of passes) total += returned(children, pass, counting);
       level = [level, ...passes].reduce(together);
-    } else if (shape.kind === "sized" && countsLosers(shape, knowledge)) {
-      const candidates = levelOf(node, parent, "candidates", knowledge);
+    } else if (shape.kind === "sized" && countsLosers(shape, counting.facts)) {
+      const candidates = levelOf(node, parent, "candidates", counting);
       if (shape.losers === "kept")
-        total += excess(returned(children, candidates, knowledge), returned(children, level, knowledge));
+        total += excess(returned(children, candidates, counting), returned(children, level, counting));
       level = candidates;
     }
-    total += countLasting(children, level, knowledge);
+    total += countLasting(children, level, counting);
   }
   return total;
 }
@@ -62,34 +80,42 @@ const together = (a: Level, b: Level): Level => ({
   copies: a.copies + b.copies,
 });
 
-/** The most that is counted at one moment, and then taken back. */
-function countPassing(nodes: Nodes, parent: Level, knowledge: Knowledge): number {
+/**
+ * The most that is counted at one moment and then taken back, so that only the largest sibling matters. For
+ * terms(10) > 100 buckets, with 30 losers:
+ *
+ * - OpenSearch, and Elasticsearch 7.9 to 7.13, hold all the losers at once: 30 × 100 more.
+ * - Later Elasticsearch, where a metric decides the order, and `significant_terms` anywhere, build an eleventh key to
+ *   compare it with the tenth: 1 + 100 more.
+ */
+function countPassing(nodes: Nodes, parent: Level, counting: Counting): number {
   let most = 0;
   for (const node of nodes) {
-    const { shape, children } = node;
-    const isPageTooLarge = node.type === "composite" && shape.kind === "sized" && shape.size > knowledge.engineLimit;
+    const [shape, { children }] = [shapeOf(node, counting.shapes), node];
+    const isPageTooLarge =
+      node.type === "composite" && shape.kind === "sized" && shape.size > counting.facts.engineLimit;
     if (children.length === 0 && !isPageTooLarge) continue;
-    let level = levelOf(node, parent, "response", knowledge);
+    let level = levelOf(node, parent, "response", counting);
     // The engine refuses such a page before it looks at the data.
     let own = isPageTooLarge ? excess(shape.size, level.all) : 0;
-    if (shape.kind === "sized" && shape.losers !== "kept" && countsLosers(shape, knowledge)) {
-      const withLosers = levelWithLosers(node, shape, level, parent, knowledge);
+    if (shape.kind === "sized" && shape.losers !== "kept" && countsLosers(shape, counting.facts)) {
+      const withLosers = levelWithLosers(node, shape, level, parent, counting);
       // A bucket is counted just before another makes way for it.
-      if (knowledge.engine.counts === "winners") own += Math.min(1, excess(withLosers.all, level.all));
-      own += excess(returned(children, withLosers, knowledge), returned(children, level, knowledge));
+      if (counting.facts.engine.counts === "winners") own += Math.min(1, excess(withLosers.all, level.all));
+      own += excess(returned(children, withLosers, counting), returned(children, level, counting));
       level = withLosers;
     }
-    most = Math.max(most, own + countPassing(children, level, knowledge));
+    most = Math.max(most, own + countPassing(children, level, counting));
   }
   return most;
 }
 
 /** Parents are reduced one after the other, so only one parent's losers are counted at a time. */
-function levelWithLosers(node: Aggregation, shape: Sized, kept: Level, parent: Level, knowledge: Knowledge): Level {
+function levelWithLosers(node: Aggregation, shape: Sized, kept: Level, parent: Level, counting: Counting): Level {
   const one: Level = { ...parent, all: Math.min(parent.all, 1), filled: Math.min(parent.filled, 1) };
-  const winners = levelOf(node, one, "response", knowledge);
-  const candidates = levelOf(node, one, "candidates", knowledge);
-  const atOnce = shape.losers === "by-engine" && knowledge.engine.counts === "candidates" ? Infinity : 1;
+  const winners = levelOf(node, one, "response", counting);
+  const candidates = levelOf(node, one, "candidates", counting);
+  const atOnce = shape.losers === "by-engine" && counting.facts.engine.counts === "candidates" ? Infinity : 1;
   const all = kept.all + Math.min(atOnce, excess(candidates.all, winners.all));
   const filled = kept.filled + Math.min(atOnce, excess(candidates.filled, winners.filled));
   return { ...kept, all, filled, copies: Math.min(filled, Math.max(kept.copies, candidates.copies)) };

@@ -1,7 +1,8 @@
 import { times } from "../../search/numbers.ts";
-import type { Row } from "../facts.ts";
-import { sumOfLargest } from "./rows.ts";
+import type { AggregationFacts, Facts, FieldFacts, Row } from "../facts.ts";
+import { factsOn } from "../facts.ts";
 import type { Aggregation } from "../tree/tree.ts";
+import { sumOfLargest } from "./rows.ts";
 
 /** Upper bounds for the buckets of one aggregation, over all its parents. */
 export interface Level {
@@ -26,7 +27,7 @@ export type Stage = "response" | "candidates" | "shard" | "met";
 
 export const UNMEASURED: Row = { parents: 1, keys: Infinity, leastKeys: 0, shown: Infinity, width: Infinity };
 
-function rowsOf({ measured, shape }: Aggregation, parent: Level): Row[] | undefined {
+function rowsOf({ shape }: Aggregation, measured: AggregationFacts, parent: Level): Row[] | undefined {
   if (parent.rows === undefined) return undefined;
   if (parent.rows === "own") return measured.rows;
   if (parent.rows === "finer" && measured.finerRows) return measured.finerRows;
@@ -37,12 +38,13 @@ function rowsOf({ measured, shape }: Aggregation, parent: Level): Row[] | undefi
 
 export function sumOverParents(
   node: Aggregation,
+  facts: Facts,
   parent: Level,
   stage: Stage,
   parents: number,
   count: (row: Row) => number,
 ): number {
-  const rows = rowsOf(node, parent);
+  const rows = rowsOf(node, factsOn(node, facts), parent);
   // A shard's extra parents lost to the measured ones, so they are seldom larger.
   const rest = stage === "shard" || stage === "met" ? "average" : "largest";
   return rows ? sumOfLargest(rows, parents, rest, count) : times(parents, count(UNMEASURED));
@@ -50,12 +52,11 @@ export function sumOverParents(
 
 /** Each bucket takes `perBucket` of the values that there are. */
 export function withinValues(
-  node: Aggregation,
+  field: FieldFacts | undefined,
   parent: Level,
   buckets: number,
   perBucket: number,
 ): Pick<Level, "filled" | "copies"> {
-  const { field } = node.measured;
   const filled = Math.min(
     buckets,
     Math.floor(times(parent.copies, field?.values ?? Infinity) / Math.max(1, perBucket)),

@@ -14,7 +14,10 @@ function alignedKeys({ interval, offset, zone }: Histogram, { min, max }: Span):
   return Number.isNaN(keys) ? Infinity : keys;
 }
 
-/** The most keys for values that spread over `width`, somewhere inside `span`. A negative width holds no value. */
+/**
+ * The most keys for values that spread over `width`, somewhere inside `span`. A negative width holds no value.
+ * By the hour, 10:00 to 12:00 is 3 keys, and so is any 90 minutes: 10:45 to 12:15. Each clock change adds two.
+ */
 export function mostKeys(histogram: Histogram, span: Span, width = Infinity): number {
   const whole = widthOf(span);
   const spread = Math.min(width, whole);

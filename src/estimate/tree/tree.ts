@@ -3,7 +3,6 @@ import { asObject, isObject, type JsonObject, type JsonPath } from "../../search
 import { LIMITS } from "../../search/limits.ts";
 import { aggregationsKey, type Search } from "../../search/search.ts";
 import { formatCount } from "../../search/units.ts";
-import type { Measured } from "../facts.ts";
 import { type Scope, scopeOfSearch } from "./scope.ts";
 import type { Shape } from "./shapes.ts";
 import { TYPES, UNKNOWN_TYPE } from "./types.ts";
@@ -15,19 +14,30 @@ export interface Aggregation {
   readonly key: "aggs" | "aggregations";
   readonly params: JsonObject;
   readonly parent: Aggregation | undefined;
-  readonly children: Aggregation[];
+  readonly children: readonly Aggregation[];
   /** As the request has it. */
-  readonly asked: Shape;
-  /** A rewrite replaces this; the edits are its differences from `asked`. */
-  shape: Shape;
-  readonly measured: Measured;
+  readonly shape: Shape;
 }
 
 export interface Tree {
-  roots: Aggregation[];
+  readonly search: Search;
+  readonly roots: readonly Aggregation[];
   /** Parents come before their children. */
-  all: Aggregation[];
-  unknownTypes: Set<string>;
+  readonly all: readonly Aggregation[];
+  readonly unknownTypes: ReadonlySet<string>;
+}
+
+/** The shapes that rewriters have given in place of those of the request. */
+export type Shapes = ReadonlyMap<Aggregation, Shape>;
+
+export const AS_ASKED: Shapes = new Map();
+
+export const shapeOf = (node: Aggregation, shapes: Shapes): Shape => shapes.get(node) ?? node.shape;
+
+export function reshaped(shapes: Shapes, changes: readonly (readonly [Aggregation, Shape])[]): Shapes {
+  const changed = new Map(shapes);
+  for (const [node, shape] of changes) changed.set(node, shape);
+  return changed;
 }
 
 export function readTree(search: Search, now: number, most: number = LIMITS.aggregations): Tree {
@@ -35,11 +45,10 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
   const unknownTypes = new Set<string>();
   let mentionsNow: boolean | undefined;
 
-  function readChildren(holder: JsonObject, scope: Scope, parent?: Aggregation): Aggregation[] {
+  function readChildren(holder: JsonObject, scope: Scope, children: Aggregation[], parent?: Aggregation): void {
     const key = aggregationsKey(holder);
     const definitions = holder[key];
-    const children = parent?.children ?? [];
-    if (!isObject(definitions)) return children;
+    if (!isObject(definitions)) return;
     mentionsNow ??= search.text.includes('"now');
     for (const name of Object.keys(definitions)) {
       const definition = asObject(definitions[name]);
@@ -49,17 +58,7 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
       const reader = TYPES.get(type) ?? UNKNOWN_TYPE;
       if (reader === UNKNOWN_TYPE) unknownTypes.add(type);
       const shape = reader.read(params, { scope, now, mentionsNow });
-      const node = {
-        name,
-        type,
-        key,
-        params,
-        parent,
-        children: [],
-        asked: shape,
-        shape,
-        measured: {},
-      };
+      const node = { name, type, key, params, parent, children: [], shape };
       children.push(node);
       if (all.push(node) > most) {
         throw new GuardError(
@@ -67,13 +66,13 @@ export function readTree(search: Search, now: number, most: number = LIMITS.aggr
           `A search may hold ${formatCount(LIMITS.aggregations)} aggregations.`,
         );
       }
-      readChildren(definition, reader.narrow?.(params, scope, now) ?? scope, node);
+      readChildren(definition, reader.narrow?.(params, scope, now) ?? scope, node.children, node);
     }
-    return children;
   }
 
-  const roots = search.kind === "search" ? readChildren(search.body, scopeOfSearch(search, now)) : [];
-  return { roots, all, unknownTypes };
+  const roots: Aggregation[] = [];
+  if (search.kind === "search") readChildren(search.body, scopeOfSearch(search, now), roots);
+  return { search, roots, all, unknownTypes };
 }
 
 function typeOf(definition: JsonObject): string | undefined {

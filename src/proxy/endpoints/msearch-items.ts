@@ -6,9 +6,9 @@ import { type JsonObject, parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import { camelCase, frameSearches, paramsOfItem, targetsKey, targetsOfItem } from "../../search/msearch.ts";
 import type { Search } from "../../search/search.ts";
-import type { Content } from "./content.ts";
+import type { AppliedDecision } from "../applied-decision.ts";
 import { changedParams, type ParamChanges } from "../http/url.ts";
-import type { Verdict } from "../applied-decision.ts";
+import type { Content } from "./content.ts";
 
 type Scope = Pick<Search, "targets" | "params">;
 
@@ -49,14 +49,14 @@ function leadingNewline({ name, major }: Engine, compatibleWith: string | undefi
 /** The body without its rejected items, and what the rewritten ones need in the URL. */
 export function writeItems(
   items: readonly Item[],
-  verdicts: readonly (Verdict | undefined)[],
+  decisions: readonly (AppliedDecision | undefined)[],
 ): { body: Buffer; params: ParamChanges } {
   const params: ParamChanges = new Map();
   const parts = items.flatMap((item, position) => {
-    const verdict = verdicts[position];
-    if (verdict?.action === "reject" || verdict?.refusal) return [];
-    if (verdict?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
-    const { search } = verdict;
+    const decision = decisions[position];
+    if (decision?.action === "reject" || decision?.refusal) return [];
+    if (decision?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
+    const { search } = decision;
     const edits: Edit[] = [];
     if (search.targets.join() !== item.targets.join()) {
       edits.push({ path: [targetsKey(item.header)], set: [...search.targets] });

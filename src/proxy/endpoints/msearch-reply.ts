@@ -1,12 +1,18 @@
 import { encode as encodeCbor } from "cbor2";
 import { type Node, parseTree } from "jsonc-parser";
 import { locate } from "../../search/edits.ts";
-import { applyPathFilter, filterBelow, includesAll, type PathFilter, readPathFilter } from "../../search/filter-path.ts";
+import {
+  applyPathFilter,
+  filterBelow,
+  includesAll,
+  type PathFilter,
+  readPathFilter,
+} from "../../search/filter-path.ts";
 import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
-import type { Content } from "./content.ts";
 import type { HeaderChanges } from "../http/headers.ts";
-import type { Inspection } from "./inspection.ts";
 import type { ParamChanges } from "../http/url.ts";
+import type { Content } from "./content.ts";
+import type { Inspection } from "./inspection.ts";
 
 /** One for each search of the request: undefined for those that the cluster answers. */
 type Errors = readonly (object | undefined)[];

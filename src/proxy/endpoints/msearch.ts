@@ -4,23 +4,23 @@ import { parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
-import { type Content, changesForJson, contentOf } from "./content.ts";
-import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
-import { allOf, andThen, type Eventually, judge, judgeUnreadable, policyOf } from "../judge.ts";
-import { passOnRefusal, refusedItem } from "../probing.ts";
-import { type Item, readItems, writeItems } from "./msearch-items.ts";
-import { planSplice } from "./msearch-reply.ts";
+import { type AppliedDecision, decisionHeaders, summarize } from "../applied-decision.ts";
 import { type Forwarding, relay } from "../http/relay.ts";
 import { answer } from "../http/replies.ts";
-import { judgeTemplate } from "./template.ts";
 import { withParams } from "../http/url.ts";
-import { summarize, type Verdict, verdictHeaders } from "../applied-decision.ts";
+import { judge, judgeUnreadable, policyOf } from "../judge.ts";
+import { passOnRefusal, refusedItem } from "../probing.ts";
+import { type Content, changesForJson, contentOf } from "./content.ts";
+import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
+import { type Item, readItems, writeItems } from "./msearch-items.ts";
+import { planSplice } from "./msearch-reply.ts";
+import { judgeTemplate } from "./template.ts";
 
-type Verdicts = (Verdict | undefined)[];
+type Decisions = (AppliedDecision | undefined)[];
 
 const NO_ANSWERS = Buffer.from('{"took":0,"responses":[]}');
 
-export function inspectMsearch(inspection: Inspection): Eventually<void> {
+export async function inspectMsearch(inspection: Inspection): Promise<void> {
   const { request, services, targets, params, body } = inspection;
   let content: Content;
   let items: Item[];
@@ -28,25 +28,20 @@ export function inspectMsearch(inspection: Inspection): Eventually<void> {
     content = contentOf(body, request.headers, params);
     items = readItems(content, { targets, params }, services.cluster.facts.engine);
   } catch (error) {
-    return andThen(policyOf(inspection, targets, params), (policy) => {
-      if (policy.mode === "off") relay(inspection, { body: body.raw });
-      else passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
-    });
+    const policy = await policyOf(inspection, targets, params);
+    if (policy.mode === "off") return relay(inspection, { body: body.raw });
+    return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
-  const policies = allOf(items.map((item) => policyOf(inspection, item.targets, item.params)));
-  return andThen(policies, (known) => inspectUnder(known, inspection, content, items));
+  const policies = await Promise.all(items.map((item) => policyOf(inspection, item.targets, item.params)));
+  const judged = Promise.all(judgeItems(inspection, items, policies));
+  if (policies.every(({ mode }) => mode !== "enforce")) return observe(inspection, judged.then(summarize));
+  carryOut(inspection, content, items, await judged);
 }
 
-function inspectUnder(policies: Policy[], inspection: Inspection, content: Content, items: Item[]): Eventually<void> {
-  const judged = allOf(judgeItems(inspection, items, policies));
-  if (policies.every(({ mode }) => mode !== "enforce")) return observe(inspection, andThen(judged, summarize));
-  return andThen(judged, (verdicts) => carryOut(inspection, content, items, verdicts));
-}
-
-function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): Eventually<Verdict | undefined>[] {
+function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): Promise<AppliedDecision | undefined>[] {
   const judgeItem = inspection.route.endpoint === "msearch-template" ? judgeTemplate : judge;
   let valuesLeft: number = LIMITS.values;
-  return items.map(({ targets, params, bodyLine }, position) => {
+  return items.map(async ({ targets, params, bodyLine }, position) => {
     const policy = policies[position] as Policy;
     if (policy.mode === "off") return undefined;
     let search: Search;
@@ -62,11 +57,11 @@ function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): 
   });
 }
 
-function carryOut(inspection: Inspection, content: Content, items: Item[], verdicts: Verdicts): void {
-  const summary = summarize(verdicts);
-  const replyHeaders = summary && verdictHeaders(summary, inspection.services.cluster.facts.engine);
-  const errors = verdicts.map(errorOf);
-  const unauthenticated = verdicts.find((verdict) => verdict?.refusal?.status === 401)?.refusal;
+function carryOut(inspection: Inspection, content: Content, items: Item[], decisions: Decisions): void {
+  const summary = summarize(decisions);
+  const replyHeaders = summary && decisionHeaders(summary, inspection.services.cluster.facts.engine);
+  const errors = decisions.map(errorOf);
+  const unauthenticated = decisions.find((decision) => decision?.refusal?.status === 401)?.refusal;
   // As on the engines, a line that does not parse fails the whole request.
   const malformed = errors.find(
     (error): error is GuardError => error instanceof GuardError && error.id === "unreadable",
@@ -81,23 +76,23 @@ function carryOut(inspection: Inspection, content: Content, items: Item[], verdi
     const { edit, type } = planSplice(inspection, content, errors);
     answer(inspection, 200, edit(NO_ANSWERS), replyHeaders, type);
   } else {
-    relay(inspection, { ...rewritten(inspection, content, items, verdicts, errors), replyHeaders });
+    relay(inspection, { ...rewritten(inspection, content, items, decisions, errors), replyHeaders });
   }
 }
 
-const errorOf = (verdict: Verdict | undefined): object | undefined =>
-  verdict?.action === "reject" ? verdict.error : verdict?.refusal && refusedItem(verdict.refusal);
+const errorOf = (decision: AppliedDecision | undefined): object | undefined =>
+  decision?.action === "reject" ? decision.error : decision?.refusal && refusedItem(decision.refusal);
 
 function rewritten(
   inspection: Inspection,
   content: Content,
   items: Item[],
-  verdicts: Verdicts,
+  decisions: Decisions,
   errors: (object | undefined)[],
 ): Forwarding {
   const { request, url, route } = inspection;
   const json = changesForJson(content, request.headers);
-  const written = writeItems(items, verdicts);
+  const written = writeItems(items, decisions);
   // `_msearch/template` refuses it.
   if (route.endpoint === "msearch-template") written.params.delete("pre_filter_shard_size");
   const splice = errors.some(Boolean) ? planSplice(inspection, content, errors) : undefined;

@@ -2,20 +2,18 @@ import { toJsonText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
+import { decisionHeaders } from "../applied-decision.ts";
+import { type Forwarding, relay } from "../http/relay.ts";
+import { changedParams, without, withParams } from "../http/url.ts";
+import { judge, judgeUnreadable, policyOf } from "../judge.ts";
 import { type Content, changesForJson, contentOf } from "./content.ts";
 import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
-import { andThen, type Eventually, judge, judgeUnreadable, policyOf } from "../judge.ts";
-import { type Forwarding, relay } from "../http/relay.ts";
 import { withTargets } from "./routes.ts";
 import { judgeTemplate } from "./template.ts";
-import { changedParams, without, withParams } from "../http/url.ts";
-import { verdictHeaders } from "../applied-decision.ts";
 
-export const inspectSearch = (inspection: Inspection): Eventually<void> =>
-  andThen(policyOf(inspection, inspection.targets, inspection.params), (policy) => inspectUnder(policy, inspection));
-
-function inspectUnder(policy: Policy, inspection: Inspection): Eventually<void> {
+export async function inspectSearch(inspection: Inspection): Promise<void> {
   const { request, services, route, targets, body } = inspection;
+  const policy = await policyOf(inspection, targets, inspection.params);
   const { engine } = services.cluster.facts;
   const kind = route.endpoint === "count" || route.endpoint === "index-filter" ? route.endpoint : "search";
   if (policy.mode === "off" || (kind !== "search" && !narrows(policy))) return relay(inspection, { body: body.raw });
@@ -36,11 +34,10 @@ function inspectUnder(policy: Policy, inspection: Inspection): Eventually<void> 
 
   const judged = (route.endpoint === "template" ? judgeTemplate : judge)(inspection, search, policy);
   if (policy.mode === "observe") return observe(inspection, judged);
-  return andThen(judged, (verdict) => {
-    if (verdict.action !== "rewrite") return passOrRefuse(inspection, verdict);
-    const replyHeaders = verdictHeaders(verdict, engine);
-    relay(inspection, { ...rewritten(inspection, content, search, verdict.search), replyHeaders });
-  });
+  const decision = await judged;
+  if (decision.action !== "rewrite") return passOrRefuse(inspection, decision);
+  const replyHeaders = decisionHeaders(decision, engine);
+  relay(inspection, { ...rewritten(inspection, content, search, decision.search), replyHeaders });
 }
 
 const narrows = ({ tiers, lookback }: Policy): boolean =>

@@ -3,19 +3,24 @@ import { Renderer } from "../../cluster/probes/renderer.ts";
 import { type JsonObject, stringify } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
+import type { AppliedDecision } from "../applied-decision.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { headersToCluster } from "../http/headers.ts";
-import { judge, judgeFailure } from "../judge.ts";
 import { without } from "../http/url.ts";
-import type { Verdict } from "../applied-decision.ts";
+import { judge, judgeFailure } from "../judge.ts";
+import type { Services } from "../services.ts";
 
 /** The rendered search replaces what these would have set. */
 const IGNORED_PARAMS = ["q", "size", "terminate_after", "suggest_field"];
 
-const renderers = new WeakMap<Exchange, Renderer>();
+const renderers = new WeakMap<Exchange<Services>, Renderer>();
 
 /** Judges the search that a template renders to. A rewrite is a template again, for the same endpoint. */
-export async function judgeTemplate(exchange: Exchange, template: Search, policy: Policy): Promise<Verdict> {
+export async function judgeTemplate(
+  exchange: Exchange<Services>,
+  template: Search,
+  policy: Policy,
+): Promise<AppliedDecision> {
   let search: Search;
   try {
     const rendered = await rendererFor(exchange).render(template.text);
@@ -23,11 +28,11 @@ export async function judgeTemplate(exchange: Exchange, template: Search, policy
   } catch (error) {
     return judgeFailure(exchange, error, template.targets, policy);
   }
-  const verdict = await judge(exchange, search, policy);
-  if (verdict.action !== "rewrite") return verdict;
-  const body = literalTemplate(verdict.search.text, template.body);
-  const params = new Map([...template.params, ...verdict.search.params]);
-  return { ...verdict, search: { ...verdict.search, params, body, text: stringify(body) } };
+  const decision = await judge(exchange, search, policy);
+  if (decision.action !== "rewrite") return decision;
+  const body = literalTemplate(decision.search.text, template.body);
+  const params = new Map([...template.params, ...decision.search.params]);
+  return { ...decision, search: { ...decision.search, params, body, text: stringify(body) } };
 }
 
 /** JSON has `{{` only in strings and comments, where an escape keeps it from opening a Mustache tag. */
@@ -37,7 +42,7 @@ const literalTemplate = (text: string, { explain, profile }: JsonObject): JsonOb
   profile,
 });
 
-function rendererFor(exchange: Exchange): Renderer {
+function rendererFor(exchange: Exchange<Services>): Renderer {
   let renderer = renderers.get(exchange);
   if (!renderer) {
     const { request, response, url, services } = exchange;

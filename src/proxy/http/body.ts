@@ -15,10 +15,9 @@ export interface Body {
   content: Buffer | GuardError;
 }
 
-/** Gives a promise if it keeps what it parsed beyond its return. */
-type Inspect = (body: Body) => Promise<void> | void;
+/** Resolves once it has let go of what it parsed. */
+type Inspect = (body: Body) => Promise<void>;
 
-const UNCOUNTED_BYTES = 4096;
 const EMPTY = Buffer.alloc(0);
 
 export const hasBody = ({ headers }: IncomingMessage): boolean =>
@@ -85,23 +84,17 @@ function collect(exchange: Exchange, inspect: Inspect): void {
 }
 
 /** A parsed body can cost forty times its bytes, and a search that waits for a measurement keeps it. */
-function inspectWithin(lease: Lease, { request, response }: Exchange, body: Body, inspect: Inspect): void {
+async function inspectWithin(
+  lease: Lease,
+  { request, response }: Exchange,
+  body: Body,
+  inspect: Inspect,
+): Promise<void> {
   if (response.destroyed) return;
-  const { content } = body;
-  const costOf = (): number =>
-    content instanceof GuardError ? 0 : parsingCost(content, request.headers["content-type"]);
-  // Most searches are small and judged at once, and are spared the count.
-  let cost = content instanceof GuardError || content.length > UNCOUNTED_BYTES ? costOf() : undefined;
-  if (cost && !lease.take(cost)) {
-    inspect({ raw: body.raw, content: lease.couldEverTake(cost) ? noRoom() : tooIntricate() });
-    return;
-  }
-  const waiting = inspect(body);
-  if (waiting && cost === undefined) {
-    cost = costOf();
-    lease.overdraw(cost);
-  }
-  const taken = cost ?? 0;
-  if (waiting) void waiting.then(() => lease.giveBack(taken));
-  else lease.giveBack(taken);
+  const { raw, content } = body;
+  const cost = content instanceof GuardError ? 0 : parsingCost(content, request.headers["content-type"]);
+  if (cost > 0 && !lease.take(cost))
+    return inspect({ raw, content: lease.couldEverTake(cost) ? noRoom() : tooIntricate() });
+  await inspect(body);
+  lease.giveBack(cost);
 }

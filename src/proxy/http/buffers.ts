@@ -40,15 +40,9 @@ export class Lease {
   take(bytes: number): boolean {
     const reserved = this.#bytes + bytes > LIMITS.smallSearchBytes ? LIMITS.reservedBytes : 0;
     if (this.#hasEnded || this.#buffers.held + bytes > LIMITS.bufferedBytes - reserved) return false;
-    this.overdraw(bytes);
-    return true;
-  }
-
-  /** For memory that is in use already. Later requests find that much less room. */
-  overdraw(bytes: number): void {
-    if (this.#hasEnded) return;
     this.#bytes += bytes;
     this.#buffers.held += bytes;
+    return true;
   }
 
   couldEverTake(bytes: number): boolean {

@@ -1,8 +1,21 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Services } from "../services.ts";
+import type { Upstream } from "../../cluster/nodes/upstream.ts";
+import type { Cluster } from "../../search/context.ts";
+import type { Buffers } from "./buffers.ts";
+import type { Deadlines } from "./deadlines.ts";
+
+/** What it takes to read a request, relay it and answer it. */
+export interface HttpServices {
+  upstream: Upstream;
+  buffers: Buffers;
+  deadlines: Deadlines;
+  cluster: { facts: Cluster };
+  upstreamLog: { unanswered(error: Error): void };
+  faults: { report(error: unknown): void };
+}
 
 /** One request on its way through the guard. */
-export interface Exchange {
+export interface Exchange<Services extends HttpServices = HttpServices> {
   request: IncomingMessage;
   response: ServerResponse;
   /** The path and the query, as the caller spelled them. */

@@ -6,8 +6,13 @@ const PER_VALUE = 100;
 /** An object may be an aggregation or a search, with an estimate and a measurement of its own. */
 const PER_OBJECT = 1500;
 
+/** A search is seldom denser than this, so a small one is spared the count. */
+const UNCOUNTED_BYTES = 4096;
+const PER_UNCOUNTED_BYTE = 50;
+
 /** The heap that a body takes while it is judged, told without parsing it. */
 export function parsingCost(content: Buffer, contentType = ""): number {
+  if (content.length <= UNCOUNTED_BYTES) return PER_UNCOUNTED_BYTE * content.length;
   let values = 0;
   let objects = 0;
   // Each JSON value follows a brace, a bracket or a comma. Those inside strings only make the count safer.

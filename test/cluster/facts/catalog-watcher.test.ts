@@ -1,12 +1,12 @@
 import { pino } from "pino";
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
+import { startGuard } from "../../../engines/guard.ts";
+import { indexListReply } from "../../../engines/index-list.ts";
+import { startStub } from "../../../engines/stub.ts";
 import { CatalogWatcher } from "../../../src/cluster/facts/catalog-watcher.ts";
 import { parseConfig } from "../../../src/config/load.ts";
 import type { Catalog } from "../../../src/search/catalog.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../../../src/search/engine.ts";
-import { startGuard } from "../../../engines/guard.ts";
-import { indexListReply } from "../../../engines/index-list.ts";
-import { startStub } from "../../../engines/stub.ts";
 
 const byIndex = { policies: [{ name: "logs", match: { index: ["logs"] } }] };
 const tiers = { data_frozen: { indices: ["archive-*"] } };

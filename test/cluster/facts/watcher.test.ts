@@ -1,10 +1,10 @@
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { send } from "../../../engines/guard.ts";
+import { type Stub, type StubOptions, startStub } from "../../../engines/stub.ts";
 import { startServers } from "../../../src/cli/serve.ts";
 import { parseConfig } from "../../../src/config/load.ts";
 import { startServices } from "../../../src/proxy/services.ts";
-import { send } from "../../../engines/guard.ts";
-import { type Stub, type StubOptions, startStub } from "../../../engines/stub.ts";
 import { guardedStub } from "../../proxy/fixtures.ts";
 
 const silent = pino({ enabled: false });

@@ -2,10 +2,10 @@ import { once } from "node:events";
 import type { Socket } from "node:net";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { lookUp } from "../../../src/cluster/facts/look-up.ts";
-import { Upstream } from "../../../src/cluster/nodes/upstream.ts";
 import { startGuard } from "../../../engines/guard.ts";
 import { type StubOptions, startStub } from "../../../engines/stub.ts";
+import { lookUp } from "../../../src/cluster/facts/look-up.ts";
+import { Upstream } from "../../../src/cluster/nodes/upstream.ts";
 import { termsOf } from "../../proxy/fixtures.ts";
 
 async function node(options?: StubOptions) {

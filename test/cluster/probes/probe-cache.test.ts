@@ -5,7 +5,7 @@ import { DAY, MINUTE, SECOND } from "../../../src/search/units.ts";
 import { between, NOW } from "../../support/searches.ts";
 
 const iso = (time: number) => new Date(time).toISOString();
-const keyFor = (body, now = NOW) => keyOf("caller", { targets: ["logs"], params: {}, body, learn() {} }, now);
+const keyFor = (body, now = NOW) => keyOf("caller", { targets: ["logs"], params: {}, body, read() {} }, now);
 const panel = (length: number, end = NOW) => keyFor({ query: between(iso(end - length), iso(end)) });
 
 test.each([

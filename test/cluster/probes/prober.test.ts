@@ -2,8 +2,8 @@ import { type IncomingHttpHeaders, request, type ServerResponse } from "node:htt
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { MAX_INT, nest, terms } from "../../support/searches.ts";
 import { guardedStub, ndjson, termsOf } from "../../proxy/fixtures.ts";
+import { MAX_INT, nest, terms } from "../../support/searches.ts";
 
 interface Sent {
   url: string;

@@ -2,11 +2,11 @@ import { request, type ServerResponse } from "node:http";
 import { gzipSync } from "node:zlib";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { send } from "../../../engines/guard.ts";
+import { type StubOptions, startStub } from "../../../engines/stub.ts";
 import { parseConfig } from "../../../src/config/load.ts";
 import { createProxyApp } from "../../../src/proxy/app.ts";
 import { startServices } from "../../../src/proxy/services.ts";
-import { send } from "../../../engines/guard.ts";
-import { type StubOptions, startStub } from "../../../engines/stub.ts";
 import { histogramOf, ndjson, STRICT, termsOf, withLimits } from "../fixtures.ts";
 
 const MB = 2 ** 20;

@@ -7,11 +7,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fastify } from "fastify";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { send } from "../../../engines/guard.ts";
+import { startStub } from "../../../engines/stub.ts";
 import { parseConfig } from "../../../src/config/load.ts";
 import { proxyPlugin } from "../../../src/proxy/plugin.ts";
 import { startServices } from "../../../src/proxy/services.ts";
-import { send } from "../../../engines/guard.ts";
-import { startStub } from "../../../engines/stub.ts";
 import { guardedStub } from "../fixtures.ts";
 
 const MB = Buffer.alloc(2 ** 20, "x");
