@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Cluster } from "../search/context.ts";
 import type { Policy } from "../search/policy.ts";
+import { comesFromKibana } from "./caller.ts";
 import { firstMatches, type Matcher, matcherOf, type PolicyRequest, reachesHidden } from "./match.ts";
 import { DEFAULT_POLICY, resolvePolicy } from "./resolve.ts";
 import type { Config } from "./schema.ts";
@@ -20,11 +21,12 @@ const memos = new WeakMap<Config, Memo>();
 export function policyFor(config: Config, request: PolicyRequest, cluster: Cluster): Policy {
   const { matchers, policies } = memoOf(config, cluster);
   const admitted = matchers.filter(({ admits }) => admits(request));
-  const key = `${admitted.map(({ policy }) => policy.name)} ${reachesHidden(request)} ${request.targets}`;
+  const isKibana = comesFromKibana(request.headers);
+  const key = `${admitted.map(({ policy }) => policy.name)} ${isKibana} ${reachesHidden(request)} ${request.targets}`;
   let policy = policies.get(key);
   if (!policy) {
     policy = firstMatches(admitted, request, cluster.catalog)
-      .map((match) => resolvePolicy(config.defaults, match.policy, cluster))
+      .map((match) => resolvePolicy(config.defaults, match.policy, cluster, isKibana))
       .reduce(strictest);
     const hasBuiltIn = config.policies.every(({ name }) => name !== STACK_MONITORING);
     if (hasBuiltIn && readsOnlyMonitoring(request.targets)) policy = withStackMonitoring(policy);

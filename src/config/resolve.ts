@@ -14,7 +14,7 @@ const merged = <Section extends object>(base: Section, over: Partial<Section> = 
 });
 
 /** Lays a policy over the defaults, and gives each `auto` its value on this cluster. */
-export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: Cluster): Policy {
+export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: Cluster, isKibana: boolean): Policy {
   const buckets = merged(defaults.buckets, policy.buckets);
   const memory = merged(defaults.memory, policy.memory);
   const { exclude, when } = merged(defaults.tiers, policy.tiers);
@@ -27,7 +27,13 @@ export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: Cl
   return {
     name: policy.name,
     mode: policy.mode ?? defaults.mode,
-    buckets: { ...buckets, max, maxPerShard: buckets.maxPerShard === "auto" ? autoPerShard : buckets.maxPerShard },
+    buckets: {
+      ...buckets,
+      max,
+      maxPerShard: buckets.maxPerShard === "auto" ? autoPerShard : buckets.maxPerShard,
+      // Lens divides by the interval that it asked for, and shows no Warning.
+      widenIntervals: buckets.widenIntervals === "auto" ? !isKibana : buckets.widenIntervals,
+    },
     sizes: merged(defaults.sizes, policy.sizes),
     memory: { max: memory.max === "auto" ? autoMemory : memory.max },
     tiers: { always: when === "always" ? exclude : [], whenUnbounded: when === "unbounded" ? exclude : [] },

@@ -89,7 +89,9 @@ const buckets = section("The bucket budget of one search.", {
     .prefault("auto")
     .describe("Buckets that one shard builds. auto is max on engines that count on each shard, else 10 times max."),
   onExcess: z.enum(["cap", "reject"]).prefault("cap").describe("What happens to a search over the budget."),
-  widenIntervals: value.flag.prefault(true).describe("Whether a cap may widen a histogram's interval."),
+  widenIntervals: value.flagOrAuto
+    .prefault("auto")
+    .describe("Whether a cap may widen a histogram's interval. auto allows it, but not for Kibana."),
   shrinkPages: value.flag
     .prefault(false)
     .describe("Whether a cap may shrink a composite page. Safe only for callers that follow after_key."),
@@ -129,9 +131,11 @@ const measure = section("Asking the cluster about the data, where the search alo
   timeout: value.duration.prefault("5s").describe("How long measuring one search may take."),
   ttl: value.duration.prefault("60s").describe("How long a measurement is reused."),
   onFailure: z
-    .enum(["bound", "pass"])
-    .prefault("bound")
-    .describe("When measuring fails: judge by the static bound, or forward the search."),
+    .enum(["try", "bound", "pass"])
+    .prefault("try")
+    .describe(
+      "When measuring fails: let the engine prove it over budget, judge by the static bound, or only forward it.",
+    ),
 });
 
 const onUnreadable = z

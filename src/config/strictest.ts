@@ -5,6 +5,9 @@ const STRICTNESS = { off: 0, observe: 1, enforce: 2 };
 const lower = (a: number | null, b: number | null): number | null =>
   a === null || b === null ? (a ?? b) : Math.min(a, b);
 
+const strictestOf = <Value>(order: readonly Value[], a: Value, b: Value): Value =>
+  order.indexOf(a) < order.indexOf(b) ? a : b;
+
 export const union = (a: readonly string[], b: readonly string[]): string[] => [...new Set([...a, ...b])];
 
 /** Takes the name of the smaller bucket budget, which is the one that an error quotes. */
@@ -36,7 +39,7 @@ export function strictest(a: Policy, b: Policy): Policy {
       enabled: a.measure.enabled && b.measure.enabled,
       timeout: Math.min(a.measure.timeout, b.measure.timeout),
       ttl: Math.min(a.measure.ttl, b.measure.ttl),
-      onFailure: a.measure.onFailure === "bound" ? "bound" : b.measure.onFailure,
+      onFailure: strictestOf(["bound", "try", "pass"], a.measure.onFailure, b.measure.onFailure),
     },
     onUnreadable: a.onUnreadable === "reject" ? "reject" : b.onUnreadable,
   };

@@ -23,6 +23,7 @@ export const bytes = measured(parseBytes, "must be a size, such as 512mb or 2gb"
 
 const DURATION_OR_ZERO = "must be 0 or a duration, such as 500ms or 5s";
 export const durationOrZero = z.union([z.literal(0), measured(parseDuration, DURATION_OR_ZERO, 0)], DURATION_OR_ZERO);
+export const flagOrAuto = z.union([z.literal("auto"), flag], "must be true or false, or auto");
 export const countOrAuto = z.union([z.literal("auto"), count], "must be auto or a whole number from 1 to 2147483647");
 export const bytesOrAuto = z.union([z.literal("auto"), bytes], "must be auto or a size, such as 512mb or 2gb");
 

@@ -1,3 +1,4 @@
+import type { JsonObject } from "../search/json.ts";
 import type { Rewrite } from "../search/search.ts";
 
 /** The permanent names of the rewrites: see docs/rules.md. */
@@ -14,4 +15,6 @@ export interface Change {
 export interface Narrowing {
   change?: Change & Rewrite;
   warnings?: string[];
+  /** A query that keeps excluded tiers out, for probes that drop the search's own query. */
+  fence?: JsonObject;
 }

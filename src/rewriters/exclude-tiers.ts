@@ -28,7 +28,8 @@ export function excludeTiers(search: Search, context: Context): Narrowing {
   const rewrite = constrain(search, constraint);
   const warnings = leaks(search, tiers);
   if (engine.name === "unknown") warnings.push(`${tiers.join(", ")} may still be read: the engine is not known`);
-  if (!rewrite) return { warnings };
+  const fence = { bool: { [constraint.occur]: constraint.query } };
+  if (!rewrite) return { warnings, fence };
   // Only a write-blocked index, as a frozen one is, makes the engine look for shards to skip by itself.
   const needsPreFilter =
     search.kind === "search" &&
@@ -38,6 +39,7 @@ export function excludeTiers(search: Search, context: Context): Narrowing {
   return {
     change: { ...rewrite, params, rule: "exclude-tiers", description: `excluded ${tiers.join(", ")}` },
     warnings,
+    fence,
   };
 }
 
@@ -66,11 +68,16 @@ function excludeIndices(
   const leavesSome = indices.some(({ name, closed }) => !closed && !leftOut.has(name));
   const targets = leavesSome ? targetsWithout(search, [...leftOut]) : undefined;
   if (!targets || !isSkipped(catalog, { ...search, targets }, new Set(names))) warnings.push(...leaks(search, tiers));
-  if (!rewrite && !targets) return { warnings };
+  const fence = { bool: { must_not: { terms: { _index: names } } } };
+  if (!rewrite && !targets) return { warnings, fence };
   // An index that is gone by now must not turn the search into a 404.
   const params = targets ? { ...rewrite?.params, ignore_unavailable: "true" } : rewrite?.params;
   const description = `excluded ${tiers.join(", ")}`;
-  return { change: { edits: rewrite?.edits ?? [], targets, params, rule: "exclude-tiers", description }, warnings };
+  return {
+    change: { edits: rewrite?.edits ?? [], targets, params, rule: "exclude-tiers", description },
+    warnings,
+    fence,
+  };
 }
 
 const namesEverything = (targets: readonly string[]): boolean => ["", "_all", "*"].includes(targets.join());

@@ -1,4 +1,5 @@
 import type { Context } from "../search/context.ts";
+import type { JsonObject } from "../search/json.ts";
 import { rewriteSearch, type Search } from "../search/search.ts";
 import type { Change } from "./change.ts";
 import { dropSort } from "./drop-sort.ts";
@@ -12,14 +13,16 @@ export interface Narrowed {
   search: Search;
   changes: Change[];
   warnings: string[];
+  fences: JsonObject[];
 }
 
 /** Applies the rewrites that change which documents a search reads. */
 export function narrow(sent: Search, context: Context): Narrowed {
-  const narrowed: Narrowed = { search: sent, changes: [], warnings: [] };
+  const narrowed: Narrowed = { search: sent, changes: [], warnings: [], fences: [] };
   for (const narrower of NARROWERS) {
-    const { change, warnings } = narrower(narrowed.search, context);
+    const { change, warnings, fence } = narrower(narrowed.search, context);
     if (warnings) narrowed.warnings.push(...warnings);
+    if (fence) narrowed.fences.push(fence);
     if (!change) continue;
     narrowed.search = rewriteSearch(narrowed.search, change);
     narrowed.changes.push({ rule: change.rule, description: change.description });

@@ -22,6 +22,6 @@ export interface Policy {
   /** The tiers to exclude from every search, and from those with no lower time bound. */
   tiers: { always: readonly string[]; whenUnbounded: readonly string[] };
   lookback: { field: string; max: number } | null;
-  measure: { enabled: boolean; timeout: number; ttl: number; onFailure: "bound" | "pass" };
+  measure: { enabled: boolean; timeout: number; ttl: number; onFailure: "try" | "bound" | "pass" };
   onUnreadable: "reject" | "pass";
 }
