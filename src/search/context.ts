@@ -7,7 +7,7 @@ export interface Cluster {
   engine: Engine;
   /** `search.max_buckets`. */
   maxBuckets?: number | undefined;
-  /** The smallest request circuit breaker of any node. */
+  /** The smallest request circuit breaker of any node that holds data. */
   requestBreakerBytes?: number | undefined;
   catalog?: Catalog | undefined;
 }

@@ -1,6 +1,6 @@
 import type { Cluster } from "../../search/context.ts";
 import { parseEngine } from "../../search/engine.ts";
-import { asObject, type JsonObject } from "../../search/json.ts";
+import { asList, asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
 
 export interface Question {
@@ -9,6 +9,10 @@ export interface Question {
   /** Undefined where the reply does not tell. */
   read(reply: JsonObject): Partial<Cluster> | undefined;
 }
+
+/** Sketches are built on shards. OpenSearch's `search` and `warm` nodes hold replicas and searchable snapshots. */
+const holdsData = ({ roles }: JsonObject): boolean =>
+  roles === undefined || asList(roles).some((role) => /^(data(_.+)?|search|warm)$/.test(String(role)));
 
 export const QUESTIONS: readonly Question[] = [
   {
@@ -32,10 +36,12 @@ export const QUESTIONS: readonly Question[] = [
   },
   {
     about: "requestBreakerBytes",
-    path: "/_nodes/stats/breaker?filter_path=nodes.*.breakers.request.limit_size_in_bytes",
+    path: "/_nodes/stats/breaker?filter_path=nodes.*.roles,nodes.*.breakers.request.limit_size_in_bytes",
     read({ nodes }) {
       const limits = Object.values(asObject(nodes))
-        .map((node) => toInteger(asObject(asObject(asObject(node).breakers).request).limit_size_in_bytes) ?? 0)
+        .map(asObject)
+        .filter(holdsData)
+        .map(({ breakers }) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
         .filter((bytes) => bytes > 0);
       return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits) } : undefined;
     },

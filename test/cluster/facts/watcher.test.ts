@@ -3,6 +3,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { send } from "../../../engines/guard.ts";
 import { type Stub, type StubOptions, startStub } from "../../../engines/stub.ts";
 import { startServers } from "../../../src/cli/serve.ts";
+import { QUESTIONS } from "../../../src/cluster/facts/questions.ts";
 import { parseConfig } from "../../../src/config/load.ts";
 import { startServices } from "../../../src/proxy/services.ts";
 import { guardedStub } from "../../proxy/fixtures.ts";
@@ -37,6 +38,21 @@ test("takes the smallest breaker that is switched on", async () => {
   const stub = await stubbed();
   stub.cluster.breakers = [300, -1, 200];
   expect((await watch(stub)).facts.requestBreakerBytes).toBe(200);
+});
+
+test.for([
+  [["master"], 900],
+  [["cluster_manager", "ingest"], 900],
+  [[], 900],
+  [["data_frozen"], 100],
+  [["master", "data"], 100],
+  [["search"], 100],
+] as const)("beside a data node, a small one with the roles %j gives a breaker of %i", ([roles, expected]) => {
+  const node = (roles: string[], bytes: number) => ({ roles, breakers: { request: { limit_size_in_bytes: bytes } } });
+  const question = QUESTIONS.find(({ about }) => about === "requestBreakerBytes");
+  expect(question?.path).toContain("nodes.*.roles");
+  const nodes = { small: node([...roles], 100), large: node(["data_hot"], 900) };
+  expect(question?.read({ nodes })).toEqual({ requestBreakerBytes: expected });
 });
 
 test("does not ask for an engine that it is given", async () => {
