@@ -31,7 +31,7 @@ function repliesFor(size: number): string[] {
 
 function build(replies: string[]): Catalog {
   const parsed = replies.map((reply) => JSON.parse(reply));
-  return new Catalog(readIndexList(parsed, tiers) ?? [], Object.keys(tiers));
+  return new Catalog(readIndexList(parsed, tiers, engine) ?? [], Object.keys(tiers));
 }
 
 /** Each round has a new catalog, so a step finds in the caches only what the steps before it left. */

@@ -1,5 +1,5 @@
 import { type Catalog, expandsToHidden } from "../search/catalog.ts";
-import { anyGlobMatcher, globMatcher, globsOverlap, readTargets } from "../search/targets.ts";
+import { anyGlobMatcher, globMatcher, globsOverlap, isWildcard, readTargets } from "../search/targets.ts";
 import { type Headers, userOf } from "./caller.ts";
 import type { PolicyConfig } from "./schema.ts";
 import { readsOnlyMonitoring, STACK_MONITORING } from "./stack-monitoring.ts";
@@ -12,6 +12,7 @@ export interface PolicyRequest {
 
 export interface Matcher {
   policy: PolicyConfig;
+  patterns: readonly string[];
   /** The conditions that hold for a request as a whole: all but `index`. */
   admits(request: PolicyRequest): boolean;
   /** Given a pattern, whether the policy has every index that it can match. */
@@ -26,6 +27,7 @@ export function matcherOf(policy: PolicyConfig): Matcher {
   if (policy.name === STACK_MONITORING && !policy.match) conditions.push(({ targets }) => readsOnlyMonitoring(targets));
   return {
     policy,
+    patterns: index,
     admits: (request) => conditions.every((holds) => holds(request)),
     covers: anyGlobMatcher(index),
     overlaps: (pattern) => index.some((own) => globsOverlap(own, pattern)),
@@ -60,11 +62,25 @@ export function firstMatches(matchers: Matcher[], request: PolicyRequest, catalo
     indices.map(({ name, otherNames }) => matchers.find(({ covers }) => covers(name) || otherNames.some(covers))),
   );
   const patterns = unresolved.filter(({ excluded }) => !excluded).map(({ pattern }) => pattern);
-  for (const pattern of patterns.length + indices.length > 0 ? patterns : ["*"]) {
+  for (const matcher of matchesOfPatterns(matchers, patterns.length + indices.length > 0 ? patterns : ["*"])) {
+    matched.add(matcher);
+  }
+  return matchers.filter((matcher) => matched.has(matcher));
+}
+
+/** The first matches of the indices that the request's wildcards could reach, listed or not. */
+export function possibleMatches(matchers: Matcher[], { targets }: PolicyRequest): Set<Matcher> {
+  const patterns = readTargets(targets).flatMap(({ pattern, excluded }) => (excluded ? [] : pattern));
+  return matchesOfPatterns(matchers, patterns.filter(isWildcard));
+}
+
+function matchesOfPatterns(matchers: Matcher[], patterns: string[]): Set<Matcher> {
+  const matched = new Set<Matcher>();
+  for (const pattern of patterns) {
     for (const matcher of matchers) {
       if (matcher.overlaps(pattern)) matched.add(matcher);
       if (matcher.covers(pattern)) break;
     }
   }
-  return matchers.filter((matcher) => matched.has(matcher));
+  return matched;
 }

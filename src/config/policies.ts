@@ -1,8 +1,9 @@
 import { LRUCache } from "lru-cache";
 import type { Cluster } from "../search/context.ts";
-import type { Policy } from "../search/policy.ts";
+import type { Policy, Share } from "../search/policy.ts";
 import { comesFromKibana } from "./caller.ts";
-import { firstMatches, type Matcher, matcherOf, type PolicyRequest, reachesHidden } from "./match.ts";
+import { indexPatternsOf } from "./index-patterns.ts";
+import { firstMatches, type Matcher, matcherOf, type PolicyRequest, possibleMatches, reachesHidden } from "./match.ts";
 import { DEFAULT_POLICY, resolvePolicy } from "./resolve.ts";
 import type { Config } from "./schema.ts";
 import { readsOnlyMonitoring, STACK_MONITORING, withStackMonitoring } from "./stack-monitoring.ts";
@@ -15,6 +16,8 @@ interface Memo {
   policies: LRUCache<string, Policy>;
 }
 
+const UNNARROWED = { tiers: { always: [], whenUnbounded: [] }, lookback: null };
+
 const memos = new WeakMap<Config, Memo>();
 
 /** The rules for one search. The result is shared between searches, so it must not be changed. */
@@ -25,14 +28,34 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   const key = `${admitted.map(({ policy }) => policy.name)} ${isKibana} ${reachesHidden(request)} ${request.targets}`;
   let policy = policies.get(key);
   if (!policy) {
-    policy = firstMatches(admitted, request, cluster.catalog)
-      .map((match) => resolvePolicy(config.defaults, match.policy, cluster, isKibana))
-      .reduce(strictest);
-    const hasBuiltIn = config.policies.every(({ name }) => name !== STACK_MONITORING);
-    if (hasBuiltIn && readsOnlyMonitoring(request.targets)) policy = withStackMonitoring(policy);
+    policy = combine(config, admitted, request, cluster);
     policies.set(key, policy);
   }
   return policy;
+}
+
+function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cluster: Cluster): Policy {
+  const hasBuiltIn = config.policies.every(({ name }) => name !== STACK_MONITORING);
+  const isMonitoring = hasBuiltIn && readsOnlyMonitoring(request.targets);
+  const withBuiltIn = (policy: Policy): Policy => (isMonitoring ? withStackMonitoring(policy) : policy);
+  const resolve = ({ policy }: Matcher): Policy =>
+    resolvePolicy(config.defaults, policy, cluster, comesFromKibana(request.headers));
+
+  const read = firstMatches(matchers, request, cluster.catalog);
+  const policy = withBuiltIn(read.map(resolve).reduce(strictest));
+  if (!policy.lookback && policy.tiers.always.length + policy.tiers.whenUnbounded.length === 0) return policy;
+
+  // An index that is newer than the list must not be narrowed by another's policy.
+  const possible = possibleMatches(matchers, request);
+  const sharers = matchers.filter((matcher) => read.includes(matcher) || possible.has(matcher));
+  if (sharers.length === 1) return policy;
+  const shares = sharers.map((matcher): Share => {
+    const own = withBuiltIn(resolve(matcher));
+    const { tiers, lookback } = own.mode === policy.mode ? own : UNNARROWED;
+    const patterns = matcher === sharers.at(-1) ? [] : indexPatternsOf(matcher, request, cluster.catalog);
+    return { tiers, lookback, patterns, isRead: read.includes(matcher) };
+  });
+  return { ...policy, shares };
 }
 
 function memoOf(config: Config, cluster: Cluster): Memo {

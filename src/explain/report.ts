@@ -87,7 +87,12 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   const warnings = [...decision.warnings, ...[...decision.grounds.tree.unknownTypes].map(unknownTypeWarning)];
   if (decision.action === "pass") return { ...report, warnings };
   const action = mode === "observe" ? (`would-${decision.action}` as const) : decision.action;
-  const judged = { ...report, action, changes: decision.changes, warnings };
+  const judged = {
+    ...report,
+    action,
+    changes: decision.changes.map(({ rule, description }) => ({ rule, description })),
+    warnings,
+  };
   if (decision.action === "reject")
     return { ...judged, error: { id: decision.error.id, reason: decision.error.message } };
   const { targets, params, text } = decision.search;

@@ -56,7 +56,8 @@ function applied(decision: Decision, { mode }: Policy): AppliedDecision {
   }
   if (decision.action === "reject") return { action: "reject", cost, notes: decision.warnings, error: decision.error };
   if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings };
-  const notes = [...decision.changes.map(({ description }) => description), ...decision.warnings];
+  const told = decision.changes.filter(({ isPrecaution }) => !isPrecaution);
+  const notes = [...told.map(({ description }) => description), ...decision.warnings];
   return { action: "rewrite", cost, notes, search: decision.search };
 }
 

@@ -9,6 +9,8 @@ export interface Change {
   rule: RewriteId;
   /** As in `per_host > per_minute: fixed_interval 1m -> 3h`. It holds a caller's names, and none of the values. */
   description: string;
+  /** It leaves nothing out, as far as the index list shows, so the caller gets no Warning. */
+  isPrecaution?: true;
 }
 
 /** What a rewriter makes of the documents that a search reads. */

@@ -1,6 +1,6 @@
 import type { Edit } from "../search/edits.ts";
 import { asList, asObject, isObject, type Json, type JsonObject, type JsonPath, stringify } from "../search/json.ts";
-import { toBoolean } from "../search/numbers.ts";
+import { toBoolean, toInteger } from "../search/numbers.ts";
 import { aggregationsKey, queryKey, type Rewrite, type Search } from "../search/search.ts";
 
 export interface Constraint {
@@ -9,6 +9,8 @@ export interface Constraint {
 }
 
 const MATCH_ALL = { match_all: {} };
+/** As in a reranker's `"query_text_path": "query.match.title.query"`, or a JSONPath. */
+const PATH_INTO_QUERY = /"(?:\$\.)?(?:_request\.)?query[.[]|"\$\['query'\]/;
 const URL_QUERY_PARAMS = ["q", "df", "analyzer", "analyze_wildcard", "lenient", "default_operator"];
 
 /**
@@ -24,24 +26,70 @@ export function constrain(search: Search, constraint: Constraint): Rewrite | und
     return { edits: [...edits, { path: [key], set: query }], params: withoutUrlQuery(params) };
   }
   if (isObject(body.retriever)) {
-    edits.push(...constrainRetriever(body.retriever, constraint));
+    edits.push(...constrainRetriever(search, body.retriever, constraint));
   } else if (body.sub_searches !== undefined) {
     const subSearches = eachOf(body.sub_searches, ["sub_searches"]);
     edits.push(...subSearches.flatMap(([sub, path]) => wrap(sub.query, [...path, "query"], constraint)));
-  } else if (body[key] !== undefined || matchesAllByDefault(search)) {
+  } else if (body[key] !== undefined) {
     edits.push(...wrap(body[key], [key], constraint));
+  } else if (matchesAllByDefault(search)) {
+    edits.push(...addQuery(search, [key], constraint));
   }
   return edits.length > 0 ? { edits } : undefined;
+}
+
+/** Why the search would break if its query were wrapped, if it would. */
+export function whyUnwrappable({ body }: Search): string | undefined {
+  if (isObject(asObject(body.query).agentic)) return "an agentic query cannot be filtered";
+  const pipeline = [body.ext, body.search_pipeline].filter(isObject);
+  return pipeline.length > 0 && PATH_INTO_QUERY.test(stringify(pipeline))
+    ? "a search pipeline points into the query"
+    : undefined;
 }
 
 export const suggests = ({ body, params }: Search): boolean =>
   body.suggest !== undefined || params.has("suggest_field");
 
 /** A query added beside `knn`, or to a search that only suggests, would add hits. */
-function matchesAllByDefault(search: Search): boolean {
-  const { body } = search;
-  return asList(body.knn).length === 0 && (!suggests(search) || body[aggregationsKey(body)] !== undefined);
+const matchesAllByDefault = (search: Search): boolean =>
+  asList(search.body.knn).length === 0 && (!suggests(search) || aggregates(search));
+
+/**
+ * With no query, hits score 1 and the inner hits of a `collapse` score 0. With any query the two score alike,
+ * so where both are shown only a `post_filter` keeps them, which skips no shard and is no use to aggregations.
+ */
+function showsBothScores(search: Search): boolean {
+  const { body, params } = search;
+  const hasQuery = params.has("q") || [body.query, body.knn, body.sub_searches].some((part) => part !== undefined);
+  const isBare = body.retriever === undefined || isBareStandard(body.retriever);
+  return !hasQuery && isBare && showsInnerScores(search) && usesScores(search);
 }
+
+const aggregates = ({ body }: Search): boolean => body[aggregationsKey(body)] !== undefined;
+
+export const filtersHitsOnly = (search: Search): boolean => showsBothScores(search) && !aggregates(search);
+
+export const changesInnerScores = (search: Search): boolean => showsBothScores(search) && aggregates(search);
+
+function addQuery(search: Search, path: JsonPath, constraint: Constraint): Edit[] {
+  if (filtersHitsOnly(search)) return wrap(search.body.post_filter, ["post_filter"], constraint);
+  if (showsInnerScores(search) && !usesScores(search)) return [{ path, set: unscored(constraint) }];
+  return wrap(undefined, path, constraint);
+}
+
+function showsInnerScores({ body, params }: Search): boolean {
+  const { inner_hits } = asObject(body.collapse ?? asObject(asObject(body.retriever).standard).collapse);
+  return toInteger(params.get("size") ?? body.size) !== 0 && asList(inner_hits).map(asObject).some(showsScores);
+}
+
+const showsScores = ({ sort, track_scores }: JsonObject): boolean =>
+  asList(sort).length === 0 || toBoolean(track_scores) === true || /"_(?:score|script)"/.test(stringify(sort ?? null));
+
+const usesScores = ({ body, params }: Search): boolean =>
+  showsScores(body) ||
+  ["sort", "track_scores"].some((name) => params.has(name)) ||
+  [body.min_score, body.explain].some((part) => part !== undefined) ||
+  /top_hits|_score/.test(stringify(body[aggregationsKey(body)] ?? null));
 
 function eachOf(value: Json | undefined, path: JsonPath): [JsonObject, JsonPath][] {
   if (!Array.isArray(value)) return isObject(value) ? [[value, path]] : [];
@@ -52,6 +100,8 @@ function eachOf(value: Json | undefined, path: JsonPath): [JsonObject, JsonPath]
 const wrapped = (query: Json, { occur, query: clause }: Constraint): JsonObject => ({
   bool: { must: [query], [occur]: [clause] },
 });
+
+const unscored = ({ occur, query }: Constraint): JsonObject => ({ bool: { [occur]: [query] } });
 
 function wrap(query: Json | undefined, path: JsonPath, constraint: Constraint): Edit[] {
   if (query === undefined) return [{ path, set: wrapped(MATCH_ALL, constraint) }];
@@ -73,14 +123,22 @@ function obeys(query: Json | undefined, constraint: Constraint, wanted = stringi
 function addFilter(holder: JsonObject, path: JsonPath, constraint: Constraint): Edit[] {
   const filters = asList(holder.filter);
   if (filters.some((filter) => obeys(filter, constraint))) return [];
-  return [{ path: [...path, "filter"], set: [...filters, { bool: { [constraint.occur]: [constraint.query] } }] }];
+  return [{ path: [...path, "filter"], set: [...filters, unscored(constraint)] }];
 }
 
-function constrainRetriever(retriever: JsonObject, constraint: Constraint): Edit[] {
+function constrainRetriever(search: Search, retriever: JsonObject, constraint: Constraint): Edit[] {
   const [type, options] = Object.entries(retriever)[0] ?? [];
   if (type === undefined || !isObject(options)) return [];
-  if (type === "standard") return wrap(options.query, ["retriever", type, "query"], constraint);
-  return addFilter(options, ["retriever", type], constraint);
+  const path = ["retriever", type];
+  if (isBareStandard(retriever)) return addQuery(search, [...path, "query"], constraint);
+  if (type === "standard" && options.query !== undefined) return wrap(options.query, [...path, "query"], constraint);
+  return addFilter(options, path, constraint);
+}
+
+/** It scores 1, and 0 once it has a filter. */
+function isBareStandard(retriever: Json): boolean {
+  const { standard } = asObject(retriever);
+  return isObject(standard) && standard.query === undefined && asList(standard.filter).length === 0;
 }
 
 /** `?q=` replaces the body's query, so the constraint holds only once `q` has moved into the body. */

@@ -20,12 +20,13 @@ export interface Narrowed {
 export function narrow(sent: Search, context: Context): Narrowed {
   const narrowed: Narrowed = { search: sent, changes: [], warnings: [], fences: [] };
   for (const narrower of NARROWERS) {
-    const { change, warnings, fence } = narrower(narrowed.search, context);
+    const { change, warnings, fence } = narrower(narrowed.search, context, narrowed.changes);
     if (warnings) narrowed.warnings.push(...warnings);
     if (fence) narrowed.fences.push(fence);
     if (!change) continue;
     narrowed.search = rewriteSearch(narrowed.search, change);
-    narrowed.changes.push({ rule: change.rule, description: change.description });
+    const { rule, description, isPrecaution } = change;
+    narrowed.changes.push({ rule, description, ...(isPrecaution && { isPrecaution }) });
   }
   return narrowed;
 }

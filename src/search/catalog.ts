@@ -11,7 +11,7 @@ export interface Index {
   shards: number;
   hidden: boolean;
   closed?: boolean;
-  /** The tiers of `upstream.tiers` that it is in. */
+  /** Its `_tier`; on an engine with no such field, the tiers of `upstream.tiers` that it is in. */
   tiers: string[];
 }
 

@@ -22,6 +22,19 @@ export interface Policy {
   /** The tiers to exclude from every search, and from those with no lower time bound. */
   tiers: { always: readonly string[]; whenUnbounded: readonly string[] };
   lookback: { field: string; max: number } | null;
+  /**
+   * Set where the search's indices may have several policies. `tiers` and `lookback` then only sum these up.
+   * An index belongs to the first share that names it, else to the last.
+   */
+  shares?: readonly Share[];
   measure: { enabled: boolean; timeout: number; ttl: number; onFailure: "try" | "bound" | "pass" };
   onUnreadable: "reject" | "pass";
+}
+
+/** How one policy narrows its own indices, in a search that also reads others. */
+export interface Share extends Pick<Policy, "tiers" | "lookback"> {
+  /** As a query on `_index` takes them. */
+  patterns: readonly string[];
+  /** False where it has only indices that may be too new for the list. */
+  isRead: boolean;
 }

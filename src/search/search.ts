@@ -1,16 +1,6 @@
 import { applyEdits, type Edit } from "./edits.ts";
-import { asList, asObject, isObject, type Json, type JsonObject, parseDocument } from "./json.ts";
-import {
-  EVERYTHING,
-  endsOf,
-  hull,
-  intersect,
-  NOTHING,
-  type RangeReader,
-  type Span,
-  spanOfAll,
-  spanOfQuery,
-} from "./spans.ts";
+import { asList, asObject, isObject, type Json, type JsonObject, parseDocument, stringify } from "./json.ts";
+import { EVERYTHING, hull, intersect, NOTHING, type RangeReader, type Span, spanOfAll, spanOfQuery } from "./spans.ts";
 
 /** One search, however it was spelled: a request, or an item of an `_msearch`. */
 export interface Search {
@@ -63,8 +53,14 @@ export const aggregationsKey = (holder: JsonObject): "aggs" | "aggregations" => 
   return keys.indexOf("aggs") > keys.indexOf("aggregations") ? "aggs" : "aggregations";
 };
 
-/** The span of every document that the search's aggregations see. */
+/** The span of every value that the search's aggregations see. */
 export function spanOfSearch(search: Search, read: RangeReader): Span {
+  const span = spanOfMatches(search, read);
+  const hasOtherSource = search.params.has("q") || search.body.knn !== undefined;
+  return hasOtherSource ? span : intersect(span, spanOfAll(rangesOrAbsent(search), read));
+}
+
+function spanOfMatches(search: Search, read: RangeReader): Span {
   const { body } = search;
   if (search.params.has("q")) return EVERYTHING;
   if (isObject(body.retriever)) return spanOfRetriever(body.retriever, read);
@@ -83,15 +79,21 @@ function spanOfRetriever(retriever: JsonObject, read: RangeReader): Span {
   return "standard" in retriever ? intersect(filtered, spanOfQuery(options.query, read)) : filtered;
 }
 
-const looksLikeDate = (value: Json | undefined): boolean =>
-  typeof value === "string" && /^(?:now|\d{4}-\d\d)/.test(value);
+/** Whether a range keeps out every document that lacks the field. */
+export const requiresField = (search: Search, field: string): boolean =>
+  spanOfMatches(search, (name) => (name === field ? { min: 0, max: Infinity } : EVERYTHING)).min === 0;
 
-/** Whether a range on `field`, or else on anything that looks like a time, keeps old documents out. */
-export function hasLowerTimeBound(search: Search, field?: string): boolean {
-  const read: RangeReader = (name, range) => {
-    const { lower } = endsOf(range);
-    const isTime = field ? name === field : /timestamp$/i.test(name) || "format" in range || looksLikeDate(lower);
-    return isTime && lower !== undefined ? { min: 0, max: Infinity } : EVERYTHING;
-  };
-  return spanOfSearch(search, read).min === 0;
+export const orAbsent = (range: Json, field: string): JsonObject => ({
+  bool: { should: [range, { bool: { must_not: [{ exists: { field } }] } }] },
+});
+
+/** The ranges that the query holds as `orAbsent` writes them. They bound a field's values as bare ones do. */
+function rangesOrAbsent({ body }: Search): Json[] {
+  const ranges = asList(asObject(asObject(body.query).bool).filter).flatMap((clause) => {
+    const [range = null] = asList(asObject(asObject(clause).bool).should);
+    const [field] = Object.keys(asObject(asObject(range).range));
+    return field !== undefined && stringify(clause) === stringify(orAbsent(range, field)) ? [range] : [];
+  });
+  // An aggregation's `missing` gives the other documents a value, which may lie anywhere.
+  return ranges.length > 0 && stringify(body[aggregationsKey(body)] ?? null).includes('"missing":') ? [] : ranges;
 }

@@ -58,7 +58,7 @@ function spanOfBool(bool: JsonObject, read: RangeReader): Span {
   return needsOne && !waived ? intersect(span, spanOfAny(optional, read)) : span;
 }
 
-function shouldMatches(rule: Json | undefined, clauses: number): number {
+export function shouldMatches(rule: Json | undefined, clauses: number): number {
   const percent =
     typeof rule === "string" && rule.trim().endsWith("%") ? toNumber(rule.trim().slice(0, -1)) : undefined;
   const amount = percent === undefined ? toInteger(rule) : Math.trunc((clauses * percent) / 100);

@@ -157,7 +157,9 @@ describe("overriding and merging", () => {
   });
 
   test("an index that is observed or exempt neither tightens nor lifts an enforced policy", () => {
-    expect(policy("trial,a,exempt")).toEqual(policy("a"));
+    const { shares, ...limits } = policy("trial,a,exempt");
+    expect(limits).toEqual(policy("a"));
+    expect(shares?.map(({ tiers }) => tiers.always)).toEqual([["data_cold"], [], []]);
     expect(policy("exempt,trial").mode).toBe("observe");
   });
 });

@@ -1,7 +1,9 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
+import { ndjson } from "../proxy/fixtures.ts";
 import { onEngines, uniqueName } from "../support/shared-engines.ts";
+import { startTap } from "../support/tap.ts";
 
 onEngines(["opensearch-2.19", "opensearch-3"], (engine) => {
   const prefix = uniqueName("tiers");
@@ -90,6 +92,19 @@ onEngines(["opensearch-2.19", "opensearch-3"], (engine) => {
     const lines = [{ index: named("~-*") }, { ...search, stats: [group] }].map((line) => `${JSON.stringify(line)}\n`);
     const { body } = await guard.request("POST", "/_msearch", lines.join(""));
     expect(hitsOf(body.responses[0])).toEqual(await expectedHits("/~-*/_search"));
+    expect(await archiveQueries(group)).toBe(0);
+  });
+
+  test("an _msearch whose headers name no index is sent so, and skips the tier by its URL", async () => {
+    const tap = await startTap(engine.url);
+    const tapped = await startGuard({ ...settings, upstream: { ...settings.upstream, urls: [tap.url] } });
+    onTestFinished(() => tapped.close().then(tap.close));
+    const group = uniqueName("group");
+    const item = { ...search, stats: [group] };
+    const { body } = await tapped.request("POST", named("/~-*/_msearch"), ndjson({}, item, {}, item));
+    const expected = await expectedHits("/~-*/_search");
+    expect(body.responses.map(hitsOf)).toEqual([expected, expected]);
+    expect(tap.take()).toEqual([expect.not.stringContaining('"index"')]);
     expect(await archiveQueries(group)).toBe(0);
   });
 

@@ -132,9 +132,11 @@ onEngines(["elasticsearch-8.19"], (engine) => {
       { knn },
       { retriever: { knn } },
       { retriever: { standard: {} } },
+      { retriever: { standard: { filter: { exists: { field: "v" } } } } },
       { knn, query: { match_all: {} } },
     ]) {
       const expected = scored(await engine.request("POST", `/${prefix}-hot/_search`, search));
+      expect(expected).not.toEqual([]);
       expect(scored(await guard.request("POST", `/${prefix}-*/_search`, search))).toEqual(expected);
     }
     const { id } = (await guard.request("POST", `/${prefix}-*/_pit?keep_alive=10s`)).body;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { Catalog } from "../../src/search/catalog.ts";
+import { TIERS } from "../../src/search/policy.ts";
 import { between, judge, nest, terms } from "../support/searches.ts";
 
 const defaults = { tiers: { exclude: ["data_frozen"] } };
@@ -67,6 +68,31 @@ test("when: unbounded leaves a search with a lower time bound alone", () => {
   expect(judge({ query: between(null, "now") }, options).action).toBe("rewrite");
 });
 
+const reranked = { query, ext: { rerank: { query_context: { query_text_path: "query.bool.should.0.term.a" } } } };
+const UNWRAPPABLE = [{ query: { agentic: { query_text: "errors" } } }, reranked];
+
+test.for(UNWRAPPABLE)("leaves the tier, with a warning and no fence, where a wrapper would break %j", (body) => {
+  const { action, warnings, grounds } = judge(body, { defaults });
+  expect([action, grounds.narrowed.fences]).toEqual(["pass", []]);
+  expect(warnings).toEqual([expect.stringContaining("data_frozen is still read")]);
+});
+
+describe("with a list of each index's tier", () => {
+  const index = (name, tier) => ({ name, otherNames: [], shards: 1, hidden: false, tiers: [tier] });
+  const catalog = new Catalog([index("new", "data_hot"), index("old", "data_frozen")], TIERS);
+  const body = { size: 0, sort: "a", aggs: nest({ global: {} }) };
+
+  test.for([["new"], ["n*", "nothing-*"]])("%j is filtered only as a precaution", (targets) => {
+    const { changes, warnings } = judge(body, { defaults, catalog, targets });
+    expect([changes, warnings]).toEqual([[expect.objectContaining({ isPrecaution: true })], []]);
+  });
+
+  test.for([["*"], ["new", "unlisted"], ["new", "east:n*"]])("%j may lose something", (targets) => {
+    const { changes, warnings } = judge(body, { defaults, catalog, targets });
+    expect([changes.map(({ isPrecaution }) => isPrecaution), warnings.length]).toEqual([[undefined, undefined], 1]);
+  });
+});
+
 describe("with no _tier field", () => {
   const index = (name, tiers = [], otherNames = []) => ({ name, otherNames, shards: 1, hidden: false, tiers });
   const catalog = new Catalog(
@@ -86,6 +112,11 @@ describe("with no _tier field", () => {
     const { search } = judge({}, { ...options, targets, params });
     expect(search.targets).toEqual(expected);
     expect(search.body.query.bool.must_not).toEqual([{ terms: { _index: ["logs-old"] } }]);
+  });
+
+  test.for(UNWRAPPABLE)("only the path excludes the tier from %j", (body) => {
+    const { search, warnings } = judge(body, { ...options, targets: ["logs-*"] });
+    expect([search.targets, search.body, warnings]).toEqual([["logs-*", "-logs-old"], body, []]);
   });
 
   test("passes a search that reads none of the tier", () => {

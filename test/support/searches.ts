@@ -26,6 +26,7 @@ export const lastDays = (days, end = NOW) => between(end - days * 86_400_000, en
 export function situation(body, options = {}) {
   const {
     defaults = {},
+    policies = [],
     engine = "elasticsearch@8.19",
     targets = ["logs"],
     params = {},
@@ -35,7 +36,11 @@ export function situation(body, options = {}) {
   const text = typeof body === "string" ? body : JSON.stringify(body);
   const search = { kind, targets, params: new Map(Object.entries(params)), text, body: parseDocument(text).body };
   const cluster = { engine: parseEngine(engine) ?? UNKNOWN_ENGINE, ...facts };
-  const policy = policyFor(parseConfig({ defaults }), { targets, params: search.params, headers: {} }, cluster);
+  const policy = policyFor(
+    parseConfig({ defaults, policies }),
+    { targets, params: search.params, headers: {} },
+    cluster,
+  );
   return { search, context: { policy, cluster, now: NOW } };
 }
 

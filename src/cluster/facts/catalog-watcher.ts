@@ -5,7 +5,7 @@ import { Catalog } from "../../search/catalog.ts";
 import type { Engine } from "../../search/engine.ts";
 import { isWildcard } from "../../search/targets.ts";
 import { SECOND } from "../../search/units.ts";
-import { indexListPaths, readIndexList } from "./index-list.ts";
+import { indexListPaths, listedTiers, readIndexList } from "./index-list.ts";
 import type { Answer } from "./look-up.ts";
 
 const REFRESH_EVERY = 10 * SECOND;
@@ -92,7 +92,10 @@ export class CatalogWatcher {
     this.#triedAt = performance.now();
     const [config, engine] = [this.#options.config(), this.#options.engine()];
     const isNeeded =
-      engine.counts !== "winners" || Object.keys(config.upstream.tiers).length > 0 || matchesOnIndex(config);
+      engine.counts !== "winners" ||
+      Object.keys(config.upstream.tiers).length > 0 ||
+      matchesOnIndex(config) ||
+      excludedTiers(config).length > 0;
     const failures = isNeeded ? await this.#read(config, engine) : [];
     if (this.#stopped) return;
     this.#isFailing = failures.length > 0;
@@ -107,10 +110,10 @@ export class CatalogWatcher {
     const failures = answers.flatMap(({ failure }) => failure ?? []);
     if (failures.length > 0) return failures;
     const replies = answers.map(({ reply = {} }) => reply);
-    const indices = readIndexList(replies, tiers);
+    const indices = readIndexList(replies, tiers, engine);
     if (!indices) return ["the reply is not a list of indices"];
     this.#readAt = this.#triedAt;
-    const tierNames = Object.keys(tiers);
+    const tierNames = listedTiers(tiers, engine);
     const contents = JSON.stringify([indices, tierNames]);
     // Caches hang on the catalog's identity.
     if (contents !== this.#contents) this.#publish(new Catalog(indices, tierNames), contents);
@@ -124,10 +127,9 @@ export class CatalogWatcher {
     this.#options.onChange(catalog);
   }
 
-  #warn(failures: string[], { defaults, policies }: Config, engine: Engine): void {
-    const excluded = new Set([defaults, ...policies].flatMap(({ tiers }) => tiers?.exclude ?? []));
+  #warn(failures: string[], config: Config, engine: Engine): void {
     const tiers =
-      engine.tierClause === "none" ? [...excluded].filter((tier) => !this.#catalog?.tiers.includes(tier)) : [];
+      engine.tierClause === "none" ? excludedTiers(config).filter((tier) => !this.#catalog?.tiers.includes(tier)) : [];
     const warnings = JSON.stringify([failures, tiers]);
     if (warnings === this.#lastWarnings) return;
     this.#lastWarnings = warnings;
@@ -137,6 +139,10 @@ export class CatalogWatcher {
       log.warn(`${tiers.join(", ")} may still be read: its indices are not known (see upstream.tiers)`);
   }
 }
+
+const excludedTiers = ({ defaults, policies }: Config): string[] => [
+  ...new Set([defaults, ...policies].flatMap(({ tiers }) => tiers?.exclude ?? [])),
+];
 
 const matchesOnIndex = ({ policies }: Config): boolean => policies.some(({ match }) => match?.index !== undefined);
 

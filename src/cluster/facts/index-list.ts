@@ -1,8 +1,9 @@
 import type { Config } from "../../config/schema.ts";
 import type { Index } from "../../search/catalog.ts";
 import type { Engine } from "../../search/engine.ts";
-import { asList, asObject, type Json, type JsonObject } from "../../search/json.ts";
+import { asList, asObject, asString, type Json, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
+import { TIERS } from "../../search/policy.ts";
 import { anyGlobMatcher } from "../../search/targets.ts";
 
 type Tiers = Config["upstream"]["tiers"];
@@ -11,10 +12,19 @@ const SHARDS = "index.number_of_shards";
 const HIDDEN = "index.hidden";
 /** Set for as long as an index is closed. The state itself takes the cluster's `monitor` privilege to read. */
 const CLOSED = "index.verified_before_close";
+const TIER_PREFERENCE = "index.routing.allocation.include._tier_preference";
+
+const hasTierField = ({ name, tierClause }: Engine): boolean => name === "elasticsearch" && tierClause !== "none";
+
+/** The tiers whose indices the list can tell. */
+export const listedTiers = (tiers: Tiers, engine: Engine): readonly string[] =>
+  hasTierField(engine) ? TIERS : Object.keys(tiers);
 
 /** What to ask for, in the order in which `readIndexList` takes the replies. */
 export function indexListPaths(tiers: Tiers, engine: Engine): string[] {
-  const markers = Object.values(tiers).flatMap(({ settings }) => Object.keys(settings));
+  const markers = hasTierField(engine)
+    ? [TIER_PREFERENCE]
+    : Object.values(tiers).flatMap(({ settings }) => Object.keys(settings));
   const settings = [...new Set([SHARDS, HIDDEN, CLOSED, ...markers])].map(encodeURIComponent).join();
   const paths = [
     `/_all/_settings/${settings}?expand_wildcards=all&flat_settings=true`,
@@ -29,11 +39,12 @@ export function indexListPaths(tiers: Tiers, engine: Engine): string[] {
 export function readIndexList(
   [settingsByIndex = {}, aliasesByIndex = {}, resolved = {}]: readonly JsonObject[],
   tiers: Tiers,
+  engine: Engine,
 ): Index[] | undefined {
   const dataStreams = namesByIndex(resolved.data_streams, "backing_indices");
   // Only this reply tells which indices an alias of a data stream leads to.
   const resolvedAliases = namesByIndex(resolved.aliases, "indices");
-  const tiersOf = tierFinder(tiers);
+  const tiersOf = hasTierField(engine) ? preferredTier : tierFinder(tiers);
   const indices: Index[] = [];
   for (const name of Object.keys(settingsByIndex).sort()) {
     const settings = asObject(asObject(settingsByIndex[name]).settings);
@@ -66,6 +77,11 @@ function namesByIndex(groups: Json | undefined, membersKey: string): Map<string,
   }
   return names;
 }
+
+/** `_tier` is the first of the preferences. With none, an index is in `data_content` or, on older releases, in no tier. */
+const preferredTier = (_: string, settings: JsonObject): string[] => [
+  asString(settings[TIER_PREFERENCE])?.split(",")[0]?.trim() || "data_content",
+];
 
 /** A pattern is held against the index's own name only: an alias that it matches may also lead to hot indices. */
 function tierFinder(tiers: Tiers): (name: string, settings: JsonObject) => string[] {

@@ -50,15 +50,19 @@ function leadingNewline({ name, major }: Engine, compatibleWith: string | undefi
 export function writeItems(
   items: readonly Item[],
   decisions: readonly (AppliedDecision | undefined)[],
-): { body: Buffer; params: ParamChanges } {
+): { body: Buffer; params: ParamChanges; targets: readonly string[] | undefined } {
   const params: ParamChanges = new Map();
+  // With `allow_explicit_index: false`, one header that names an index fails the whole request.
+  const mayNameIndices = items.some(({ header }) => header[targetsKey(header)] !== undefined);
+  const targets = mayNameIndices ? undefined : sharedTargets(items, decisions);
+  if (targets) params.set("index", undefined);
   const parts = items.flatMap((item, position) => {
     const decision = decisions[position];
-    if (decision?.action === "reject" || decision?.refusal) return [];
+    if (isWithheld(decision)) return [];
     if (decision?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
     const { search } = decision;
     const edits: Edit[] = [];
-    if (search.targets.join() !== item.targets.join()) {
+    if (mayNameIndices && search.targets.join() !== item.targets.join()) {
       edits.push({ path: [targetsKey(item.header)], set: [...search.targets] });
     }
     for (const [name, value] of changedParams(item.params, search.params)) {
@@ -67,8 +71,27 @@ export function writeItems(
     }
     return [Buffer.from(`${applyEdits(item.headerText, edits)}\n${search.text}\n`)];
   });
-  return { body: Buffer.concat(parts), params };
+  return { body: Buffer.concat(parts), params, targets };
 }
+
+/** The targets that every item was given in place of the URL's, if they agree. Else only their queries narrow them. */
+function sharedTargets(
+  items: readonly Item[],
+  decisions: readonly (AppliedDecision | undefined)[],
+): readonly string[] | undefined {
+  const wanted = items.flatMap((item, position) => {
+    const decision = decisions[position];
+    if (isWithheld(decision)) return [];
+    return [decision?.action === "rewrite" ? decision.search.targets : item.targets];
+  });
+  const first = wanted[0]?.join();
+  return first !== items[0]?.targets.join() && wanted.every((targets) => targets.join() === first)
+    ? wanted[0]
+    : undefined;
+}
+
+const isWithheld = (decision: AppliedDecision | undefined): boolean =>
+  decision?.action === "reject" || decision?.refusal !== undefined;
 
 function headerEdit(header: JsonObject, name: string, value: string | undefined): Edit {
   const path = [camelCase(name) in header ? camelCase(name) : name];

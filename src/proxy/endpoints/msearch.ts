@@ -14,6 +14,7 @@ import { type Content, changesForJson, contentOf } from "./content.ts";
 import { type Inspection, observe, passOrRefuse } from "./inspection.ts";
 import { type Item, readItems, writeItems } from "./msearch-items.ts";
 import { planSplice } from "./msearch-reply.ts";
+import { withTargets } from "./routes.ts";
 import { judgeTemplate } from "./template.ts";
 
 type Decisions = (AppliedDecision | undefined)[];
@@ -97,7 +98,10 @@ function rewritten(
   if (route.endpoint === "msearch-template") written.params.delete("pre_filter_shard_size");
   const splice = errors.some(Boolean) ? planSplice(inspection, content, errors) : undefined;
   return {
-    url: withParams(url, new Map([...json.params, ...written.params, ...(splice?.params ?? [])])),
+    url: withParams(
+      written.targets ? withTargets(url, route, written.targets) : url,
+      new Map([...json.params, ...written.params, ...(splice?.params ?? [])]),
+    ),
     headers: { ...json.headers, ...splice?.headers },
     body: written.body,
     editReply: splice?.edit,

@@ -48,6 +48,7 @@ test.for([
   [{ policies: [{ name: "web", match: { user: ["web"] } }] }, "elasticsearch@8.19", 0],
   [byIndex, "elasticsearch@8.19", 1],
   [{ upstream: { tiers } }, "elasticsearch@8.19", 1],
+  [{ defaults: { tiers: { exclude: ["data_cold"] } } }, "elasticsearch@8.19", 1],
   [{}, "elasticsearch@7.6", 1],
   [{}, "opensearch@3", 1],
 ] as const)("with %j on %s, lists the indices %i times", async ([settings, engine, reads]) => {
