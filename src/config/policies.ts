@@ -48,12 +48,15 @@ function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cl
   // An index that is newer than the list must not be narrowed by another's policy.
   const possible = possibleMatches(matchers, request);
   const sharers = matchers.filter((matcher) => read.includes(matcher) || possible.has(matcher));
-  if (sharers.length === 1) return policy;
-  const shares = sharers.map((matcher): Share => {
+  const owners = sharers.map((matcher) => {
     const own = withBuiltIn(resolve(matcher));
     const { tiers, lookback } = own.mode === policy.mode ? own : UNNARROWED;
+    return { matcher, rules: { tiers, lookback } };
+  });
+  if (new Set(owners.map(({ rules }) => JSON.stringify(rules))).size === 1) return policy;
+  const shares = owners.map(({ matcher, rules }): Share => {
     const patterns = matcher === sharers.at(-1) ? [] : indexPatternsOf(matcher, request, cluster.catalog);
-    return { tiers, lookback, patterns, isRead: read.includes(matcher) };
+    return { ...rules, patterns, isRead: read.includes(matcher) };
   });
   return { ...policy, shares };
 }

@@ -23,7 +23,7 @@ export interface Policy {
   tiers: { always: readonly string[]; whenUnbounded: readonly string[] };
   lookback: { field: string; max: number } | null;
   /**
-   * Set where the search's indices may have several policies. `tiers` and `lookback` then only sum these up.
+   * Set where the search's indices may be narrowed differently. `tiers` and `lookback` then only sum these up.
    * An index belongs to the first share that names it, else to the last.
    */
   shares?: readonly Share[];
