@@ -1,8 +1,9 @@
-import { type Decision, forward, reject } from "./decision.ts";
+import { type Decision, forward, type Grounds, reject } from "./decision.ts";
 import { estimate } from "./estimate/estimate.ts";
 import { readTree } from "./estimate/tree/tree.ts";
 import { guard } from "./guards/guards.ts";
-import { investigate } from "./investigate.ts";
+import { provedOver } from "./guards/proved-over.ts";
+import { atWorst, type History, investigate } from "./investigate.ts";
 import type { Probing } from "./measure/probe.ts";
 import { cap } from "./rewriters/cap.ts";
 import { clampSize } from "./rewriters/clamp-size.ts";
@@ -13,20 +14,33 @@ import type { Context } from "./search/context.ts";
 import type { Search } from "./search/search.ts";
 
 /** Stops only to have probes sent. Throws a `GuardError` past a reading limit. */
-export function* decide(sent: Search, context: Context): Probing<Decision> {
+export function* decide(sent: Search, context: Context, history: History = {}): Probing<Decision> {
   const { policy } = context;
   const narrowed = narrow(sent, context);
   const tree = readTree(narrowed.search, context.now);
 
   // Before measuring, which a clamp may make needless.
   const clamped = revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy));
-  const evidence = yield* investigate(tree, clamped.shapes, context);
-  const { facts, finding } = evidence;
-  const draft = revised(tree, clamped, "fit-to-data", fitToData(tree, facts, clamped.shapes, policy));
-  const grounds = { narrowed, tree, evidence, policy };
-  if (!finding) return forward(grounds, draft);
+  const evidence = yield* investigate(tree, clamped.shapes, narrowed.fences, context, history);
+  const draft = revised(tree, clamped, "fit-to-data", fitToData(tree, evidence.facts, clamped.shapes, policy));
+  return conclude({ narrowed, tree, evidence, draft, policy });
+}
 
-  const capped = cap(tree, facts, draft, policy);
-  const left = guard(estimate(tree, facts, capped.shapes), policy);
+function conclude(grounds: Grounds): Decision {
+  const { tree, draft, evidence } = grounds;
+  const { facts, finding, enforced } = evidence;
+  if (!finding) return forward(grounds, draft);
+  if (finding.rule === provedOver) return reject(grounds, finding);
+
+  const capped = cap(tree, facts, draft, enforced);
+  const left = guard(estimate(tree, facts, capped.shapes), enforced);
   return left ? reject(grounds, left) : forward(grounds, capped);
+}
+
+/** What an undecided search gets if its trial fails, for those who run none. */
+export function worstCaseOf(decision: Decision): Decision {
+  const { grounds, isUndecided } = decision;
+  return isUndecided
+    ? { ...conclude({ ...grounds, evidence: atWorst(grounds.evidence, grounds.policy) }), isUndecided }
+    : decision;
 }

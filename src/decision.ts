@@ -1,5 +1,5 @@
 import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
-import { type Estimate, estimate } from "./estimate/estimate.ts";
+import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
 import type { Tree } from "./estimate/tree/tree.ts";
 import { asSent, culpritOf, guard, rejection } from "./guards/guards.ts";
 import type { Finding } from "./guards/rule.ts";
@@ -16,6 +16,8 @@ export interface Grounds {
   narrowed: Narrowed;
   tree: Tree;
   evidence: Evidence;
+  /** With the ceilings of the policy, before any cap. */
+  draft: Draft;
   policy: Policy;
 }
 
@@ -24,6 +26,8 @@ export type Decision = {
   grounds: Grounds;
   /** Of the search as the caller sent it, once tiers and lookback have narrowed it. */
   estimate: Estimate;
+  /** As it is forwarded it could be over budget, and only a trial can tell. */
+  isUndecided: boolean;
   changes: Change[];
   /** What the caller should know although it is no change, such as a tier that no filter can exclude. */
   warnings: string[];
@@ -35,20 +39,30 @@ export type Decision = {
 
 /** A pass holds the very search that was sent. */
 export function forward(grounds: Grounds, draft: Draft): Decision {
-  const { narrowed, tree, evidence } = grounds;
+  const { narrowed, tree, evidence, policy } = grounds;
   const changes = [...narrowed.changes, ...draft.changes];
   const [search, sent, warnings] = [searchOf(tree, draft), estimateAsSent(grounds), warningsOf(grounds)];
-  if (changes.length === 0) return { action: "pass", search, grounds, estimate: sent, changes, warnings };
   const after = draft.changes.length > 0 ? estimate(tree, evidence.facts, draft.shapes) : sent;
-  return { action: "rewrite", search, after, grounds, estimate: sent, changes, warnings };
+  const isUndecided = evidence.enforced !== policy && !fits(after, policy);
+  if (changes.length === 0) return { action: "pass", search, grounds, estimate: sent, isUndecided, changes, warnings };
+  return { action: "rewrite", search, after, grounds, estimate: sent, isUndecided, changes, warnings };
 }
 
 export function reject(grounds: Grounds, left: Finding): Decision {
-  const { tree, evidence, policy } = grounds;
+  const { tree, evidence } = grounds;
   const sent = estimateAsSent(grounds);
-  const finding = asSent(left, sent, policy);
-  const error = rejection(finding, tree, evidence.facts, policy);
-  return { action: "reject", error, finding, grounds, estimate: sent, changes: [], warnings: warningsOf(grounds) };
+  const finding = asSent(left, sent, evidence.enforced);
+  const error = rejection(finding, tree, evidence.facts, evidence.enforced);
+  return {
+    action: "reject",
+    isUndecided: false,
+    error,
+    finding,
+    grounds,
+    estimate: sent,
+    changes: [],
+    warnings: warningsOf(grounds),
+  };
 }
 
 function estimateAsSent({ tree, evidence, policy: { sizes } }: Grounds): Estimate {
@@ -62,7 +76,7 @@ export const breakdownOf = ({ grounds }: Decision): NodeEstimate[] => breakdown(
 
 /** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
 export function culpritNames(decision: Decision): string[] {
-  const { tree, evidence, policy } = decision.grounds;
-  const finding = decision.action === "reject" ? decision.finding : guard(decision.estimate, policy);
+  const { tree, evidence } = decision.grounds;
+  const finding = decision.action === "reject" ? decision.finding : guard(decision.estimate, evidence.enforced);
   return finding ? culpritOf(finding, tree, evidence.facts).map(({ name }) => name) : [];
 }

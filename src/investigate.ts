@@ -1,55 +1,118 @@
-import { countingOf } from "./estimate/count/counting.ts";
 import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
 import { type Facts, factsOf, withAssumptions } from "./estimate/facts.ts";
+import { type Standing, standingOf } from "./estimate/standing.ts";
 import { type Shapes, shapeOf, type Tree } from "./estimate/tree/tree.ts";
 import { guard } from "./guards/guards.ts";
+import { provedOver } from "./guards/proved-over.ts";
 import type { Finding } from "./guards/rule.ts";
 import { measure } from "./measure/measure.ts";
-import type { Probing } from "./measure/probe.ts";
+import type { Measurement, Probing } from "./measure/probe.ts";
+import { type Proof, type Recollection, recollect } from "./measure/recollection.ts";
 import { isWorthFitting } from "./rewriters/fit-to-data.ts";
-import { factorOf, findLocks, smaller } from "./rewriters/knobs.ts";
 import type { Context } from "./search/context.ts";
+import type { Json } from "./search/json.ts";
 import type { Policy } from "./search/policy.ts";
+import type { Search } from "./search/search.ts";
+
+/** What has already happened to a search, or to others of its shape. */
+export interface History {
+  /** From a trial of this very search. */
+  proof?: Proof;
+  /** `isClear` where the request alone shows it to fit, so that only a proof is of interest. */
+  recall?(search: Search, isClear: boolean): Recollection | undefined;
+}
 
 /** All that is known of a search once nothing is left to ask. */
 export interface Evidence {
   facts: Facts;
   /** In the shapes that were investigated. */
   estimate: Estimate;
+  /** The policy without the limits that the search is not proved to break. */
+  enforced: Policy;
   /** Undefined where the search may go as it is. */
   finding: Finding | undefined;
   warnings: string[];
+  source: "request" | "recollection" | "measurement";
+  /** Nothing that was asked went unanswered. */
+  isWhole: boolean;
+  proof: Proof | undefined;
 }
 
-export function* investigate(tree: Tree, shapes: Shapes, context: Context): Probing<Evidence> {
-  const { policy } = context;
+const NOT_MEASURED = "not measured, so the worst case was assumed";
+const TOO_RISKY = "too risky to try, so its upper bound decided";
+
+export function* investigate(
+  tree: Tree,
+  shapes: Shapes,
+  fences: Json[],
+  context: Context,
+  history: History,
+): Probing<Evidence> {
+  const { policy, now } = context;
   const given = factsOf(tree.search, context.cluster);
   const first = estimate(tree, given, shapes);
-  const wantsFitting = policy.sizes.fitToData && tree.all.some((node) => isWorthFitting(shapeOf(node, shapes)));
-  if (!wantsFitting && fits(first, policy)) return { facts: given, estimate: first, finding: undefined, warnings: [] };
+  const wantsBounds = policy.sizes.fitToData && tree.all.some((node) => isWorthFitting(shapeOf(node, shapes)));
+  const isClear = !wantsBounds && fits(first, policy);
 
-  const measured =
-    wantsFitting || isWorthMeasuring(first, policy)
-      ? yield* measure(tree, given, shapes, context, (facts) => isSettled(tree, facts, shapes, policy))
-      : { facts: given, isWhole: true };
-  const facts = withAssumptions(tree, measured.facts);
-  const last = estimate(tree, facts, shapes);
-  const isTrusted = !measured.isWhole && policy.measure.onFailure === "pass" && last.least <= policy.buckets.max;
-  const finding = isTrusted ? undefined : guard(last, policy);
-  const isAssumed = finding && !measured.isWhole && policy.measure.enabled;
-  return { facts, estimate: last, finding, warnings: isAssumed ? ["not measured, so the worst case was assumed"] : [] };
+  const past = history.proof || tree.all.length === 0 ? undefined : history.recall?.(tree.search, isClear);
+  const recalled = past && (yield* recollect(past, tree, given, policy, now));
+  const proof = history.proof ?? (recalled && past?.proof);
+  if (isClear && !proof) {
+    return {
+      facts: given,
+      estimate: first,
+      enforced: policy,
+      finding: undefined,
+      warnings: [],
+      source: "request",
+      isWhole: true,
+      proof,
+    };
+  }
+
+  const weigh = (facts: Facts): Standing => standingOf(tree, facts, shapes, policy, proof !== undefined);
+  const isPlain = !recalled && !wantsBounds && isPlainlyOver(tree, first, policy);
+  const source = recalled ? "recollection" : isPlain || !policy.measure.enabled ? "request" : "measurement";
+  const inquiry = { tree, policy, now, fences, weigh, wantsBounds, hasHeld: past?.outcome === "held" };
+  const known: Measurement =
+    source === "measurement" ? yield* measure(inquiry, given) : (recalled ?? { facts: given, isWhole: isPlain });
+  const facts = withAssumptions(tree, known.facts);
+  return { ...judged(weigh(facts), known.isWhole, policy, proof), facts, source, isWhole: known.isWhole, proof };
 }
 
-/** A search that is over for sure is measured only where its cap would come out much better for it. */
-const isWorthMeasuring = ({ least, response }: Estimate, { buckets }: Policy): boolean =>
-  least <= buckets.max || (buckets.onExcess === "cap" && response > 2 * least);
+/** Time buckets that the request itself asks for. No measurement would make their cap much better. */
+function isPlainlyOver({ all }: Tree, { least, response }: Estimate, { buckets }: Policy): boolean {
+  const isAllTime = all.every(({ shape }) => shape.kind !== "histogram" || shape.isDate);
+  return least > buckets.max && isAllTime && (buckets.onExcess === "reject" || response <= 2 * least);
+}
 
-function isSettled(tree: Tree, facts: Facts, shapes: Shapes, policy: Policy): boolean {
-  const known = estimate(tree, facts, shapes);
-  if (fits(known, policy)) return true;
-  if (known.least <= policy.buckets.max) return false;
-  if (policy.buckets.onExcess === "reject" || known.cost <= 2 * known.least) return true;
-  // With one aggregation to shrink, there is no wrong one to pick.
-  const [locks, counting] = [findLocks(tree, policy), countingOf(facts, shapes)];
-  return tree.all.filter((node) => !locks.has(node) && smaller(node, factorOf(node, counting), counting)).length < 2;
+function judged(
+  standing: Standing,
+  isWhole: boolean,
+  policy: Policy,
+  proof: Proof | undefined,
+): Pick<Evidence, "estimate" | "enforced" | "finding" | "warnings"> {
+  const { estimate, isOver, isOverOnShard, hazard } = standing;
+  const { enabled, onFailure } = policy.measure;
+  if (!isWhole && onFailure === "pass" && !isOver)
+    return { estimate, enforced: policy, finding: undefined, warnings: [] };
+
+  const assumesWorst = !isWhole && (onFailure === "bound" || !enabled);
+  const limitsBuckets = isOver || assumesWorst || hazard === "empty-buckets";
+  const max = limitsBuckets ? Math.min(policy.buckets.max, proof?.limit ?? Infinity) : Infinity;
+  const maxPerShard = limitsBuckets || isOverOnShard ? policy.buckets.maxPerShard : Infinity;
+  const enforced = { ...policy, buckets: { ...policy.buckets, max, maxPerShard } };
+  const bounded = guard(estimate, enforced);
+  const isSurprise = proof && (proof.wasCapped || estimate.cost <= max);
+  const finding = isSurprise ? { rule: provedOver, value: estimate.cost, limit: max } : bounded;
+  const warnings = [];
+  if (finding && !isWhole && enabled) warnings.push(NOT_MEASURED);
+  if (hazard && !assumesWorst && !isOver) warnings.push(TOO_RISKY);
+  return { estimate, enforced, finding, warnings };
+}
+
+/** As if no trial could be run. */
+export function atWorst(evidence: Evidence, policy: Policy): Evidence {
+  const warnings = evidence.isWhole ? [] : [NOT_MEASURED];
+  return { ...evidence, enforced: policy, finding: guard(evidence.estimate, policy), warnings };
 }

@@ -3,7 +3,7 @@ import { countBuckets } from "./count/count.ts";
 import { countingOf } from "./count/counting.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "./count/least.ts";
 import { TOP } from "./count/parents.ts";
-import type { Facts, FieldFacts } from "./facts.ts";
+import type { AggregationFacts, Facts } from "./facts.ts";
 import { factsOn } from "./facts.ts";
 import { describeInterval } from "./tree/intervals.ts";
 import { hasBuckets, type Shape } from "./tree/shapes.ts";
@@ -23,7 +23,7 @@ export interface NodeEstimate {
   detail: string;
   /** Its buckets in the response, over all its parents. Metrics, pipelines and single buckets have none. */
   buckets: Bounds;
-  measured: FieldFacts | undefined;
+  measured: AggregationFacts;
   children: NodeEstimate[];
 }
 
@@ -34,13 +34,13 @@ export function breakdown({ roots }: Tree, facts: Facts): NodeEstimate[] {
   countBuckets(roots, TOP, "response", counting, (node, own) => most.set(node, own));
   const describe = (node: Aggregation, parent: Floor): NodeEstimate => {
     const { name, type, shape, children } = node;
-    const [floor, atMost] = [floorOf(node, parent, counting), most.get(node) ?? 0];
+    const [floor, atMost] = [floorOf(node, { ...parent, keepsAll: false }, counting), most.get(node) ?? 0];
     return {
       name,
       type,
       detail: detailOf(shape),
       buckets: { atLeast: hasBuckets(shape) ? Math.min(floor.all, atMost) : 0, atMost },
-      measured: factsOn(node, facts).field,
+      measured: factsOn(node, facts),
       children: children.map((child) => describe(child, floor)),
     };
   };

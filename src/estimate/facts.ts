@@ -1,51 +1,34 @@
 import { resolveSearch } from "../search/catalog.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Engine } from "../search/engine.ts";
-import type { Json } from "../search/json.ts";
 import type { Search } from "../search/search.ts";
 import type { Span } from "../search/spans.ts";
 import type { Aggregation, Tree } from "./tree/tree.ts";
 
-/** What the cluster said of an aggregation's source, over all the documents that could reach the aggregation. */
-export interface FieldFacts {
-  distinct: { atLeast: number; atMost: number };
-  /** How often a document can be put into a bucket: the values of all documents together, and of any one. */
-  values: number;
-  valuesPerDocument: number;
-  /** Every document has a value. */
-  isComplete: boolean;
+/** What some of the documents that reach an aggregation hold. All of them hold at least that. */
+export interface Seen {
+  distinct: number;
   span: Span;
-  /** The widest span within one index. */
-  widestIndex: number;
-  /** The aggregation sees exactly the measured documents, all in one parent bucket. */
-  isExact: boolean;
+  /** The shards that those documents are on. */
+  shards: number;
 }
 
-/** What the cluster said of an aggregation under some of its parent buckets, which all look alike. */
-export interface Row {
-  parents: number;
-  /** Keys that hold a document. */
-  keys: number;
-  leastKeys: number;
-  /** Buckets in the response of a sized aggregation. */
-  shown: number;
-  /** Of the span that a histogram covers; negative where it covers nothing. */
-  width: number;
-}
-
+/** Of an aggregation's source. The first five are upper bounds, over all the documents that could reach it. */
 export interface AggregationFacts {
-  readonly field?: FieldFacts;
-  readonly rows?: Row[];
-  /** The same, under the finer buckets that an automatic histogram above it starts from. */
-  readonly finerRows?: Row[];
-  /** Terms that can pad a parent bucket, at `min_doc_count: 0`. */
-  readonly padding?: number;
-  /** Keys of a histogram that hold a document, under any parent. */
+  readonly distinct?: number;
+  /** How often a document can be put into a bucket: the values of all documents together, and of any one. */
+  readonly values?: number;
+  readonly valuesPerDocument?: number;
+  readonly span?: Span;
+  /** Buckets that hold a document, over all its parents. */
   readonly occupied?: number;
-  /** Distinct keys that the shards send to the coordinating node. */
-  readonly candidates?: Json[];
-  /** Assumed: a shard meets no more keys than it returns. */
-  readonly meetsFewKeys?: boolean;
+  readonly seen?: Seen;
+  /** A lower bound on its buckets over all its parents, which holds where no `size` above it drops a key. */
+  readonly nested?: number;
+  /** As the engine reads them. */
+  readonly extendedBounds?: Span;
+  /** Assumed: a shard meets this many keys, or as many as it returns. */
+  readonly likelyKeys?: number;
 }
 
 /** What a count depends on, beside the aggregations themselves. */
@@ -80,13 +63,14 @@ export function withFacts(facts: Facts, additions: Additions): Facts {
 }
 
 const LIKELY_SHARDS = 5;
+const LIKELY_PER_SEEN = 4;
 
 /** For when no measurement is coming: likely values for what would else be unbounded, although it is seldom large. */
 export function withAssumptions({ all }: Tree, facts: Facts): Facts {
-  const unmeasured = all.filter((node) => node.shape.kind === "sized" && !factsOn(node, facts).field);
-  const shards = facts.shards === Infinity ? LIKELY_SHARDS : facts.shards;
-  return withFacts(
-    { ...facts, shards },
-    unmeasured.map((node) => [node, { meetsFewKeys: true }]),
-  );
+  const assumed = all.flatMap((node): Additions => {
+    const { distinct, seen } = factsOn(node, facts);
+    const isOpen = node.shape.kind === "sized" && distinct === undefined;
+    return isOpen ? [[node, { likelyKeys: LIKELY_PER_SEEN * (seen?.distinct ?? 0) }]] : [];
+  });
+  return withFacts({ ...facts, shards: facts.shards === Infinity ? LIKELY_SHARDS : facts.shards }, assumed);
 }

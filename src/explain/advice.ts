@@ -4,17 +4,21 @@ import { factsOn } from "../estimate/facts.ts";
 import { describeInterval } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath, lineage } from "../estimate/tree/tree.ts";
+import { probeCensus, sliceOf } from "../measure/census.ts";
 import { probeFields } from "../measure/fields.ts";
 import type { Probing } from "../measure/probe.ts";
-import { learn } from "../measure/probe.ts";
+import { ask, learn } from "../measure/probe.ts";
+import { matching } from "../measure/scope.ts";
 import { formatCount } from "../search/units.ts";
 
 const DEFAULT_SIZE = 10;
 
 /** Where a search may not answer what its author meant to ask. It changes no request. */
 export function* advise({ tree, evidence, policy }: Grounds): Probing<string[]> {
-  const isWorthAsking = policy.measure.enabled && tree.all.some(isSizeless);
-  const { facts } = yield* learn(evidence.facts, isWorthAsking ? [probeFields(tree)] : []);
+  const scope = policy.measure.enabled && tree.all.some(isSizeless) ? matching(tree.search) : undefined;
+  const [census] = yield* ask(scope ? [probeCensus(scope)] : []);
+  const sample = scope && census && (census.isFew ? scope : sliceOf(scope, census, policy.buckets.max));
+  const { facts } = yield* learn(evidence, sample ? probeFields(tree, sample, census.isFew ? "all" : "slice") : []);
   return tree.all.flatMap((node) => onMissingSize(node, facts) ?? onLoneDerivative(node) ?? []);
 }
 
@@ -22,9 +26,9 @@ const isSizeless = ({ type, params, shape }: Aggregation): boolean =>
   type === "terms" && params.size === undefined && shape.kind === "sized" && shape.mostKeys > DEFAULT_SIZE;
 
 function onMissingSize(node: Aggregation, facts: Facts): string | undefined {
-  const distinct = factsOn(node, facts).field?.distinct;
-  if (!isSizeless(node) || !distinct || distinct.atLeast <= DEFAULT_SIZE) return undefined;
-  const values = `${distinct.atLeast < distinct.atMost ? "about " : ""}${formatCount((distinct.atLeast + distinct.atMost) / 2)}`;
+  const { seen, distinct } = factsOn(node, facts);
+  if (!isSizeless(node) || !seen || seen.distinct <= DEFAULT_SIZE) return undefined;
+  const values = `${seen.distinct === distinct ? "" : "at least "}${formatCount(seen.distinct)}`;
   return `${describePath(lineage(node))} has no size, so it shows at most ${DEFAULT_SIZE} of ${values} values. Give it a size.`;
 }
 

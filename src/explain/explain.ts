@@ -3,7 +3,7 @@ import type { Headers } from "../config/caller.ts";
 import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
-import { decide } from "../decide.ts";
+import { decide, worstCaseOf } from "../decide.ts";
 import { type Probing, unanswered } from "../measure/probe.ts";
 import type { Cluster, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
@@ -61,7 +61,7 @@ async function explainSearch(search: Search, context: Context, measure: SendProb
   const complete = async <Result>(steps: Probing<Result>): Promise<Result> =>
     measure ? measure(watched(steps), context.policy.measure) : unanswered(steps);
 
-  const decision = await complete(decide(search, context));
+  const decision = worstCaseOf(await complete(decide(search, context)));
   const report = reportOn(search, context.policy, decision, await complete(advise(decision.grounds)));
   if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
   return report;

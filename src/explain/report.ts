@@ -2,7 +2,7 @@ import type { Decision } from "../decision.ts";
 import { breakdownOf, culpritNames } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
-import type { FieldFacts } from "../estimate/facts.ts";
+import type { AggregationFacts } from "../estimate/facts.ts";
 import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
 import type { Action, Policy } from "../search/policy.ts";
@@ -44,6 +44,8 @@ export interface EstimateReport {
 
 export interface SearchReport {
   action: Action;
+  /** Nothing proves it over budget, so `serve` would try it as it is. The rest of the report is the worst case. */
+  undecided: boolean;
   targets: readonly string[];
   policy: { name: string; mode: Policy["mode"]; maxBuckets: number; maxBucketsPerShard: number; maxMemory: number };
   estimate: EstimateReport;
@@ -73,6 +75,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   const { name, mode, buckets, memory } = policy;
   const report: SearchReport = {
     action: "pass",
+    undecided: decision.isUndecided && mode !== "off",
     targets: search.targets,
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
     estimate: totalsOf(estimate),
@@ -114,17 +117,20 @@ const totalsOf = ({ least, cost, perShard, memory }: Estimate): EstimateReport =
   memory: { atMost: countOf(memory) },
 });
 
-const measuredOf = ({ values, distinct, span }: FieldFacts): MeasuredReport => ({
-  values: countOf(values),
-  distinct: rangeOf(distinct),
-  ...(Number.isFinite(span.max - span.min) && span),
-});
+function measuredOf({ values, distinct, span, seen }: AggregationFacts): { measured?: MeasuredReport } {
+  if (!seen && !span && distinct === undefined) return {};
+  const counts = {
+    values: countOf(values ?? Infinity),
+    distinct: rangeOf({ atLeast: seen?.distinct ?? 0, atMost: distinct ?? Infinity }),
+  };
+  return { measured: { ...counts, ...(span && Number.isFinite(span.max - span.min) && span) } };
+}
 
 const treeOf = ({ name, type, detail, buckets, measured, children }: NodeEstimate): AggregationReport => ({
   name,
   type,
   detail,
   buckets: rangeOf(buckets),
-  ...(measured && { measured: measuredOf(measured) }),
+  ...measuredOf(measured),
   children: children.map(treeOf),
 });

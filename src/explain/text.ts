@@ -77,8 +77,11 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-const verdictRows = ({ action, changes, warnings, advice, error }: SearchReport): Row[] => [
+const verdictRows = ({ action, undecided, changes, warnings, advice, error }: SearchReport): Row[] => [
   ["Verdict", action],
+  ...(undecided
+    ? [["Undecided", "That is the worst case. The guard tries the search as it is, and acts only on proof."]]
+    : []),
   ...(error ? [["Reason", error.reason]] : []),
   ...changes.map(({ rule, description }) => ["Edit", `${description} (${rule})`]),
   ...warnings.map((warning) => ["Warning", warning]),

@@ -4,14 +4,15 @@ import type { Facts } from "../estimate/facts.ts";
 import { type Aggregation, AS_ASKED, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import type { Policy } from "../search/policy.ts";
-import type { Finding, Rule } from "./rule.ts";
+import { provedOver } from "./proved-over.ts";
+import type { Finding, Limit } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 import { tooManyShardBuckets } from "./too-many-shard-buckets.ts";
 import { tooMuchMemory } from "./too-much-memory.ts";
 import { unboundedBuckets } from "./unbounded-buckets.ts";
 
 // The caller is told of the first, so the more specific goes first.
-const RULES: readonly Rule[] = [unboundedBuckets, tooManyBuckets, tooManyShardBuckets, tooMuchMemory];
+const RULES: readonly Limit[] = [unboundedBuckets, tooManyBuckets, tooManyShardBuckets, tooMuchMemory];
 
 /** The first of the rules that the estimate breaks. */
 export function guard(estimate: Estimate, policy: Policy, rules = RULES): Finding | undefined {
@@ -24,7 +25,9 @@ export function guard(estimate: Estimate, policy: Policy, rules = RULES): Findin
 
 /** What a cap could not mend is the cause, but the caller knows the search by its figures as sent. */
 export const asSent = (left: Finding, sent: Estimate, policy: Policy): Finding =>
-  guard(sent, policy, left.rule === tooMuchMemory ? [tooMuchMemory] : RULES) ?? left;
+  left.rule === provedOver
+    ? left
+    : (guard(sent, policy, left.rule === tooMuchMemory ? [tooMuchMemory] : RULES) ?? left);
 
 /** From a root down to the aggregation that takes the most of what the rule limits. */
 export function culpritOf({ rule }: Finding, tree: Tree, facts: Facts): Aggregation[] {

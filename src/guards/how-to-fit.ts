@@ -1,35 +1,69 @@
 import { type Counting, withShapes } from "../estimate/count/counting.ts";
-import { valueSpan } from "../estimate/count/histogram-level.ts";
+import { filledSpan } from "../estimate/count/histogram-level.ts";
 import { overBudgetIn } from "../estimate/estimate.ts";
+import { factsOn } from "../estimate/facts.ts";
 import { describeInterval, widen } from "../estimate/tree/intervals.ts";
-import { filledSpan, widthOf } from "../estimate/tree/keys.ts";
-import { type Histogram, type Shape, type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
-import { type Aggregation, describePath, type Tree } from "../estimate/tree/tree.ts";
-import { factorOf, findLocks, withSize } from "../rewriters/knobs.ts";
-import { largestPassing } from "../search/numbers.ts";
+import { widthOf } from "../estimate/tree/keys.ts";
+import { type Histogram, type Shape, type Sized, shardSizeOf, sized } from "../estimate/tree/shapes.ts";
+import type { Shapes } from "../estimate/tree/tree.ts";
+import { type Aggregation, describePath, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { factorOf, withSize } from "../rewriters/knobs.ts";
+import { asksForAll, emptyExcess, findLocks } from "../rewriters/locks.ts";
+import { largestPassing, MAX_INT } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
 import { NOTHING } from "../search/spans.ts";
 import { formatDuration, SECOND } from "../search/units.ts";
 
-const FEWER = "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
+export const FEWER = "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
+/** Each one that is tried costs some dozens of estimates. */
+const MOST_TRIED = 4;
+const MOST_NAMED = 5;
+/** A size this much below what the response has room for would be a poor answer. */
+const MOST_WASTE = 10;
 
 type FitsAs = (shape: Shape) => boolean;
 
-/** One change to one aggregation of `path` with which the search fits. The two rules on buckets share it. */
+/** A change with which the search fits. The two rules on buckets share it. */
 export function howToFit(path: Aggregation[], tree: Tree, counting: Counting, policy: Policy): string {
-  const locks = policy.buckets.onExcess === "cap" ? findLocks(tree, policy) : undefined;
+  const padded = emptyExcess(tree, counting, policy);
+  if (padded.length > 0) {
+    const names =
+      padded.length > MOST_NAMED ? "every aggregation" : padded.map((node) => describePath([node])).join(" and ");
+    return `Only empty buckets are the excess: give ${names} min_doc_count: 1.`;
+  }
+  const fitsWith = (shapes: Shapes): boolean => !overBudgetIn(tree, withShapes(counting, shapes), policy);
+  const locks = policy.buckets.onExcess === "reject" ? undefined : findLocks(tree, policy);
   const byFactor = path.map((node) => ({ node, factor: factorOf(node, counting) })).sort((a, b) => b.factor - a.factor);
-  for (const { node, factor } of byFactor) {
+  for (const { node, factor } of byFactor.slice(0, MOST_TRIED)) {
     const { shape } = node;
-    const fitsAs: FitsAs = (other) => !overBudgetIn(tree, withShapes(counting, new Map([[node, other]])), policy);
-    const advice =
-      shape.kind === "histogram"
-        ? adviseInterval(shape, widthOf(filledSpan(shape, valueSpan(node, shape, counting.facts))), fitsAs)
-        : shape.kind === "sized" && adviseSize(describePath([node]), shape, factor, fitsAs);
+    const fitsAs: FitsAs = (other) => fitsWith(new Map([[node, other]]));
+    let advice: string | undefined;
+    if (shape.kind === "histogram") {
+      advice = adviseInterval(shape, widthOf(filledSpan(shape, factsOn(node, counting.facts))), fitsAs);
+    } else if (shape.kind === "sized") {
+      const wantsAll = path.findLast(asksForAll);
+      const page = largestPage(wantsAll ?? node, policy, fitsWith);
+      const isPoor =
+        page > 0 &&
+        (wantsAll !== undefined ||
+          !fitsAs(withSize({ ...shape, shardSize: undefined }, Math.ceil(Math.min(page, factor) / MOST_WASTE))));
+      advice = isPoor
+        ? `Page through ${describePath(lineage(wantsAll ?? node))} with a composite aggregation of size ${page} or less.`
+        : adviseSize(describePath([node]), shape, factor, fitsAs);
+    }
     const lock = locks?.get(node);
     if (advice) return lock ? `${advice} It was not capped, because ${lock}.` : advice;
   }
   return FEWER;
+}
+
+/** Of one `composite` that takes the place of a `terms` and of those above it. 0 where there can be none. */
+function largestPage(node: Aggregation, { buckets }: Policy, fitsWith: (shapes: Shapes) => boolean): number {
+  const levels = lineage(node).filter(({ type }) => type !== "filter");
+  if (levels.some(({ type }) => type !== "terms")) return 0;
+  const asPage = (size: number): Shapes =>
+    new Map(levels.map((level) => [level, sized({ size: level === node ? size : 1 })]));
+  return largestPassing(0, Math.min(buckets.max, MAX_INT), (size) => fitsWith(asPage(size)));
 }
 
 function adviseSize(name: string, shape: Sized, factor: number, fitsAs: FitsAs): string | undefined {
@@ -51,7 +85,15 @@ function adviseInterval(shape: Histogram, width: number, fitsAs: FitsAs): string
   if (!interval) return undefined;
   const advice = `Use an interval of ${describeInterval(interval)} or more`;
   if (!shape.isDate) return `${advice}.`;
-  const within = (seconds: number): Histogram => ({ ...shape, width: seconds * SECOND, extendedBounds: NOTHING });
+  const within = (seconds: number): Histogram => ({
+    ...shape,
+    width: seconds * SECOND,
+    extendedBounds: NOTHING,
+    hasUnreadBounds: false,
+  });
   const seconds = largestPassing(0, Math.ceil(Math.min(width, 1e15) / SECOND), (tried) => fitsAs(within(tried)));
-  return seconds > 0 ? `${advice}, or a range under ${formatDuration(seconds * SECOND)}.` : `${advice}.`;
+  const either = seconds > 0 ? `${advice}, or a range under ${formatDuration(seconds * SECOND)}.` : `${advice}.`;
+  return shape.extendedBounds.min < Infinity
+    ? `${either} If most buckets are empty, min_doc_count: 1 is enough.`
+    : either;
 }

@@ -13,12 +13,16 @@ export interface Finding {
 }
 
 export interface Rule {
-  /** What the rule limits, and the limit. It is broken where the first is above the second. */
-  check(estimate: Estimate, policy: Policy): [value: number, limit: number];
   /** Tells `tally` each aggregation's share of the value. The largest is the culprit. */
   weigh(tree: Tree, counting: Counting, tally: Tally): void;
   /** Names the culprit and the way out. `culprit` leads from a root down to it. */
   reject(finding: Finding, culprit: Aggregation[], tree: Tree, counting: Counting, policy: Policy): GuardError;
+}
+
+/** A rule that an estimate can break. */
+export interface Limit extends Rule {
+  /** What it limits, and the limit. It is broken where the first is above the second. */
+  check(estimate: Estimate, policy: Policy): [value: number, limit: number];
 }
 
 export const policyAllows = ({ name }: Policy): string => `policy ${JSON.stringify(name)} allows`;

@@ -4,10 +4,11 @@ import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
 import { howToFit } from "./how-to-fit.ts";
-import { policyAllows, type Rule } from "./rule.ts";
+import type { Limit } from "./rule.ts";
+import { policyAllows } from "./rule.ts";
 
 /** Over-budget searches fail late, after every shard has done the work. */
-export const tooManyBuckets: Rule = {
+export const tooManyBuckets: Limit = {
   check: ({ cost }, { buckets }) => [cost, buckets.max],
   weigh: ({ roots }, counting, tally) => countBuckets(roots, TOP, "response", counting, tally),
   reject({ value, limit }, culprit, tree, counting, policy) {

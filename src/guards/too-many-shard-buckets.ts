@@ -4,10 +4,11 @@ import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
 import { howToFit } from "./how-to-fit.ts";
-import { policyAllows, type Rule } from "./rule.ts";
+import type { Limit } from "./rule.ts";
+import { policyAllows } from "./rule.ts";
 
 /** A small answer can hide a huge `shard_size`, which only a memory breaker would stop. */
-export const tooManyShardBuckets: Rule = {
+export const tooManyShardBuckets: Limit = {
   check: ({ perShard }, { buckets }) => [perShard, buckets.maxPerShard],
   weigh: ({ roots }, counting, tally) => countBuckets(roots, TOP, "shard", counting, tally),
   reject({ value, limit }, culprit, tree, counting, policy) {

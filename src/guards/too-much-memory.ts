@@ -3,10 +3,11 @@ import { TOP } from "../estimate/count/parents.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatBytes } from "../search/units.ts";
-import { policyAllows, type Rule } from "./rule.ts";
+import type { Limit } from "./rule.ts";
+import { policyAllows } from "./rule.ts";
 
 /** Sketches fill a breaker that every search on the node shares. */
-export const tooMuchMemory: Rule = {
+export const tooMuchMemory: Limit = {
   check: ({ memory }, policy) => [memory, policy.memory.max],
   weigh: ({ roots }, counting, tally) => countMemory(roots, TOP, counting, tally),
   reject({ value, limit }, culprit, _tree, _counting, policy) {

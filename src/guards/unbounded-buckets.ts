@@ -1,21 +1,28 @@
+import { leastKeys } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
-import { policyAllows, type Rule } from "./rule.ts";
+import type { Limit } from "./rule.ts";
+import { policyAllows } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 
 /** One outlier in the data is enough for a histogram to fill the heap with empty buckets. */
-export const unboundedBuckets: Rule = {
+export const unboundedBuckets: Limit = {
   check: ({ cost }, { buckets }) => [cost === Infinity ? cost : 0, buckets.max],
   weigh: tooManyBuckets.weigh,
   reject({ limit }, culprit, _tree, _counting, policy) {
     const excess = `${describePath(culprit)} could build any number of buckets`;
     const allowed = `${policyAllows(policy)} ${formatCount(limit)}`;
-    return new GuardError("unbounded-buckets", `${excess}; ${allowed}. ${howToBound(culprit.at(-1))}`, limit);
+    return new GuardError("unbounded-buckets", `${excess}; ${allowed}. ${howToBound(culprit.at(-1), limit)}`, limit);
   },
 };
 
-function howToBound(node: Aggregation | undefined): string {
+function howToBound(node: Aggregation | undefined, limit: number): string {
+  if (node?.shape.kind === "histogram" && node.shape.hasUnreadBounds)
+    return "Give its extended_bounds as numbers, in epoch milliseconds.";
+  if (node?.shape.kind === "histogram" && leastKeys(node.shape, node.shape.extendedBounds) > limit) {
+    return "Its extended_bounds alone are over that: set min_doc_count: 1, or narrow them and the query's range.";
+  }
   if (node?.shape.kind === "histogram")
     return "Give the query a range with both ends on its field, or set hard_bounds.";
   return node?.type === "rare_terms" ? "List the terms in include." : "Narrow the query.";

@@ -1,54 +1,34 @@
-import type { Additions, FieldFacts } from "../estimate/facts.ts";
-import { withFacts } from "../estimate/facts.ts";
-import { widthOf } from "../estimate/tree/keys.ts";
+import { type Additions, type AggregationFacts, withFacts } from "../estimate/facts.ts";
+import { isChooser } from "../estimate/tree/shapes.ts";
 import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
-import { asList, asObject, type JsonObject, stringify } from "../search/json.ts";
+import { asObject, type JsonObject, stringify } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
-import { EVERYTHING, NOTHING } from "../search/spans.ts";
-import type { Lesson } from "./probe.ts";
-import { child, DOCUMENTS, OWN_NAME, type Probe, probeOf, readCount, readReply } from "./probe.ts";
-import {
-  distinctOf,
-  FINE,
-  followsTime,
-  readDistinct,
-  readSpan,
-  readValue,
-  sourcesOf,
-  spanOf,
-  USUAL,
-  valueCountOf,
-} from "./sources.ts";
+import { NOTHING } from "../search/spans.ts";
+import { type Lesson, type Probe, readCount } from "./probe.ts";
+import { lessonOf, type Scope } from "./scope.ts";
+import { distinctOf, FINE, readDistinct, readSpan, readValue, sourcesOf, spanOf, USUAL } from "./sources.ts";
 
 /** Each source takes a sketch on every shard, so a search of many gets coarser counts, and then none. */
 const MOST_FINE_NODES = 16;
 const MOST_NODES = 500;
-const LARGEST_INDICES = 10;
 
-const NO_DOCUMENTS: FieldFacts = {
-  distinct: { atLeast: 0, atMost: 0 },
-  values: 0,
-  valuesPerDocument: 0,
-  isComplete: false,
-  span: NOTHING,
-  widestIndex: 0,
-  isExact: true,
-};
+const DOCUMENTS = { documents: { filter: { match_all: {} } } };
+const NO_DOCUMENTS: AggregationFacts = { distinct: 0, values: 0, valuesPerDocument: 0, span: NOTHING };
 
-/** It chooses documents the same way under every bucket above it, so one count under it covers them all. */
-export const isChooser = ({ shape }: Aggregation): boolean => shape.kind === "single" && shape.documents !== "sample";
+const choosersOf = (node: Aggregation): Aggregation[] => lineage(node).filter(({ shape }) => isChooser(shape));
 
-const choosersOf = (node: Aggregation): Aggregation[] => lineage(node).filter(isChooser);
-
-/** The first measurement: each field's distinct values, number of values, minimum and maximum, and the shards. */
-export function probeFields({ search, all }: Tree): Probe<Lesson> {
-  const nodes = all.filter((node) => sourcesOf(node).length > 0).slice(0, MOST_NODES);
-  const precision = nodes.length <= MOST_FINE_NODES ? FINE : USUAL;
+/** Each field's distinct values, minimum and maximum. All the documents give upper bounds, and a slice only lower. */
+export function probeFields({ all }: Tree, scope: Scope, extent: "all" | "slice"): Probe<Lesson>[] {
+  // `global` would read whole indices for what is meant to be a slice.
+  const isInReach = (node: Aggregation): boolean =>
+    extent === "all" || lineage(node).every(({ type }) => type !== "global");
+  const nodes = all.filter((node) => sourcesOf(node).length > 0 && isInReach(node)).slice(0, MOST_NODES);
+  const precision = extent === "all" && nodes.length <= MOST_FINE_NODES ? FINE : USUAL;
   const names = new Map<unknown, string>();
   const nameOf = (thing: unknown): string =>
     names.get(thing) ?? (names.set(thing, `n${names.size}`).get(thing) as string);
 
-  const aggs: JsonObject = {};
+  const aggs: JsonObject = { ...DOCUMENTS };
   for (const node of nodes) {
     let holder = aggs;
     for (const chooser of choosersOf(node)) {
@@ -58,61 +38,62 @@ export function probeFields({ search, all }: Tree): Probe<Lesson> {
     }
     for (const source of sourcesOf(node)) {
       const name = nameOf(stringify(source));
-      holder[`${name}values`] = valueCountOf(source);
-      if (node.shape.kind === "metric") continue;
-      // `missing` takes no script.
-      if (source.script === undefined && source.missing === undefined)
-        holder[`${name}missing`] = { missing: { field: source.field } };
-      if (node.shape.kind === "histogram" || followsTime(node)) Object.assign(holder, spanOf(source, name));
-      if (followsTime(node))
-        holder[`${name}indices`] = { terms: { field: "_index", size: LARGEST_INDICES }, aggs: spanOf(source, name) };
+      if (node.shape.kind === "histogram") Object.assign(holder, spanOf(source, name));
       if (node.shape.kind === "sized") holder[`${name}distinct`] = distinctOf(source, precision);
+      if (extent === "slice") continue;
+      holder[`${name}values`] = { value_count: source };
+      // `missing` takes no script.
+      const mayLack = source.script === undefined && source.missing === undefined;
+      if (mayLack) holder[`${name}missing`] = { missing: { field: source.field } };
     }
   }
 
-  function readFacts(node: Aggregation, aggregations: JsonObject, drift: number): FieldFacts {
-    const holder = choosersOf(node).reduce((outer, chooser) => child(outer, nameOf(chooser)), aggregations);
-    const documents = readCount(child(holder, OWN_NAME).doc_count);
-    const { shape } = node;
-    const hasSpan = shape.kind === "histogram" || followsTime(node);
-    const isExact = lineage(node).length === choosersOf(node).length + 1;
-    const each = sourcesOf(node).map((source): FieldFacts => {
-      const name = nameOf(stringify(source));
-      const values = readValue(holder, `${name}values`);
-      const lacking = `${name}missing` in holder ? readCount(child(holder, `${name}missing`).doc_count) : undefined;
-      const indices = asList(child(holder, `${name}indices`).buckets);
-      const withValue = source.script !== undefined ? 1 : documents - (lacking ?? 0);
-      return {
-        distinct:
-          shape.kind === "sized" ? readDistinct(holder, `${name}distinct`, precision) : { atLeast: 0, atMost: values },
-        values,
-        valuesPerDocument: Math.max(1, values - withValue + 1),
-        isComplete: lacking === 0,
-        span: hasSpan ? readSpan(holder, name, shape.kind === "histogram" && !shape.isDate ? 0 : drift) : EVERYTHING,
-        widestIndex: followsTime(node)
-          ? Math.max(0, ...indices.map((index) => widthOf(readSpan(asObject(index), name, 0))))
-          : Infinity,
-        isExact,
-      };
-    });
-    return each.reduce(combined);
+  function readSource(
+    { shape }: Aggregation,
+    source: JsonObject,
+    holder: JsonObject,
+    shards: number,
+  ): AggregationFacts {
+    const name = nameOf(stringify(source));
+    const distinct = shape.kind === "sized" ? readDistinct(holder, `${name}distinct`, precision) : undefined;
+    const span = shape.kind === "histogram" ? readSpan(holder, name) : undefined;
+    const seen = { distinct: distinct?.min ?? 0, span: span ?? NOTHING, shards: Math.max(1, shards) };
+    if (extent === "slice") return { seen };
+    const values = readValue(holder, `${name}values`);
+    const lacking = readCount(asObject(holder[`${name}missing`]).doc_count ?? 0);
+    const withValue = source.script !== undefined ? 1 : readCount(asObject(holder.documents).doc_count) - lacking;
+    return {
+      seen,
+      distinct: distinct?.max ?? values,
+      values,
+      valuesPerDocument: Math.max(1, values - withValue + 1),
+      span,
+    };
   }
 
-  return probeOf(search, aggs, (reply, drift) => {
-    const { shards, aggregations } = readReply(reply);
-    const fields: Additions = nodes.map((node) => [
-      node,
-      { field: aggregations ? readFacts(node, aggregations, drift) : NO_DOCUMENTS },
-    ]);
-    return (facts) => withFacts({ ...facts, shards }, fields);
-  });
+  if (nodes.length === 0) return [];
+  return [
+    lessonOf(scope, aggs, ({ shards, aggregations, isWhole }) => {
+      const additions: Additions = nodes.map((node) => {
+        if (!aggregations) return [node, extent === "all" ? NO_DOCUMENTS : {}];
+        const holder = choosersOf(node).reduce((outer, chooser) => asObject(outer[nameOf(chooser)]), aggregations);
+        const known = sourcesOf(node)
+          .map((source) => readSource(node, source, holder, shards))
+          .reduce(combined);
+        return [node, isWhole ? known : { ...known, seen: undefined }];
+      });
+      return (facts) => withFacts(facts, additions);
+    }),
+  ];
 }
 
 /** The keys of `multi_terms` are the combinations of its sources' values. */
-const combined = (a: FieldFacts, b: FieldFacts): FieldFacts => ({
-  ...a,
-  distinct: { atLeast: 0, atMost: times(a.distinct.atMost, b.distinct.atMost) },
-  values: Math.min(times(a.values, b.valuesPerDocument), times(b.values, a.valuesPerDocument)),
-  valuesPerDocument: times(a.valuesPerDocument, b.valuesPerDocument),
-  isComplete: a.isComplete && b.isComplete,
-});
+function combined(a: AggregationFacts, b: AggregationFacts): AggregationFacts {
+  const product = (x = Infinity, y = Infinity): number => times(x, y);
+  if (a.values === undefined) return {};
+  return {
+    distinct: product(a.distinct, b.distinct),
+    values: Math.min(product(a.values, b.valuesPerDocument), product(b.values, a.valuesPerDocument)),
+    valuesPerDocument: product(a.valuesPerDocument, b.valuesPerDocument),
+  };
+}

@@ -1,49 +1,39 @@
-import { countingOf } from "../estimate/count/counting.ts";
-import { levelOf } from "../estimate/count/level.ts";
-import { TOP } from "../estimate/count/parents.ts";
-import type { Facts } from "../estimate/facts.ts";
-import { factsOn, withFacts } from "../estimate/facts.ts";
-import { changesDocuments } from "../estimate/tree/shapes.ts";
-import type { Tree } from "../estimate/tree/tree.ts";
-import { type Aggregation, AS_ASKED, lineage } from "../estimate/tree/tree.ts";
-import type { Context } from "../search/context.ts";
-import { bucketsOf } from "./plan.ts";
-import type { Lesson } from "./probe.ts";
-import { child, type Probe, probeOf, readReply } from "./probe.ts";
+import { type Facts, withFacts } from "../estimate/facts.ts";
+import { type Aggregation, lineage } from "../estimate/tree/tree.ts";
+import type { JsonObject } from "../search/json.ts";
+import type { Lesson, Probe } from "./probe.ts";
+import { filtered, lessonOf, type Scope } from "./scope.ts";
+import { bucketsIn } from "./sources.ts";
 
-const MOST_HISTOGRAMS = 4;
+const MOST_NODES = 4;
+const LARGEST_PAGE = 10_000;
+
+/** A source takes no `missing` value, and only for dates an offset. */
+function compositeSource({ type, params }: Aggregation): JsonObject | undefined {
+  const { field, script, value_type, missing, interval, fixed_interval, calendar_interval, time_zone, offset } = params;
+  const source = { field, script, value_type };
+  if (type === "terms") return { terms: { ...source, missing_bucket: missing !== undefined } };
+  if (missing !== undefined) return undefined;
+  if (type === "histogram") return offset === undefined ? { histogram: { ...source, interval } } : undefined;
+  const dates = { ...source, interval, fixed_interval, calendar_interval, time_zone, offset };
+  return type === "date_histogram" ? { date_histogram: dates } : undefined;
+}
 
 /**
- * Documents that come in bursts fill far fewer buckets than their number and their span allow.
+ * Fields that go together, and values that come in bursts, fill far fewer buckets than their counts allow.
  * A `composite` page counts those buckets, and cannot grow past its size.
  */
-export function probeOccupied({ search, all }: Tree, facts: Facts, { policy }: Context): Probe<Lesson>[] {
-  const size = Math.min(policy.buckets.max, policy.buckets.maxPerShard, facts.engineLimit);
-  const isWorthCounting = (node: Aggregation): boolean => {
-    const [{ shape }, measured] = [node, factsOn(node, facts)];
-    if (shape.kind !== "histogram" || shape.minDocCount === 0 || measured.occupied !== undefined) return false;
-    const seesOwnDocuments = !lineage(node).some((above) => changesDocuments(above.shape));
-    const isUncounted = !measured.rows?.some(({ leastKeys }) => leastKeys > 0);
-    // A composite source takes no `missing` value, and only for dates an offset.
-    const isExpressible = shape.source.missing === undefined && (shape.isDate || shape.offset === 0);
-    return (
-      seesOwnDocuments &&
-      isUncounted &&
-      isExpressible &&
-      levelOf(node, TOP, "response", countingOf(facts, AS_ASKED)).all > 100
-    );
-  };
-
-  return all
-    .filter(isWorthCounting)
-    .slice(0, MOST_HISTOGRAMS)
-    .map((node) => {
-      const { field, script, value_type, interval, fixed_interval, calendar_interval, time_zone, offset } = node.params;
-      const source = { field, script, value_type, interval, fixed_interval, calendar_interval, time_zone };
-      const keys = { [node.type]: node.type === "histogram" ? source : { ...source, offset } };
-      return probeOf(search, { page: { composite: { size, sources: [{ keys }] } } }, (reply) => {
-        const { length } = bucketsOf(node, child(readReply(reply).aggregations ?? {}, "page"));
-        return (known) => withFacts(known, [[node, { occupied: length < size ? length : Infinity }]]);
-      });
+export function probeOccupied(nodes: readonly Aggregation[], scope: Scope, facts: Facts): Probe<Lesson>[] {
+  const size = Math.min(LARGEST_PAGE, facts.engineLimit);
+  return nodes.slice(0, MOST_NODES).flatMap((node) => {
+    const path = lineage(node);
+    const levels = path.filter(({ type }) => type !== "filter").map(compositeSource);
+    if (levels.includes(undefined)) return [];
+    const filters = path.filter(({ type }) => type === "filter").map(({ params }) => params);
+    const aggs = { page: { composite: { size, sources: levels.map((source, at) => ({ [`s${at}`]: source })) } } };
+    return lessonOf(filtered(scope, filters), aggs, ({ aggregations }) => {
+      const { length } = bucketsIn(aggregations, "page");
+      return (known) => withFacts(known, length < size ? [[node, { occupied: length }]] : []);
     });
+  });
 }

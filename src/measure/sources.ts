@@ -1,8 +1,11 @@
 import { sourceOf } from "../estimate/tree/reader.ts";
-import type { Aggregation } from "../estimate/tree/tree.ts";
-import { asObject, type JsonObject } from "../search/json.ts";
+import { changesDocuments } from "../estimate/tree/shapes.ts";
+import { type Aggregation, lineage } from "../estimate/tree/tree.ts";
+import { asList, asObject, asString, type JsonObject } from "../search/json.ts";
+import { toNumber } from "../search/numbers.ts";
+import { isRuntimeField, type Search } from "../search/search.ts";
 import type { Span } from "../search/spans.ts";
-import { child, readCount, readExtreme } from "./probe.ts";
+import { readCount, UnusableReply } from "./probe.ts";
 
 /** Where the values come from that decide an aggregation's cost. Empty where no such count helps. */
 export function sourcesOf({ shape, params }: Aggregation): JsonObject[] {
@@ -14,38 +17,37 @@ export function sourcesOf({ shape, params }: Aggregation): JsonObject[] {
   return sources.map((source) => (source.missing === undefined ? source : { ...source, format: params.format }));
 }
 
-/** An automatic histogram, whose buckets follow from the span of its values. */
-export const followsTime = ({ shape }: Aggregation): boolean => shape.kind === "sized" && shape.losers === "merged";
+/** The field, where the index itself knows all of the aggregation's values without reading a document. */
+export function indexedField(node: Aggregation, search: Search): string | undefined {
+  const [{ field, script, missing } = {}, another] = sourcesOf(node);
+  const isNested = lineage(node).some(({ type, shape }) => changesDocuments(shape) && type !== "global");
+  const name = asString(field);
+  const isComputed = script !== undefined || missing !== undefined || isRuntimeField(search, name);
+  return another || isNested || isComputed ? undefined : name;
+}
 
 export interface Precision {
   threshold: number;
   /** Over three standard errors of HyperLogLog++ at this threshold. */
   error: number;
+  /** Fewer values than this are counted exactly. */
+  exactBelow: number;
 }
 
-export const FINE: Precision = { threshold: 40_000, error: 0.01 };
-export const USUAL: Precision = { threshold: 3000, error: 0.03 };
-export const COARSE: Precision = { threshold: 100, error: 0.15 };
+export const FINE: Precision = { threshold: 40_000, error: 0.01, exactBelow: 1000 };
+export const USUAL: Precision = { threshold: 3000, error: 0.03, exactBelow: 1000 };
+export const COARSE: Precision = { threshold: 100, error: 0.15, exactBelow: 64 };
 
 export const distinctOf = ({ format, ...source }: JsonObject, { threshold }: Precision): JsonObject => ({
   cardinality: { ...source, precision_threshold: threshold },
 });
 
-export const valueCountOf = (source: JsonObject): JsonObject => ({ value_count: source });
+export const readValue = (holder: JsonObject, name: string): number => readCount(asObject(holder[name]).value);
 
-export const readValue = (holder: JsonObject, name: string): number => readCount(child(holder, name).value);
-
-/** A few dozen values are counted exactly at any precision. */
-const EXACT_BELOW = 64;
-
-export function readDistinct(
-  holder: JsonObject,
-  name: string,
-  { error }: Precision,
-): { atLeast: number; atMost: number } {
+export function readDistinct(holder: JsonObject, name: string, precision: Precision): Span {
   const count = readValue(holder, name);
-  const margin = count < EXACT_BELOW ? 0 : Math.ceil(count * error);
-  return { atLeast: count - margin, atMost: count + margin };
+  const margin = count < precision.exactBelow ? 0 : Math.ceil(count * precision.error);
+  return { min: count - margin, max: count + margin };
 }
 
 export const spanOf = (source: JsonObject, prefix: string): JsonObject => ({
@@ -53,9 +55,19 @@ export const spanOf = (source: JsonObject, prefix: string): JsonObject => ({
   [`${prefix}max`]: { max: source },
 });
 
-export function readSpan(holder: JsonObject, prefix: string, slack: number): Span {
-  return {
-    min: readExtreme(asObject(holder[`${prefix}min`]), Infinity) - slack,
-    max: readExtreme(asObject(holder[`${prefix}max`]), -Infinity) + slack,
+/** Over no documents both ends are null. */
+export function readSpan(holder: JsonObject, prefix: string): Span {
+  const read = (end: string, ofNothing: number): number => {
+    const { value } = asObject(holder[prefix + end]);
+    const extreme = value === null ? ofNothing : toNumber(value);
+    if (extreme === undefined) throw new UnusableReply("the answer lacks a minimum or a maximum");
+    return extreme;
   };
+  return { min: read("min", Infinity), max: read("max", -Infinity) };
+}
+
+export function bucketsIn(holder: JsonObject | undefined, name: string): JsonObject[] {
+  const buckets = holder ? asObject(holder[name]).buckets : [];
+  if (buckets === undefined) throw new UnusableReply("the answer lacks buckets");
+  return asList(buckets).map(asObject);
 }

@@ -1,10 +1,13 @@
 import type { Refusal } from "../cluster/probes/send-probe.ts";
+import type { Decision } from "../decision.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";
+import type { Policy } from "../search/policy.ts";
 import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { formatInteger } from "../search/units.ts";
 import type { RawHeaders } from "./http/headers.ts";
+import type { Trial } from "./trial.ts";
 import { warningHeader } from "./warning.ts";
 
 /** A decision once the policy's mode is applied: what to do, and what to tell the caller. */
@@ -13,6 +16,7 @@ export type AppliedDecision = {
   notes: readonly string[];
   /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
   refusal?: Refusal;
+  trial?: Trial | undefined;
 } & (
   | { action: "pass" | "would-rewrite" | "would-reject" }
   | { action: "rewrite"; search: Search }
@@ -20,6 +24,18 @@ export type AppliedDecision = {
 );
 
 export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes">;
+
+export function applied(decision: Decision, { mode }: Policy, trial: Trial | undefined): AppliedDecision {
+  const cost = decision.estimate.cost;
+  if (mode === "observe") {
+    return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [], trial };
+  }
+  if (decision.action === "reject") return { action: "reject", cost, notes: decision.warnings, error: decision.error };
+  if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings, trial };
+  const told = decision.changes.filter(({ isPrecaution }) => !isPrecaution);
+  const notes = [...told.map(({ description }) => description), ...decision.warnings];
+  return { action: "rewrite", cost, notes, search: decision.search, trial };
+}
 
 export function decisionHeaders({ action, cost, notes }: Summary, engine: Engine): RawHeaders {
   const headers = ["x-bucketguard-action", action, "x-bucketguard-estimate", formatInteger(cost)];

@@ -1,9 +1,10 @@
 import { splitTargets } from "../search/targets.ts";
+import { deliverPoll, polledDecision } from "./endpoints/async-search.ts";
 import type { Inspection } from "./endpoints/inspection.ts";
 import { inspectMsearch } from "./endpoints/msearch.ts";
 import { type Endpoint, findRoute } from "./endpoints/routes.ts";
 import { inspectSearch } from "./endpoints/search.ts";
-import { sniffing } from "./endpoints/sniffing.ts";
+import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
 import { readBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { relay } from "./http/relay.ts";
@@ -13,6 +14,7 @@ import type { Services } from "./services.ts";
 
 const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Promise<void>> = {
   search: inspectSearch,
+  "async-search": inspectSearch,
   msearch: inspectMsearch,
   template: inspectSearch,
   "msearch-template": inspectMsearch,
@@ -25,7 +27,10 @@ export function handle(exchange: Exchange<Services>): void {
   const { request, response, url, services } = exchange;
   const route = findRoute(request.method as string, url, services.cluster.facts.engine, request.headers.accept);
   if (!route) {
-    relay(exchange, sniffing(exchange));
+    const polled = polledDecision(exchange);
+    if (polled) deliverPoll(exchange, polled).catch((error) => fail(exchange, error));
+    else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
+    else relay(exchange);
     return;
   }
   readBody(exchange, async (body) => {

@@ -1,4 +1,5 @@
 import { STATUS_CODES } from "node:http";
+import type { Identity } from "../cluster/probes/identity.ts";
 import { identityOf } from "../cluster/probes/identity.ts";
 import type { SendProbes } from "../cluster/probes/prober.ts";
 import { errorIn, type Refusal } from "../cluster/probes/send-probe.ts";
@@ -7,20 +8,28 @@ import { headersToCaller, headersToCluster, type RawHeaders, withHeaders } from 
 import type { Services } from "./services.ts";
 
 const CALLER_LEFT = new Error("the caller has left");
-const measures = new WeakMap<Exchange<Services>, SendProbes>();
+const probers = new WeakMap<Exchange<Services>, SendProbes>();
+
+const identities = new WeakMap<Exchange, Identity>();
+
+export function identityFor(exchange: Exchange): Identity {
+  const identity = identities.get(exchange) ?? identityOf(headersToCluster(exchange.request.rawHeaders), exchange.url);
+  identities.set(exchange, identity);
+  return identity;
+}
 
 /** Made when the first search of a request needs it, and shared by the rest. */
 export function proberFor(exchange: Exchange<Services>): SendProbes {
-  let measure = measures.get(exchange);
-  if (!measure) {
-    const { request, response, url, services } = exchange;
+  let prober = probers.get(exchange);
+  if (!prober) {
+    const { response, services } = exchange;
     const caller = new AbortController();
-    measure = services.prober.forRequest(identityOf(headersToCluster(request.rawHeaders), url), caller.signal);
+    prober = services.prober.forRequest(identityFor(exchange), caller.signal);
     if (response.destroyed) caller.abort(CALLER_LEFT);
     else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
-    measures.set(exchange, measure);
+    probers.set(exchange, prober);
   }
-  return measure;
+  return prober;
 }
 
 /** Gives the caller what the cluster told its probe. */

@@ -4,6 +4,7 @@ import type { Logger } from "pino";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
+import { Recall } from "../cluster/probes/recall.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
 import { Decisions } from "../telemetry/decisions.ts";
@@ -11,6 +12,7 @@ import { FaultLog } from "../telemetry/fault-log.ts";
 import { Metrics } from "../telemetry/metrics.ts";
 import { RecentDecisions } from "../telemetry/recent-decisions.ts";
 import { UpstreamLog } from "../telemetry/upstream-log.ts";
+import { AsyncSearches } from "./async-searches.ts";
 import { Buffers } from "./http/buffers.ts";
 import { Deadlines } from "./http/deadlines.ts";
 
@@ -28,6 +30,8 @@ export interface Services {
   upstream: Upstream;
   cluster: ClusterWatcher;
   prober: Prober;
+  recall: Recall;
+  asyncSearches: AsyncSearches;
   buffers: Buffers;
   deadlines: Deadlines;
   /** Replaces `config`, once the indices have been listed for it: an alias could otherwise dodge a new policy. */
@@ -62,6 +66,8 @@ export function startServices(config: Config, log: Logger): Services {
     upstream,
     cluster,
     prober: new Prober(upstream, upstreamLog),
+    recall: new Recall(),
+    asyncSearches: new AsyncSearches(),
     buffers: new Buffers(),
     deadlines,
     async reconfigure(next) {

@@ -2,7 +2,7 @@ import type { SendProbes } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/send-probe.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
-import { decide } from "../decide.ts";
+import { decide, worstCaseOf } from "../decide.ts";
 import type { Decision } from "../decision.ts";
 import type { Probing } from "../measure/probe.ts";
 import { unanswered } from "../measure/probe.ts";
@@ -64,7 +64,7 @@ async function judge({ search, headers, sentAt }: Recorded, options: ReplayOptio
 function judgeUnmeasured(search: Search, context: Context): Judged {
   const steps = decide(search, context);
   const first = steps.next();
-  return { decision: unanswered(steps, first), isUnmeasured: !first.done };
+  return { decision: worstCaseOf(unanswered(steps, first)), isUnmeasured: !first.done };
 }
 
 function judgeMeasured(search: Search, context: Context, measure: SendProbes): Promise<Judged> {
@@ -76,7 +76,7 @@ function judgeMeasured(search: Search, context: Context, measure: SendProbes): P
       isUnmeasured ||= readings.includes(undefined);
       step = steps.next(readings);
     }
-    return { decision: step.value, isUnmeasured };
+    return { decision: worstCaseOf(step.value), isUnmeasured };
   }
   return measure(watched(decide(search, context)), context.policy.measure);
 }

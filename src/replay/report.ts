@@ -9,6 +9,8 @@ export interface Counts {
   reject: number;
   /** Of those, the verdicts that lack a measurement which `serve` would have made. */
   unmeasured: number;
+  /** The searches that `serve` would try as they are, and that count here by their worst case. */
+  undecided: number;
   /** And the searches that a slow log holds without the ends of a range. */
   rangeLost: number;
 }

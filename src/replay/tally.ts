@@ -24,7 +24,7 @@ interface Group extends Weight {
   heaviest: Omit<FingerprintReport, keyof Counts | "fingerprint">;
 }
 
-const noCounts = (): Counts => ({ pass: 0, rewrite: 0, reject: 0, unmeasured: 0, rangeLost: 0 });
+const noCounts = (): Counts => ({ pass: 0, rewrite: 0, reject: 0, unmeasured: 0, undecided: 0, rangeLost: 0 });
 
 /** Two unbounded costs give NaN, which is a tie. */
 const heavierFirst = (a: Weight, b: Weight): number => +b.isTouched - +a.isTouched || b.cost - a.cost || 0;
@@ -47,6 +47,7 @@ export class Tally {
     for (const counts of [this.#totals, group.counts]) {
       counts[action] += recorded.times;
       if (outcome.isUnmeasured) counts.unmeasured += recorded.times;
+      if (outcome.decision?.isUndecided) counts.undecided += recorded.times;
       if (recorded.hasLostRange) counts.rangeLost += recorded.times;
     }
     if (this.#groups.size >= 2 * MOST_FINGERPRINTS) this.#groups = new Map(this.#heaviest());

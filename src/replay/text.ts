@@ -17,12 +17,18 @@ export function formatReplay(report: ReplayReport, hadCluster: boolean): string 
   ];
   const parts = [
     table(totals),
+    formatUndecided(report),
     formatUnmeasured(report, hadCluster),
     formatRangeLost(report),
     formatHeaviest(report),
     formatUnreadable(report),
   ];
   return `${parts.filter(Boolean).join("\n\n")}\n`;
+}
+
+function formatUndecided({ undecided }: ReplayReport): string {
+  if (undecided === 0) return "";
+  return `Undecided searches: ${formatCount(undecided)}. They count by their worst case, but serve tries them as they are.`;
 }
 
 function formatUnmeasured({ unmeasured }: ReplayReport, hadCluster: boolean): string {

@@ -3,11 +3,12 @@ import { type Counting, countingOf, withShapes } from "../estimate/count/countin
 import { TOP } from "../estimate/count/parents.ts";
 import { overBudgetIn } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { type Shape, type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
+import { isOpenEnded, type Shape, type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
 import { type Aggregation, reshaped, type Shapes, shapeOf, type Tree } from "../estimate/tree/tree.ts";
 import { largestPassing } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
-import { factorOf, findLocks, smaller, withSize } from "./knobs.ts";
+import { factorOf, smaller, withSize } from "./knobs.ts";
+import { emptyExcess, findLocks } from "./locks.ts";
 
 /** Gives `shapes` with the changes, if the search then fits. */
 type Attempt = (shapes: Shapes, changes: (readonly [Aggregation, Shape])[]) => Shapes | undefined;
@@ -22,6 +23,8 @@ const MOST_SINGLE_TRIES = 16;
 export function capBuckets(tree: Tree, facts: Facts, before: Shapes, policy: Policy): Shapes {
   const counting = countingOf(facts, before);
   if (!overBudgetIn(tree, counting, policy)) return before;
+  // Wider buckets would merge the few that hold data, to make room for gaps that nobody asked for.
+  if (emptyExcess(tree, counting, policy).some(({ shape }) => isOpenEnded(shape))) return before;
   const attempt: Attempt = (shapes, changes) => {
     const tried = reshaped(shapes, changes);
     return overBudgetIn(tree, withShapes(counting, tried), policy) ? undefined : tried;

@@ -20,7 +20,7 @@ export function fitToData({ all }: Tree, facts: Facts, shapes: Shapes, policy: P
   if (!policy.sizes.fitToData) return shapes;
   const fitted = all.flatMap((node) => {
     const shape = shapeOf(node, shapes);
-    const size = usualShardSize(factsOn(node, facts).field?.distinct.atMost ?? Infinity);
+    const size = usualShardSize(factsOn(node, facts).distinct ?? Infinity);
     return isWorthFitting(shape) && size < shape.size ? [[node, { ...shape, size }] as const] : [];
   });
   return reshaped(shapes, fitted);

@@ -1,63 +1,17 @@
 import type { Counting } from "../estimate/count/counting.ts";
-import { valueSpan } from "../estimate/count/histogram-level.ts";
+import { filledSpan } from "../estimate/count/histogram-level.ts";
 import { levelOf } from "../estimate/count/level.ts";
 import { TOP } from "../estimate/count/parents.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { namesAtStartOf } from "../estimate/tree/families/terms.ts";
+import { factsOn } from "../estimate/facts.ts";
 import { widen } from "../estimate/tree/intervals.ts";
-import { filledSpan, mostKeys } from "../estimate/tree/keys.ts";
+import { mostKeys } from "../estimate/tree/keys.ts";
 import type { Histogram, Shape, Sized } from "../estimate/tree/shapes.ts";
-import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
+import type { Aggregation } from "../estimate/tree/tree.ts";
 import { shapeOf } from "../estimate/tree/tree.ts";
-import { asList, isObject } from "../search/json.ts";
-import type { Policy } from "../search/policy.ts";
 
 const LEAST_SIZE = 10;
 const LEAST_TIME_BUCKETS = 20;
-
-/** The aggregations that must not shrink, each with the reason. */
-export function findLocks({ roots, all }: Tree, policy: Policy): Map<Aggregation, string> {
-  const locks = new Map<Aggregation, string>();
-  const byName = new Map<readonly Aggregation[], Map<string, Aggregation>>();
-  const named = (nodes: readonly Aggregation[], step: string): Aggregation | undefined => {
-    const known = byName.get(nodes) ?? new Map(nodes.map((node) => [node.name, node]));
-    byName.set(nodes, known);
-    return namesAtStartOf(step)
-      .map((name) => known.get(name))
-      .find(Boolean);
-  };
-
-  for (const node of all) {
-    const { shape, parent, type } = node;
-    if (shape.kind === "pipeline") {
-      const reason = `${type} would give another result`;
-      if (shape.selects && parent) locks.set(parent, reason);
-      for (let above = parent; above && shape.needsInterval; above = above.parent) {
-        if (hasInterval(above.shape)) locks.set(above, reason);
-      }
-      const paths = node.params.buckets_path;
-      for (const path of isObject(paths) ? Object.values(paths) : asList(paths)) {
-        let nodes: readonly Aggregation[] = parent?.children ?? roots;
-        for (const step of String(path).split(">")) {
-          const found = named(nodes, step);
-          if (!found) break;
-          locks.set(found, reason);
-          nodes = found.children;
-        }
-      }
-    } else if (type === "composite" && !policy.buckets.shrinkPages) {
-      locks.set(node, "a smaller page could lose data unseen (buckets.shrinkPages)");
-    } else if (hasInterval(shape) && !policy.buckets.widenIntervals) {
-      locks.set(node, "buckets.widenIntervals is off");
-    } else if (shape.kind === "histogram" && shape.minDocCount > 1) {
-      locks.set(node, "min_doc_count would keep other buckets");
-    }
-  }
-  return locks;
-}
-
-const hasInterval = (shape: Shape): boolean =>
-  shape.kind === "histogram" || (shape.kind === "sized" && shape.sizeKey === "buckets");
 
 /** By how much an aggregation multiplies its parent's buckets. */
 export function factorOf(node: Aggregation, counting: Counting): number {
@@ -73,7 +27,7 @@ function wider(node: Aggregation, shape: Histogram, facts: Facts): Histogram | u
   const interval = widen(shape.interval, shape.isDate);
   if (!interval) return undefined;
   const widened = { ...shape, interval };
-  const keys = mostKeys(widened, filledSpan(shape, valueSpan(node, shape, facts)));
+  const keys = mostKeys(widened, filledSpan(shape, factsOn(node, facts)));
   return keys >= LEAST_TIME_BUCKETS && keys < Infinity ? widened : undefined;
 }
 

@@ -37,19 +37,6 @@ export function applyEdits(text: string, edits: readonly Edit[]): string {
   return result + text.slice(copied);
 }
 
-/** Where the members of the object or array under `key` of the top-level object lie. */
-export function locate(text: string, key: string): (Extent & { members: Extent[] }) | undefined {
-  const scanner = createScanner(text, true);
-  scanner.scan();
-  let members: Member[] = [];
-  const found = readMembers(text, scanner, (name) => {
-    if (name !== key) return false;
-    members = readMembers(text, scanner, () => false);
-    return true;
-  }).find((member) => member.key === key);
-  return found && { start: found.valueStart, end: found.end, members };
-}
-
 function spliceContainer(text: string, scanner: JSONScanner, edits: readonly Edit[], depth: number, out: Splice[]) {
   const opening = scanner.getPosition();
   const here = new Map<string | number | undefined, Edit>();

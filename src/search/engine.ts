@@ -6,6 +6,8 @@ export interface Engine {
   counts: "shard" | "candidates" | "winners";
   /** Counts a histogram's empty buckets a second time, in whole blocks of 10,000. */
   recountsEmpty: boolean;
+  /** Counts a histogram's empty buckets while it builds them, so that the limit stops it in time. */
+  stopsAtEmpty: boolean;
   defaultMaxBuckets: number;
   /** The `_tier` clause that is safe and skips most: excluding the tiers, naming the others, or none at all. */
   tierClause: "exclude" | "others" | "none";
@@ -20,6 +22,7 @@ export const UNKNOWN_ENGINE: Engine = {
   version: "0.0.0",
   counts: "winners",
   recountsEmpty: false,
+  stopsAtEmpty: false,
   defaultMaxBuckets: 65_535,
   tierClause: "exclude",
   hasTypes: false,
@@ -39,6 +42,7 @@ export function parseEngine(text: string): Engine | undefined {
       major,
       counts: "candidates",
       recountsEmpty: false,
+      stopsAtEmpty: false,
       defaultMaxBuckets: 65_535,
       tierClause: "none",
       hasTypes: major < 2,
@@ -54,6 +58,7 @@ export function parseEngine(text: string): Engine | undefined {
     major,
     counts: since(7, 14) ? "winners" : since(7, 9) ? "candidates" : "shard",
     recountsEmpty: since(8, 0),
+    stopsAtEmpty: since(7, 17),
     defaultMaxBuckets: since(7, 13) ? 65_536 : since(7, 9) ? 65_535 : 10_000,
     tierClause: everyIndexHasTier ? "others" : since(7, 13) ? "exclude" : "none",
     hasTypes: major < 8,

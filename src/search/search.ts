@@ -97,3 +97,7 @@ function rangesOrAbsent({ body }: Search): Json[] {
   // An aggregation's `missing` gives the other documents a value, which may lie anywhere.
   return ranges.length > 0 && stringify(body[aggregationsKey(body)] ?? null).includes('"missing":') ? [] : ranges;
 }
+
+/** Whether the search itself defines the field, with a script. */
+export const isRuntimeField = ({ body }: Search, field: string | undefined): boolean =>
+  field !== undefined && [body.runtime_mappings, body.derived].some((fields) => Object.hasOwn(asObject(fields), field));

@@ -1,6 +1,7 @@
 import { readDate } from "./dates.ts";
 import { asList, asString, isObject, type Json, type JsonObject } from "./json.ts";
 import { toBoolean, toInteger, toNumber } from "./numbers.ts";
+import { SECOND } from "./units.ts";
 import { readZone } from "./zones.ts";
 
 /** Both ends are inclusive. A span whose `min` is above its `max` holds nothing. */
@@ -103,5 +104,8 @@ export function numberSpan(range: JsonObject, now: number): Span {
   const [min, max] = [toNumber(lower), toNumber(upper)];
   const isDate =
     range.format !== undefined || (lower != null && min === undefined) || (upper != null && max === undefined);
-  return isDate ? dateSpan(range, now) : { min: min ?? -Infinity, max: max ?? Infinity };
+  if (isDate) return dateSpan(range, now);
+  // On a date that is mapped as `epoch_second`, the range is in seconds.
+  const mayBeSeconds = max !== undefined && max >= 1e9 && max < 4e9 && (min ?? 0) >= 1e8;
+  return { min: min ?? -Infinity, max: mayBeSeconds ? (max + 1) * SECOND : (max ?? Infinity) };
 }

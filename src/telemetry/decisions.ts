@@ -27,14 +27,21 @@ export class Decisions {
     this.#recent = recent;
   }
 
-  decided(request: IncomingMessage, action: Action, policy: Policy, search: Search, decision: Decision): void {
+  decided(
+    request: IncomingMessage,
+    action: Action,
+    policy: Policy,
+    search: Search,
+    decision: Decision,
+    isOnTrial = false,
+  ): void {
     const { cost } = decision.estimate;
     for (const type of decision.grounds.tree.unknownTypes) this.#log.unknownType(type);
-    this.#metrics.estimated(cost);
     if (decision.action === "pass") {
-      this.#metrics.passed(policy.name);
+      if (!isOnTrial) this.passed(policy, cost);
       return;
     }
+    this.#metrics.estimated(cost);
     const rules = rulesOf(decision);
     const record: DecisionRecord = {
       action,
@@ -49,6 +56,11 @@ export class Decisions {
     this.#recent.add(record, () => culpritOf(decision));
     if (decision.action === "reject") this.#log.rejected(record, decision.error);
     else this.#log.rewritten(record, decision);
+  }
+
+  passed(policy: Policy, cost: number): void {
+    this.#metrics.estimated(cost);
+    this.#metrics.passed(policy.name);
   }
 
   /** Such a search has no shape, so the id of its error stands for a fingerprint. */

@@ -51,6 +51,13 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly #trials = new Counter({
+    name: "bucketguard_trials_total",
+    help: "Searches whose reply showed whether they were within the budget.",
+    labelNames: ["result"],
+    registers: [this.registry],
+  });
+
   readonly #upstreamErrors = new Counter({
     name: "bucketguard_upstream_errors_total",
     help: "Requests that the cluster did not answer, or not to the end.",
@@ -85,6 +92,7 @@ export class Metrics {
     // Prometheus sees no increase in a series that is born at 1.
     for (const result of PROBE_RESULTS) this.#measurements.inc({ result }, 0);
     for (const result of ["success", "failure"]) this.#reloads.inc({ result }, 0);
+    for (const result of ["held", "over"]) this.#trials.inc({ result }, 0);
     this.#lastReload.set(1);
   }
 
@@ -113,6 +121,10 @@ export class Metrics {
 
   measured(result: ProbeOutcome["result"]): void {
     this.#measurements.inc({ result });
+  }
+
+  tried(result: "held" | "over"): void {
+    this.#trials.inc({ result });
   }
 
   unanswered(): void {

@@ -24,7 +24,7 @@ test.for([
   [{ categorize_text: {} }, 10],
   [{ frequent_items: { size: 4 } }, 4],
   [{ composite: {} }, 10],
-  [{ time_series: {} }, 10_000],
+  [{ time_series: {} }, 65_536],
   [{ ip_prefix: { prefix_length: 8 } }, 256],
   [{ geohash_grid: {} }, 10_000],
   [{ geohash_grid: { precision: 2 } }, 1024],

@@ -2,40 +2,31 @@ import { expect, test } from "vitest";
 import type { SendProbes } from "../../src/cluster/probes/prober.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
+import { unanswered } from "../../src/measure/probe.ts";
+import { answered } from "../support/probes.ts";
 import { between, every, MAX_INT, nest, terms } from "../support/searches.ts";
 
-/** A cluster of 1,000 documents, whose every field has `distinct` values. Without that, it never answers. */
+/** Without `distinct`, it never answers. */
 const clusterOf =
   (distinct?: number): SendProbes =>
-  async (steps) => {
-    let step = steps.next();
-    while (!step.done) {
-      const readings = step.value.map(({ body, read }) => {
-        if (distinct === undefined) return undefined;
-        const facts = Object.keys(body.aggs ?? {}).map((name) => [
-          name,
-          { value: name.endsWith("distinct") ? distinct : 1000, doc_count: name === "documents" ? 1000 : 0 },
-        ]);
-        return read({ timed_out: false, _shards: { total: 1 }, aggregations: Object.fromEntries(facts) }, 0);
-      });
-      step = steps.next(readings);
-    }
-    return step.value;
-  };
+  async (steps) =>
+    distinct === undefined ? unanswered(steps) : answered(steps, { distinct }).result;
 
 const reportOn = async (body, options = {}) => (await explain(body, options)).searches[0];
 
 test("the report holds what was measured", async () => {
   expect(await reportOn({ aggs: nest(terms("host", MAX_INT)) }, { measure: clusterOf(7) })).toMatchObject({
     action: "pass",
+    undecided: false,
     aggregations: [{ measured: { values: 1000, distinct: { atLeast: 7, atMost: 7 } } }],
     warnings: [],
   });
 });
 
 test("the report says when measuring failed", async () => {
-  expect(await reportOn({ aggs: nest(terms("host", MAX_INT)) }, { measure: clusterOf() })).toMatchObject({
+  expect(await reportOn({ aggs: nest(terms("host", 100_000)) }, { measure: clusterOf() })).toMatchObject({
     action: "rewrite",
+    undecided: true,
     warnings: [expect.stringContaining("worst case"), expect.stringContaining("measurement failed")],
   });
 });

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decide } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide.ts";
 import { estimate } from "../../src/estimate/estimate.ts";
 import { TYPES } from "../../src/estimate/tree/types.ts";
 import { rejection } from "../../src/guards/guards.ts";
@@ -114,7 +114,7 @@ test("deciding changes nothing that it is given, and neither does any step", () 
     fc.property(bodies, situations, (body, options) => {
       const { search, context } = frozen(situation(body, options));
       const { policy } = context;
-      const { tree, evidence } = frozen(unanswered(decide(search, context)).grounds);
+      const { tree, evidence } = frozen(worstCaseOf(unanswered(decide(search, context))).grounds);
       const clamped = frozen(revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy)));
       if (!evidence.finding) return;
       const draft = frozen(cap(tree, evidence.facts, clamped, policy));

@@ -1,6 +1,6 @@
 import { parseConfig } from "../../src/config/load.ts";
 import { policyFor } from "../../src/config/policies.ts";
-import { decide } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide.ts";
 import { unanswered } from "../../src/measure/probe.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../../src/search/engine.ts";
 import { parseDocument } from "../../src/search/json.ts";
@@ -44,8 +44,8 @@ export function situation(body, options = {}) {
   return { search, context: { policy, cluster, now: NOW } };
 }
 
-/** The decision with no cluster to ask. */
+/** The worst case, as there is no cluster to ask. */
 export function judge(body, options = {}) {
   const { search, context } = situation(body, options);
-  return unanswered(decide(search, context));
+  return worstCaseOf(unanswered(decide(search, context)));
 }

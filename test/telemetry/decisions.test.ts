@@ -1,7 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { pino } from "pino";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { decide } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide.ts";
+import { unanswered } from "../../src/measure/probe.ts";
 import { HOUR, SECOND } from "../../src/search/units.ts";
 import { Decisions } from "../../src/telemetry/decisions.ts";
 import { Metrics } from "../../src/telemetry/metrics.ts";
@@ -58,7 +59,7 @@ describe("over time", () => {
     function send(user: string, field = "host", size = 1e6, onExcess = "reject") {
       const body = { aggs: { [field]: terms(field, size) } };
       const { search, context } = situation(body, { defaults: { buckets: { onExcess } }, targets: [field] });
-      const decision = decide(search, context);
+      const decision = worstCaseOf(unanswered(decide(search, context)));
       const request = { headers: basic(user), socket: { remoteAddress: "192.0.2.1" } } as IncomingMessage;
       decisions.decided(request, decision.action, context.policy, search, decision);
     }

@@ -10,7 +10,7 @@ import { drawTree } from "./tree.ts";
 
 const NOT_MEASURED =
   "This page reads no data, so these are upper bounds from the search alone. " +
-  "Where measuring is on, the guard asks the cluster as the caller, and may find that less is needed. " +
+  "The guard itself changes a search only once a measurement or the engine proves it over budget. " +
   "Policies that match a user or a header are not applied here.";
 
 /** `sent` holds the searches that the report is on, in its order. */
@@ -47,8 +47,9 @@ function drawSearch(search: SearchReport, sent: Search | undefined, scope: strin
   );
 }
 
-function summaryOf({ action, policy, culprit }: SearchReport): string {
+function summaryOf({ action, undecided, policy, culprit }: SearchReport): string {
   if (policy.mode === "off") return "Not inspected: the policy is off";
+  if (undecided) return "At worst: it is undecided, so the guard measures it and tries it first";
   if (action === "pass") return "Forwarded as it is";
   if (action === "reject") return "Never reaches the cluster";
   if (action === "rewrite") return culprit.length > 0 ? "Capped to fit the budget" : "Edited, then forwarded";

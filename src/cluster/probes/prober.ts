@@ -1,27 +1,23 @@
+import { hash } from "node:crypto";
 import { setMaxListeners } from "node:events";
-import type { Probing } from "../../measure/probe.ts";
-import { type Probe, UnusableReply } from "../../measure/probe.ts";
+import { LRUCache } from "lru-cache";
+import { isPartial, type Probe, type Probing, UnusableReply } from "../../measure/probe.ts";
 import { GuardError } from "../../search/errors.ts";
 import { parseDocument } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
-import { SECOND } from "../../search/units.ts";
 import { failureCode, type Upstream } from "../nodes/upstream.ts";
 import { Flights } from "./flights.ts";
 import type { Identity } from "./identity.ts";
-import { ProbeCache } from "./probe-cache.ts";
-import { keyOf, type ProbeKey } from "./probe-key.ts";
 import { Refusal, sendProbe } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
 
+/** There is no limit over all requests: it would let one caller's slow probes hold up another's. */
 const PROBES_PER_REQUEST = 8;
-const PROBES_PER_PROCESS = 32;
-const REPLY_CACHE_BYTES = 32 * 2 ** 20;
-const FAILURE_CACHE_BYTES = 2 ** 20;
+const CACHE_BYTES = 16 * 2 ** 20;
 const STALE_TTLS = 10;
-const REMEMBER_FAILURE_FOR = 30 * SECOND;
 
 /**
- * Makes the measurements that one search asks for, and gives its result. `first` is a step already taken.
+ * Sends the probes that one search asks for, and gives its result. `first` is a step already taken.
  * Fails with a `Refusal` where the cluster refuses the caller.
  */
 export type SendProbes = <Result>(
@@ -54,14 +50,16 @@ interface Errand {
 const TIMED_OUT = new UnusableReply("no answer within measure.timeout");
 const ABANDONED = new Error("nobody waits for the measurement");
 
-/** Sends probes as their callers, and remembers the replies. */
+/** Sends probes as their callers, and keeps the replies that can serve again. */
 export class Prober {
   readonly #upstream: Upstream;
   readonly #log: ProbeLog;
-  readonly #replies = new ProbeCache(REPLY_CACHE_BYTES);
-  readonly #failures = new ProbeCache(FAILURE_CACHE_BYTES);
   readonly #flights = new Flights<string>();
-  readonly #slots = new Slots(PROBES_PER_PROCESS);
+  /** As text, whose cost is known. Parsed, a reply takes several times as much. */
+  readonly #replies = new LRUCache<string, { text: string; at: number }>({
+    maxSize: CACHE_BYTES,
+    sizeCalculation: ({ text }) => 512 + 2 * text.length,
+  });
 
   constructor(upstream: Upstream, log: ProbeLog) {
     this.#upstream = upstream;
@@ -89,7 +87,7 @@ export class Prober {
       try {
         let step = first;
         while (!step.done && !ending) {
-          const readings = await Promise.all(step.value.map((probe) => this.#measure(probe, errand)));
+          const readings = await Promise.all(step.value.map((probe) => this.#read(probe, errand)));
           if (!ending) step = steps.next(readings);
         }
         if (!step.done) throw ending;
@@ -106,66 +104,35 @@ export class Prober {
     };
   }
 
-  async #measure(probe: Probe, errand: Errand): Promise<unknown> {
-    const { identity, slots, settings, signal } = errand;
+  async #read(probe: Probe, { identity, slots, settings, signal }: Errand): Promise<unknown> {
     const startedAt = Date.now();
-    const key = keyOf(identity.key, probe, startedAt);
-    let outcome: ProbeOutcome = { result: "refused" };
+    const key = hash("sha256", JSON.stringify([identity.key, probe.targets, probe.params, probe.body]), "base64");
+    const kept = (reach: number): string | undefined => {
+      const reply = this.#replies.get(key);
+      return reply && Math.abs(Date.now() - reply.at) < reach ? reply.text : undefined;
+    };
+    let outcome: ProbeOutcome = { result: "cached" };
+    const send = (): Promise<string> => {
+      outcome = { result: "measured" };
+      return this.#flights.join(key, signal, (lastLeft) => sendProbe(this.#upstream, probe, identity, lastLeft));
+    };
     try {
-      const recall = (): unknown => this.#recall(probe, key, settings.ttl);
-      let result: ProbeOutcome["result"] = "cached";
-      const askAnew = (): Promise<unknown> => {
-        result = "measured";
-        return this.#ask(probe, key, errand);
-      };
-      // An equal probe may be answered while this one waits for its turn.
-      const reading = recall() ?? (await slots.run(signal, async () => recall() ?? askAnew()));
-      outcome = { result };
+      // An equal probe may be answered while this one waits for its slot.
+      const text = kept(settings.ttl) ?? (await slots.run(signal, async () => kept(settings.ttl) ?? send()));
+      const reply = parseDocument(text).body;
+      const reading = probe.read(reply);
+      if (isPartial(reply)) outcome = { result: "failed", reason: "the answer is partial" };
+      if (outcome.result === "measured" && probe.isReusable) this.#replies.set(key, { text, at: startedAt });
       return reading;
     } catch (error) {
+      outcome = { result: error instanceof Refusal ? "refused" : "abandoned" };
       if (error instanceof Refusal) throw error;
-      const stale = error === ABANDONED ? undefined : this.#recall(probe, key, STALE_TTLS * settings.ttl);
-      outcome =
-        error === ABANDONED ? { result: "abandoned" } : { result: stale ? "stale" : "failed", reason: reasonOf(error) };
-      return stale;
+      if (error === ABANDONED) return undefined;
+      const stale = kept(STALE_TTLS * settings.ttl);
+      outcome = { result: stale ? "stale" : "failed", reason: reasonOf(error) };
+      return stale === undefined ? undefined : probe.read(parseDocument(stale).body);
     } finally {
       this.#log.probeEnded(probe.targets, outcome, Date.now() - startedAt);
-    }
-  }
-
-  #recall(probe: Probe, key: ProbeKey, reach: number): unknown {
-    const recalled = this.#replies.recall(key, reach, Date.now());
-    try {
-      return recalled && probe.read(parseDocument(recalled.text).body, recalled.drift);
-    } catch {
-      // Another search, with the same probe, needed less of this reply.
-      return undefined;
-    }
-  }
-
-  async #ask(probe: Probe, key: ProbeKey, { identity, settings, signal }: Errand): Promise<unknown> {
-    const askedAt = Date.now();
-    const failure = this.#failures.recall(key, Math.min(settings.ttl, REMEMBER_FAILURE_FOR), askedAt);
-    if (failure) throw new UnusableReply(failure.text);
-
-    let sentAt = Infinity;
-    const send = (lastLeft: AbortSignal): Promise<string> =>
-      this.#slots.run(lastLeft, () => {
-        sentAt = Date.now();
-        return sendProbe(this.#upstream, probe, identity, lastLeft);
-      });
-    try {
-      const text = await this.#flights.join(key.hash + key.windows.map(({ from, to }) => [from, to]), signal, send);
-      const reading = probe.read(parseDocument(text).body, 0);
-      this.#replies.keep(key, text, askedAt);
-      return reading;
-    } catch (error) {
-      // A quick failure is cheap to try again, and a probe that started late has not had its chance.
-      const wasCostly = Date.now() - sentAt >= settings.timeout / 2;
-      if (wasCostly && error !== ABANDONED && !(error instanceof Refusal)) {
-        this.#failures.keep(key, reasonOf(error), Date.now());
-      }
-      throw error;
     }
   }
 }

@@ -5,6 +5,9 @@ import { formatBytes } from "../../search/units.ts";
 import type { Identity } from "./identity.ts";
 
 const MOST_REPLY_BYTES = 8 * 2 ** 20;
+const SYNTAX_ERRORS = new Set(["parsing_exception", "x_content_parse_exception", "named_object_not_found_exception"]);
+
+const typeOf = (error: Json | undefined): string => asString(asObject(error).type) ?? "";
 
 /** The cluster will not serve this caller, or lacks what the search names. It would tell the search the same. */
 export class Refusal extends Error {
@@ -12,6 +15,8 @@ export class Refusal extends Error {
   /** Names and values in turn. */
   readonly headers: string[];
   readonly body: Buffer;
+  /** It could not parse the query. */
+  readonly isSyntax: boolean;
 
   constructor(status: number, headers: Dispatcher.ResponseData["headers"], body: Buffer) {
     super(describeFailure(status, body));
@@ -20,13 +25,14 @@ export class Refusal extends Error {
       [values].flat().flatMap((value) => [name, value]),
     );
     this.body = body;
+    this.isSyntax = status === 400 && SYNTAX_ERRORS.has(typeOf(errorIn(body)));
   }
 }
 
 /** Gives the text of a 200. Aborting closes the connection, which makes the engine cancel the search. */
 export async function sendProbe(
   node: Dispatcher,
-  { targets, params, body }: Probe,
+  { targets, params, body, vets }: Probe,
   identity: Identity,
   signal: AbortSignal,
 ): Promise<string> {
@@ -42,7 +48,10 @@ export async function sendProbe(
   const bytes = await readBounded(reply.body);
   const status = reply.statusCode;
   if (status === 200) return bytes.toString();
-  if (![401, 403, 404].includes(status)) throw new UnusableReply(describeFailure(status, bytes));
+  const type = typeOf(errorIn(bytes));
+  const isMalformed =
+    vets && status === 400 && (SYNTAX_ERRORS.has(type) || type === "search_phase_execution_exception");
+  if (!isMalformed && ![401, 403, 404].includes(status)) throw new UnusableReply(describeFailure(status, bytes));
   if (identity.credentials === "signed") throw new UnusableReply(`status ${status}, as a probe cannot be signed`);
   throw new Refusal(status, reply.headers, bytes);
 }
@@ -70,6 +79,6 @@ export function errorIn(body: Buffer): Json | undefined {
 /** Names the error's type but not its reason, which quotes the query. */
 function describeFailure(status: number, body: Buffer): string {
   const error = asObject(errorIn(body));
-  const type = asString(asObject(asList(error.root_cause)[0] ?? error).type) ?? "";
+  const type = typeOf(asList(error.root_cause)[0] ?? error);
   return /^[a-z_]{1,64}$/.test(type) ? `status ${status}, ${type}` : `status ${status}`;
 }

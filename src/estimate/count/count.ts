@@ -57,7 +57,7 @@ export function countMemory(nodes: Nodes, parent: Level, counting: Counting, tal
     const shape = shapeOf(node, counting.shapes);
     if (shape.kind === "metric" && shape.sketch) {
       const { bytes, precision, grows } = shape.sketch;
-      const values = grows ? times(parent.copies, factsOn(node, counting.facts).field?.values ?? Infinity) : Infinity;
+      const values = grows ? times(parent.copies, factsOn(node, counting.facts).values ?? Infinity) : Infinity;
       const own = Math.min(
         times(parent.filled, bytes(precision)),
         parent.filled * EMPTY_DIGEST_BYTES + values * CENTROID_BYTES,

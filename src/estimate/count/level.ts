@@ -4,7 +4,7 @@ import { type Aggregation, shapeOf } from "../tree/tree.ts";
 import type { Counting } from "./counting.ts";
 import { histogramLevel } from "./histogram-level.ts";
 import type { Level, Stage } from "./parents.ts";
-import { mergedLevel, sizedLevel } from "./sized-level.ts";
+import { sizedLevel } from "./sized-level.ts";
 
 /** Enough for each stage of one estimate, and for those of the next. */
 const KEPT_LEVELS = 12;
@@ -26,7 +26,7 @@ export function levelOf(node: Aggregation, parent: Level, stage: Stage, counting
 function countLevel(node: Aggregation, shape: Shape, parent: Level, stage: Stage, counting: Counting): Level {
   switch (shape.kind) {
     case "sized":
-      return (shape.losers === "merged" ? mergedLevel : sizedLevel)(node, shape, parent, stage, counting.facts);
+      return sizedLevel(node, shape, parent, stage, counting.facts);
     case "histogram":
       return histogramLevel(node, shape, parent, stage, counting);
     case "fixed": {

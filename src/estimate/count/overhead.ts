@@ -1,13 +1,11 @@
 import type { Facts } from "../facts.ts";
-import { hasBuckets, type Sized } from "../tree/shapes.ts";
+import { fillsGaps, hasBuckets, type Sized } from "../tree/shapes.ts";
 import type { Aggregation } from "../tree/tree.ts";
 import { shapeOf } from "../tree/tree.ts";
-import { MOST_PASSES } from "./auto-dates.ts";
 import { countBuckets } from "./count.ts";
 import type { Counting } from "./counting.ts";
 import { levelOf } from "./level.ts";
 import type { Level } from "./parents.ts";
-import { levelOfPass } from "./sized-level.ts";
 
 type Nodes = readonly Aggregation[];
 
@@ -29,7 +27,7 @@ export const countOverhead = (roots: Nodes, top: Level, counting: Counting): num
  * Take terms(10) > 100 buckets, where the shards send 40 distinct keys. Elasticsearch 7.14 and later pick the ten
  * first, and count 10 + 10 × 100. OpenSearch builds all 40, and reaches 10 + 40 × 100 before it drops the losers.
  */
-export const countsLosers = ({ losers, orderedBy }: Sized, { engine }: Facts): boolean =>
+const countsLosers = ({ losers, orderedBy }: Sized, { engine }: Facts): boolean =>
   losers === "by-engine"
     ? engine.counts !== "winners" || orderedBy.length > 0
     : losers === "one-by-one" || losers === "kept";
@@ -39,7 +37,7 @@ export const countsLosers = ({ losers, orderedBy }: Sized, { engine }: Facts): b
  *
  * - A geo grid of size 10 whose shards send 40 cells, with 100 buckets in each, keeps the 30 × 100 of its losers.
  * - A histogram that may have gaps builds the children of one empty bucket: 3 more for a `range` of 3 under it.
- * - An `auto_date_histogram` of 30 over a day collects 24 hours, and counts their children twice as it merges them.
+ * - An `auto_date_histogram` of 10 over 4 days collects 97 hours, and counts their children twice as it merges them.
  */
 function countLasting(nodes: Nodes, parent: Level, counting: Counting): number {
   let total = 0;
@@ -49,19 +47,19 @@ function countLasting(nodes: Nodes, parent: Level, counting: Counting): number {
       continue;
     let level = levelOf(node, parent, "response", counting);
     if (hasBuckets(shape)) total += level.recounted;
-    if (
-      (shape.kind === "histogram" && shape.minDocCount === 0) ||
-      (shape.kind === "sized" && shape.losers === "merged")
-    ) {
+    if (fillsGaps(shape)) {
       // It builds the children of one empty bucket, whether or not it has a gap to fill.
-      total += returned(children, { ...parent, filled: 0, copies: 0, rows: undefined }, counting);
+      total += returned(children, { ...parent, filled: 0, copies: 0 }, counting);
     }
     if (shape.kind === "sized" && shape.losers === "merged") {
-      const passes = Array.from({ length: MOST_PASSES }, (_, pass) =>
-        levelOfPass(node, shape, parent, pass, counting.facts),
-      );
-      for (const pass of passes) total += returned(children, pass, counting);
-      level = [level, ...passes].reduce(together);
+      const finer = levelOf(node, parent, "candidates", counting);
+      total += 2 * returned(children, finer, counting);
+      level = {
+        ...level,
+        all: level.all + 2 * finer.all,
+        filled: level.filled + 2 * finer.filled,
+        copies: level.copies + 2 * finer.copies,
+      };
     } else if (shape.kind === "sized" && countsLosers(shape, counting.facts)) {
       const candidates = levelOf(node, parent, "candidates", counting);
       if (shape.losers === "kept")
@@ -72,13 +70,6 @@ function countLasting(nodes: Nodes, parent: Level, counting: Counting): number {
   }
   return total;
 }
-
-const together = (a: Level, b: Level): Level => ({
-  ...a,
-  all: a.all + b.all,
-  filled: a.filled + b.filled,
-  copies: a.copies + b.copies,
-});
 
 /**
  * The most that is counted at one moment and then taken back, so that only the largest sibling matters. For

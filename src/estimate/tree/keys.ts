@@ -47,9 +47,3 @@ export function withinHardBounds({ hardBounds }: Histogram, span: Span): Span {
   const clamp = (value: number): number => Math.min(Math.max(value, hardBounds.min), hardBounds.max);
   return { min: clamp(span.min), max: clamp(span.max) };
 }
-
-/** The span that gets a bucket for every key, empty or not. */
-export function filledSpan({ extendedBounds }: Histogram, values: Span): Span {
-  if (values.min > values.max) return extendedBounds;
-  return { min: Math.min(values.min, extendedBounds.min), max: Math.max(values.max, extendedBounds.max) };
-}

@@ -43,13 +43,13 @@ export interface Sized {
   mostKeys: number;
   /** The product of their distinct values bounds the keys. Undefined where nothing of the kind does. */
   sources: JsonObject[] | undefined;
-  /** Every distinct value of its one source is a key. */
+  /** Every distinct value of its one source is a key, up to `size`. */
   isPlain: boolean;
   minDocCount: number;
   /** Names of the children that decide the order, and so are computed for every key. */
   orderedBy: string[];
-  /** At a smaller size it returns some of the same keys. Shards' partial counts make most orders less steady. */
-  keepsWinners: boolean;
+  /** The keys with the most documents come first. */
+  isByCount: boolean;
   /** Computes all its children for every key that a shard meets, not only for the best. */
   collectsAll: boolean;
 }
@@ -69,8 +69,11 @@ export interface Histogram {
   /** The span is relative to a `now` that the engine will read a moment after us. */
   isMoving: boolean;
   hardBounds: Span;
+  hasHardBounds: boolean;
   /** Either end may be absent: an infinite `min`, or a `max` of minus infinity. */
   extendedBounds: Span;
+  /** Only the field's mapping says what they mean, so `extendedBounds` is the widest reading. */
+  hasUnreadBounds: boolean;
   minDocCount: number;
 }
 
@@ -114,7 +117,7 @@ export const sized = (given: Partial<Sized>): Sized => ({
   isPlain: given.isPlain ?? false,
   minDocCount: given.minDocCount ?? 1,
   orderedBy: given.orderedBy ?? [],
-  keepsWinners: given.keepsWinners ?? false,
+  isByCount: given.isByCount ?? true,
   collectsAll: given.collectsAll ?? true,
 });
 
@@ -127,3 +130,15 @@ export const changesDocuments = (shape: Shape): boolean =>
 
 export const hasBuckets = (shape: Shape): shape is Fixed | Sized | Histogram =>
   shape.kind === "fixed" || shape.kind === "sized" || shape.kind === "histogram";
+
+/** It chooses documents the same way under every bucket above it, so one count under it covers them all. */
+export const isChooser = (shape: Shape): boolean => shape.kind === "single" && shape.documents !== "sample";
+
+export const fillsGaps = (shape: Shape): boolean =>
+  shape.kind === "histogram" ? shape.minDocCount === 0 : shape.kind === "sized" && shape.losers === "merged";
+
+/** Anything but a time range that the caller chose. One outlier may decide how far it reaches. */
+export function isOpenEnded(shape: Shape): boolean {
+  if (shape.kind !== "histogram" || !shape.isDate) return true;
+  return Math.max(shape.span.min, shape.hardBounds.min) === -Infinity && shape.extendedBounds.min === Infinity;
+}

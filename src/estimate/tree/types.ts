@@ -25,7 +25,7 @@ const LIST: [names: string, reader: Reader][] = [
   ["rare_terms", rareTerms],
   ["categorize_text", categorizeText],
   ["frequent_item_sets frequent_items", topOf(10)],
-  ["time_series", topOf(10_000)],
+  ["time_series", topOf(65_536)],
   ["composite", composite],
   ["ip_prefix", ipPrefix],
 

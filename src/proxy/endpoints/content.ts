@@ -1,5 +1,6 @@
-import type { IncomingHttpHeaders } from "node:http";
+import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { GuardError } from "../../search/errors.ts";
+import type { Format } from "../../search/formats.ts";
 import { type MediaType, readMediaType, writeMediaType } from "../../search/formats.ts";
 import type { Body } from "../http/body.ts";
 import type { HeaderChanges } from "../http/headers.ts";
@@ -39,4 +40,13 @@ export function changesForJson(
   const params: ParamChanges = new Map();
   if (inUrl) params.set("source", undefined).set("source_content_type", undefined);
   return { headers, params };
+}
+
+/** Without `?format=` or an Accept, the reply takes the format of the request. */
+export function replyFormatOf(
+  { request, params }: { request: IncomingMessage; params: Params },
+  { format, inUrl }: Content,
+): Format {
+  const named = params.has("format") ? readMediaType(`application/${params.get("format")}`) : undefined;
+  return (named ?? readMediaType(request.headers.accept))?.format ?? (inUrl ? "json" : format);
 }

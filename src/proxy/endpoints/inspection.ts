@@ -1,11 +1,14 @@
 import { type AppliedDecision, decisionHeaders, type Summary } from "../applied-decision.ts";
 import type { Body } from "../http/body.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { relay } from "../http/relay.ts";
+import type { RawHeaders } from "../http/headers.ts";
+import { relay, send } from "../http/relay.ts";
 import { refuse } from "../http/replies.ts";
+import type { Reply } from "../http/reply.ts";
 import type { Params } from "../http/url.ts";
-import { passOnRefusal } from "../probing.ts";
+import { identityFor, passOnRefusal } from "../probing.ts";
 import type { Services } from "../services.ts";
+import type { Trial } from "../trial.ts";
 import type { Route } from "./routes.ts";
 
 /** A request to an endpoint that the guard reads, with its body in hand. */
@@ -17,21 +20,27 @@ export interface Inspection extends Exchange<Services> {
   body: Body;
 }
 
-/** Carries out a decision that leaves nothing to edit. */
+export const headersFor = ({ services }: Exchange, summary: Summary | undefined): RawHeaders =>
+  summary ? decisionHeaders(summary, services.cluster.facts.engine) : [];
+
+/** Carries out a decision that leaves nothing to edit or to try. */
 export function passOrRefuse(inspection: Inspection, decision: AppliedDecision): void {
-  const replyHeaders = decisionHeaders(decision, inspection.services.cluster.facts.engine);
-  if (decision.action === "reject") refuse(inspection, decision.error, replyHeaders);
-  else if (decision.refusal) passOnRefusal(inspection, decision.refusal, replyHeaders);
-  else relay(inspection, { body: inspection.body.raw, replyHeaders });
+  const headers = headersFor(inspection, decision);
+  if (decision.action === "reject") refuse(inspection, decision.error, headers);
+  else if (decision.refusal) passOnRefusal(inspection, decision.refusal, headers);
+  else relay(inspection, { body: inspection.body.raw }, headers);
 }
 
-/** Where no decision can change the request, it runs beside its measurements, and only its reply waits for them. */
-export async function observe(inspection: Inspection, summary: Promise<Summary | undefined>): Promise<void> {
-  const { engine } = inspection.services.cluster.facts;
-  const lateHeaders = summary.then(
-    (known) => (known ? decisionHeaders(known, engine) : []),
-    () => [],
-  );
-  relay(inspection, { body: inspection.body.raw, lateHeaders });
-  await lateHeaders;
+/** Where no decision can change the request, it runs beside its probes, and only its reply waits for them. */
+export function sendAtOnce(inspection: Inspection): Promise<Reply> {
+  const reply = send(inspection, { body: inspection.body.raw });
+  // Whoever takes the reply hears of its failure.
+  reply.catch(() => {});
+  return reply;
 }
+
+/** A search only reads. But its credentials may work only once, and a pipeline or a plugin may write. */
+export const mayRepeat = (inspection: Inspection, { search }: Trial): boolean =>
+  identityFor(inspection).credentials !== "single-use" &&
+  !search.params.has("search_pipeline") &&
+  !/"(?:search_pipeline|ext)"\s*:/.test(search.text);

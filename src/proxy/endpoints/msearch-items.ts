@@ -46,7 +46,7 @@ function leadingNewline({ name, major }: Engine, compatibleWith: string | undefi
   return name === "elasticsearch" && major >= 8 && compatibleWith !== "7" ? "header" : "skipped";
 }
 
-/** The body without its rejected items, and what the rewritten ones need in the URL. */
+/** The body of these items, and what the rewritten ones need in the URL. */
 export function writeItems(
   items: readonly Item[],
   decisions: readonly (AppliedDecision | undefined)[],
@@ -58,7 +58,6 @@ export function writeItems(
   if (targets) params.set("index", undefined);
   const parts = items.flatMap((item, position) => {
     const decision = decisions[position];
-    if (isWithheld(decision)) return [];
     if (decision?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
     const { search } = decision;
     const edits: Edit[] = [];

@@ -1,6 +1,7 @@
 import { encode as encodeCbor } from "cbor2";
 import { type Node, parseTree } from "jsonc-parser";
-import { locate } from "../../search/edits.ts";
+import type { Stretch } from "../../search/answers.ts";
+import { answerCutter } from "../../search/answers.ts";
 import {
   applyPathFilter,
   filterBelow,
@@ -11,62 +12,80 @@ import {
 import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
 import type { HeaderChanges } from "../http/headers.ts";
 import type { ParamChanges } from "../http/url.ts";
+import { widenedFilter } from "../trial.ts";
 import type { Content } from "./content.ts";
+import { replyFormatOf } from "./content.ts";
 import type { Inspection } from "./inspection.ts";
 
-/** One for each search of the request: undefined for those that the cluster answers. */
-type Errors = readonly (object | undefined)[];
-
-/** How to get a reply that has one entry for each search sent, and make of it the reply that the caller asked for. */
-export interface Splice {
-  headers: HeaderChanges;
-  params: ParamChanges;
-  edit(reply: Buffer): Buffer;
-  /** The media type of what `edit` gives, unless that is JSON. */
-  type: string | undefined;
-}
-
-export function planSplice({ request, params: given }: Inspection, content: Content, errors: Errors): Splice {
-  const accepted = readMediaType(request.headers.accept);
-  const compatibleWith = accepted?.compatibleWith ?? content.compatibleWith;
-  const headers = { "accept-encoding": undefined, accept: writeMediaType({ format: "json", compatibleWith }) };
+/** How to get a reply in JSON that has one answer for each search sent, whatever the caller asked for. */
+export function askingForJson(
+  inspection: Inspection,
+  content: Content,
+  withAggregations: boolean,
+): { headers: HeaderChanges; params: ParamChanges } {
   const params: ParamChanges = new Map();
-  if (given.has("format")) params.set("format", undefined);
-  const list = given.get("filter_path");
-  if (list) params.set("filter_path", keepingEveryEntry(list));
+  if (inspection.params.has("format")) params.set("format", undefined);
+  const list = inspection.params.get("filter_path");
+  // The engines drop an answer of which a filter keeps nothing, and the later ones would move up.
+  if (list)
+    params.set(
+      "filter_path",
+      widenedFilter(list, "responses.", withAggregations ? ["error", "aggregations"] : ["error"]),
+    );
+  const accept = writeMediaType({ format: "json", compatibleWith: compatibilityOf(inspection, content) });
+  return { headers: { "accept-encoding": undefined, accept }, params };
+}
 
-  const format = (readMediaType(`application/${given.get("format")}`) ?? accepted)?.format ?? "json";
+const compatibilityOf = ({ request }: Inspection, content: Content): string | undefined =>
+  readMediaType(request.headers.accept)?.compatibleWith ?? content.compatibleWith;
+
+export interface CutReply {
+  /** Up to the bracket that opens the answers, and from the one that closes them. */
+  before: Buffer;
+  after: Buffer;
+  answers: Buffer[];
+}
+
+export function cutReply(reply: Buffer): CutReply {
+  const stretches = answerCutter()(reply);
+  const all = (wanted: Stretch["of"]): Buffer[] =>
+    stretches.filter(({ of }) => of === wanted).map(({ bytes }) => bytes);
+  return { before: Buffer.concat(all("before")), after: Buffer.concat(all("after")), answers: all("answer") };
+}
+
+/** An answer of the cluster, or an error of the guard. */
+type Entry = Buffer | object | undefined;
+
+/** The reply that the caller asked for. `type` is its media type, unless that is JSON. */
+export function writeReply(
+  inspection: Inspection,
+  content: Content,
+  cut: CutReply,
+  entries: Entry[],
+): { body: Buffer; type: string | undefined } {
+  const json = joinEntries(cut, entries, inspection.params.get("filter_path"));
+  const format = replyFormatOf(inspection, content);
   const write = WRITERS[format];
-  const edit = (reply: Buffer): Buffer => {
-    const json = spliceRejections(reply, errors, list);
-    return write ? write(json.toString()) : json;
+  if (!write) return { body: json, type: undefined };
+  return {
+    body: write(json.toString()),
+    type: writeMediaType({ format, compatibleWith: compatibilityOf(inspection, content) }),
   };
-  return { headers, params, edit, type: write && writeMediaType({ format, compatibleWith }) };
 }
 
-/** The engines drop an entry of which a filter keeps nothing, and the later ones would move up. */
-function keepingEveryEntry(list: string): string | undefined {
-  const includes = list.split(",").filter((filter) => /^\s*[^\s-]/.test(filter));
-  return includes.length > 0 ? `${includes},responses.took,responses.error` : undefined;
-}
-
-export function spliceRejections(reply: Buffer, errors: Errors, filterPath?: string): Buffer {
-  // In Latin-1 an offset in the text is an offset in the bytes.
-  const responses = locate(reply.toString("latin1"), "responses");
-  if (!responses) return reply;
+export function joinEntries({ before, after }: CutReply, entries: Entry[], filterPath?: string): Buffer {
   const filter = filterPath ? readPathFilter(filterPath) : undefined;
   const entryFilter = filter && filterBelow(filter, "responses");
-  const answers = responses.members.values();
-  const entries = errors.map((error) => {
-    if (error) return JSON.stringify(filter && !keepsStatus(entryFilter) ? withoutStatus(error) : error);
-    const { start, end } = answers.next().value ?? { start: 0, end: 0 };
-    const answer = reply.toString("utf8", start, end);
-    return (entryFilter ? applyPathFilter(answer, entryFilter) : answer) || "{}";
+  const texts = entries.map((entry = Buffer.from("{}")) => {
+    if (!Buffer.isBuffer(entry))
+      return JSON.stringify(filter && !keepsStatus(entryFilter) ? withoutStatus(entry) : entry);
+    return entryFilter ? applyPathFilter(entry.toString(), entryFilter) : entry.toString();
   });
-  const [before, after] = [reply.toString("utf8", 0, responses.start), reply.toString("utf8", responses.end)];
-  if (!filter) return Buffer.from(`${before}[${entries}]${after}`);
-  const others = applyPathFilter(`${before}null${after}`, readPathFilter(`${filterPath},-responses`))?.slice(1, -1);
-  const members = [others, entryFilter && `"responses":[${entries}]`];
+  if (!filter) return Buffer.from(`${before}${texts}${after}`);
+  // Beside an error, an answer of which nothing is left must keep its place.
+  const kept = entries.every(Buffer.isBuffer) ? texts.filter(Boolean) : texts.map((text) => text ?? "{}");
+  const others = applyPathFilter(`${before}${after}`, readPathFilter(`${filterPath},-responses`))?.slice(1, -1);
+  const members = [others, entryFilter && kept.length > 0 && `"responses":[${kept}]`];
   return Buffer.from(`{${members.filter(Boolean)}}`);
 }
 

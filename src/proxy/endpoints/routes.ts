@@ -2,7 +2,8 @@ import type { Engine } from "../../search/engine.ts";
 import { readMediaType } from "../../search/formats.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 
-export type Endpoint = "search" | "msearch" | "template" | "msearch-template" | "count" | "index-filter";
+export type Endpoint =
+  "search" | "async-search" | "msearch" | "template" | "msearch-template" | "count" | "index-filter";
 
 interface Rule {
   endpoint: Endpoint;
@@ -17,9 +18,9 @@ interface Rule {
 const RULES: readonly Rule[] = [
   { endpoint: "search", suffix: "/_search", typed: true },
   { endpoint: "msearch", suffix: "/_msearch", typed: true },
-  { endpoint: "search", suffix: "/_async_search", onlyPost: true },
-  { endpoint: "search", suffix: "/_plugins/_asynchronous_search", onlyPost: true },
-  { endpoint: "search", suffix: "/_opendistro/_asynchronous_search", onlyPost: true },
+  { endpoint: "async-search", suffix: "/_async_search", onlyPost: true },
+  { endpoint: "async-search", suffix: "/_plugins/_asynchronous_search", onlyPost: true },
+  { endpoint: "async-search", suffix: "/_opendistro/_asynchronous_search", onlyPost: true },
   { endpoint: "search", suffix: "/_fleet/_fleet_search" },
   { endpoint: "msearch", suffix: "/_fleet/_fleet_msearch" },
   { endpoint: "template", suffix: "/_search/template", typed: true },

@@ -4,19 +4,25 @@ import { TLSSocket } from "node:tls";
 import { applyEdits, type Edit } from "../../search/edits.ts";
 import { asObject, type JsonObject } from "../../search/json.ts";
 import type { Exchange } from "../http/exchange.ts";
-import type { Forwarding } from "../http/relay.ts";
+import { HeldReply } from "../http/held-reply.ts";
+import { send } from "../http/relay.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 
 const NODES_INFO = /^\/_nodes\/(?:(?!stats\/)[^/]+\/)?([^/]+)\/*$/;
 const HOST = /^(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?$/i;
 
-/** A client that sniffs connects to each node's `publish_address`, so each is given as the guard's. */
-export function sniffing({ request, url }: Exchange): Forwarding | undefined {
-  if (request.method !== "GET" || !url.startsWith("/_nodes/")) return undefined;
+export function isSniffing({ request, url }: Exchange): boolean {
+  if (request.method !== "GET" || !url.startsWith("/_nodes/")) return false;
   const [, metrics = ""] = NODES_INFO.exec(pathOf(url)) ?? [];
-  if (!decodeSegment(metrics).split(",").includes("http")) return undefined;
-  const address = addressReached(request);
-  return { headers: { "accept-encoding": undefined }, editReply: (reply) => withAddress(reply, address) };
+  return decodeSegment(metrics).split(",").includes("http");
+}
+
+/** A client that sniffs connects to each node's `publish_address`, so each is given as the guard's. */
+export async function deliverSniffed(exchange: Exchange): Promise<void> {
+  const reply = await send(exchange, { headers: { "accept-encoding": undefined } });
+  if (reply.status !== 200) return reply.passOn();
+  const held = new HeldReply(exchange, reply);
+  held.replace(withAddress(await held.whole(), addressReached(exchange.request)), []);
 }
 
 function addressReached({ headers, socket }: IncomingMessage): string {

@@ -1,13 +1,13 @@
-import { identityOf } from "../../cluster/probes/identity.ts";
 import { Renderer } from "../../cluster/probes/renderer.ts";
+import { Refusal } from "../../cluster/probes/send-probe.ts";
 import { type JsonObject, stringify } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { headersToCluster } from "../http/headers.ts";
 import { without } from "../http/url.ts";
-import { judge, judgeFailure } from "../judge.ts";
+import { judge, judgeFailure, wrapped } from "../judge.ts";
+import { identityFor } from "../probing.ts";
 import type { Services } from "../services.ts";
 
 /** The rendered search replaces what these would have set. */
@@ -26,13 +26,15 @@ export async function judgeTemplate(
     const rendered = await rendererFor(exchange).render(template.text);
     search = { ...template, ...rendered, params: without(template.params, ...IGNORED_PARAMS) };
   } catch (error) {
+    if (error instanceof Refusal && policy.mode === "enforce")
+      return { action: "pass", cost: 0, notes: [], refusal: error };
     return judgeFailure(exchange, error, template.targets, policy);
   }
-  const decision = await judge(exchange, search, policy);
-  if (decision.action !== "rewrite") return decision;
-  const body = literalTemplate(decision.search.text, template.body);
-  const params = new Map([...template.params, ...decision.search.params]);
-  return { ...decision, search: { ...decision.search, params, body, text: stringify(body) } };
+  const [{ explain, profile }, { params }] = [template.body, template];
+  return wrapped(await judge(exchange, search, policy), (rewritten) => {
+    const body = literalTemplate(rewritten.text, { explain, profile });
+    return { ...rewritten, params: new Map([...params, ...rewritten.params]), body, text: stringify(body) };
+  });
 }
 
 /** JSON has `{{` only in strings and comments, where an escape keeps it from opening a Mustache tag. */
@@ -45,8 +47,8 @@ const literalTemplate = (text: string, { explain, profile }: JsonObject): JsonOb
 function rendererFor(exchange: Exchange<Services>): Renderer {
   let renderer = renderers.get(exchange);
   if (!renderer) {
-    const { request, response, url, services } = exchange;
-    renderer = new Renderer(services.upstream, identityOf(headersToCluster(request.rawHeaders), url));
+    const { response, services } = exchange;
+    renderer = new Renderer(services.upstream, identityFor(exchange));
     if (response.destroyed) renderer.stop();
     else response.once("close", renderer.stop);
     renderers.set(exchange, renderer);

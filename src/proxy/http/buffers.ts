@@ -55,8 +55,12 @@ export class Lease {
     this.#buffers.held -= bytes;
   }
 
-  end(): void {
+  giveBackAll(): void {
     this.giveBack(this.#bytes);
+  }
+
+  end(): void {
+    this.giveBackAll();
     this.#hasEnded = true;
   }
 }

@@ -31,4 +31,6 @@ export function asGuardError({ services }: Exchange, error: unknown): GuardError
   return internalError();
 }
 
-export const fail = (exchange: Exchange, error: unknown): void => refuse(exchange, asGuardError(exchange, error));
+export function fail(exchange: Exchange, error: unknown, extra?: RawHeaders): void {
+  if (!exchange.response.destroyed) refuse(exchange, asGuardError(exchange, error), extra);
+}

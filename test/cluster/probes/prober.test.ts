@@ -3,7 +3,8 @@ import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { guardedStub, ndjson, termsOf } from "../../proxy/fixtures.ts";
-import { MAX_INT, nest, terms } from "../../support/searches.ts";
+import { replyTo } from "../../support/probes.ts";
+import { every, MAX_INT, nest, terms } from "../../support/searches.ts";
 
 interface Sent {
   url: string;
@@ -12,30 +13,29 @@ interface Sent {
   response: ServerResponse;
 }
 
-const LOOKS_BIG = termsOf(MAX_INT);
+const LOOKS_BIG = termsOf(100_000);
 const send = ({ response }: Sent, status: number, body: object | string, headers = {}) =>
   response
     .writeHead(status, { "content-type": "application/json", ...headers })
     .end(typeof body === "string" ? body : JSON.stringify(body));
 
-/** Answers a first probe for 1,000 documents that hold a few distinct values. */
 function fewValues(probe: Sent, more = {}, distinct = 5) {
-  const facts = Object.keys(JSON.parse(probe.body).aggs).map((name) => [
-    name,
-    { value: name.endsWith("distinct") ? distinct : 1000, doc_count: name === "documents" ? 1000 : 0 },
-  ]);
-  send(probe, 200, { timed_out: false, _shards: { total: 1 }, aggregations: Object.fromEntries(facts), ...more });
+  send(probe, 200, { ...replyTo(JSON.parse(probe.body), { distinct }), ...more });
 }
 
 const hang = () => {};
 const refusal = (status: number) => ({ error: { type: "security_exception", reason: "not for you" }, status });
 
+/** Under `bound`, a failed measurement shows as a rewrite. */
 async function setUp(onProbe: (probe: Sent) => unknown = fewValues, defaults = {}, answer = '{"took":1}') {
   const probes: Sent[] = [];
   const searches: Sent[] = [];
   const cluster = { onProbe };
   const { guard } = await guardedStub(
-    { defaults, upstream: { auth: { apiKey: "the-guards-own" } } },
+    {
+      defaults: { ...defaults, measure: { onFailure: "bound", ...defaults.measure } },
+      upstream: { auth: { apiKey: "the-guards-own" } },
+    },
     {
       async handle(incoming, response) {
         const sent = { url: incoming.url ?? "", headers: incoming.headers, body: await text(incoming), response };
@@ -89,7 +89,7 @@ describe("a probe", () => {
     expect([await action(), await action()]).toEqual(["rewrite", "rewrite"]);
     await vi.waitFor(() => expect(probes).toMatchObject([{ response: { destroyed: true } }]));
     expect(failures()).toMatchObject([{ reason: "no answer within measure.timeout" }]);
-    useClock()(31);
+    useClock()(61);
     await action();
     expect(probes).toHaveLength(2);
   });
@@ -201,31 +201,33 @@ describe("a reply is remembered", () => {
     const { search, probes } = await setUp();
     await search({ authorization: "a", "x-opaque-id": "1", "user-agent": "1", traceparent: "1" });
     await search({ "x-opaque-id": "2", Authorization: "a" });
-    expect(probes).toHaveLength(1);
+    expect(probes).toHaveLength(2);
     await search({ authorization: "b" });
     await search({ authorization: "a", "x-never-heard-of": "1" });
     await search({ authorization: "a", cookie: "session=1" });
     await search();
-    expect(probes).toHaveLength(5);
+    expect(probes).toHaveLength(10);
   });
 
-  test("for ttl, and for ten times that while measuring fails", async () => {
+  test("about whole indices for ttl, under any filter, and for ten times that while measuring fails", async () => {
     const { action, cluster, probes } = await setUp();
     const wait = useClock();
-    await action();
+    let serial = 0;
+    const daily = () => action({}, { query: { term: { host: serial++ } }, aggs: nest(every("1d")) });
+    await daily();
     cluster.onProbe = (probe) => send(probe, 503, {});
-    const after = async (seconds: number) => wait(seconds) && [await action(), probes.length];
-    expect([await after(59), await after(2), await after(540)]).toEqual([
+    const after = async (seconds: number) => wait(seconds) && [await daily(), probes.length];
+    expect([await after(59), await after(2)]).toEqual([
       ["pass", 1],
       ["pass", 2],
-      ["rewrite", 3],
     ]);
+    expect((await after(540))[0]).toBe("reject");
   });
 });
 
 test.each([
   [1, 8],
-  [6, 32],
+  [6, 48],
 ])("%i _msearch requests have %i probes in flight, and all get their answers", async (requests, inFlight) => {
   const { guard, cluster, probes } = await setUp(hang);
   const replies = Array.from({ length: requests }, (_, request) => {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { type Item, readItems, writeItems } from "../../../src/proxy/endpoints/msearch-items.ts";
-import { spliceRejections } from "../../../src/proxy/endpoints/msearch-reply.ts";
+import { cutReply, joinEntries } from "../../../src/proxy/endpoints/msearch-reply.ts";
 import { UNKNOWN_ENGINE } from "../../../src/search/engine.ts";
 import { GuardError } from "../../../src/search/errors.ts";
 import { guardedStub, histogramOf, ndjson, STRICT, termsOf } from "../fixtures.ts";
@@ -84,7 +84,8 @@ test("splicing leaves the bytes of the other answers alone", () => {
   const error = new GuardError("too-many-buckets", "größe");
   const [first, second] = ['{ "sort" : [9223372036854775807, "日本]\u2028"] }', '{"responses":[1.0]}'];
   const reply = Buffer.from(`{"took":3,"responses":[${first},${second}]}\n`);
-  expect(String(spliceRejections(reply, [undefined, error, undefined]))).toBe(
+  const cut = cutReply(reply);
+  expect(String(joinEntries(cut, [cut.answers[0], error, cut.answers[1]]))).toBe(
     `{"took":3,"responses":[${first},${JSON.stringify(error)},${second}]}\n`,
   );
 });

@@ -12,7 +12,6 @@ const grid = (defaultPrecision: number, cells: (precision: number) => number): R
       losers: "kept",
       // A point is in one cell. A shape can cover many, and only `size` bounds those.
       sources: [{ field: params.field }],
-      keepsWinners: true,
       mostKeys: cells(Math.max(0, toInteger(params.precision ?? defaultPrecision) ?? Infinity)),
     }),
 });

@@ -2,7 +2,7 @@ import { readDate } from "../../../search/dates.ts";
 import { asObject, asString, isNumberLiteral, type Json, type JsonObject } from "../../../search/json.ts";
 import { toInteger, toNumber, toSize } from "../../../search/numbers.ts";
 import { EVERYTHING, NOTHING, type Span } from "../../../search/spans.ts";
-import { parseDuration } from "../../../search/units.ts";
+import { parseDuration, SECOND } from "../../../search/units.ts";
 import { readZone } from "../../../search/zones.ts";
 import { type Interval, readDateInterval, readNumberInterval } from "../intervals.ts";
 import { type Reader, type Surroundings, sourceOf } from "../reader.ts";
@@ -29,7 +29,7 @@ function readHistogram(
   params: JsonObject,
   { scope, mentionsNow }: Surroundings,
   interval: Interval,
-  own: Pick<Histogram, "isDate" | "zone" | "offset" | "hardBounds" | "extendedBounds">,
+  own: Pick<Histogram, "isDate" | "zone" | "offset" | "hardBounds" | "extendedBounds" | "hasUnreadBounds">,
 ): Histogram {
   const field = params.script === undefined ? asString(params.field) : undefined;
   const { span, width } = field === undefined ? { span: EVERYTHING, width: Infinity } : scope(field, own.isDate);
@@ -45,7 +45,9 @@ function readHistogram(
     width,
     isMoving: mentionsNow,
     hardBounds: own.hardBounds,
+    hasHardBounds: params.hard_bounds !== undefined,
     extendedBounds: minDocCount === 0 ? own.extendedBounds : NOTHING,
+    hasUnreadBounds: minDocCount === 0 && own.hasUnreadBounds,
     minDocCount,
   };
 }
@@ -59,12 +61,22 @@ export const dateHistogram: Reader = {
     const format = asString(params.format);
     const read: ReadBound = (value, prefer) =>
       isNumberLiteral(value) ? toNumber(value) : readDate(value, { now: surroundings.now, zone, format, prefer });
+    let hasUnreadBounds = false;
+    const readExtension: ReadBound = (value, prefer) => {
+      const time = read(value, prefer);
+      // Digits with no format are milliseconds, seconds or a date, as the mapping says.
+      const isDigits = format === undefined && typeof value === "string" && /^-?\d+$/.test(value);
+      hasUnreadBounds ||= time === undefined || isDigits;
+      return isDigits && time !== undefined && prefer === "latest" ? Math.max(time, Number(value) * SECOND) : time;
+    };
+    const extendedBounds = shifted(readBounds(params.extended_bounds, NOTHING, readExtension), offset);
     return readHistogram(params, surroundings, interval, {
       isDate: true,
       zone,
       offset,
       hardBounds: readBounds(params.hard_bounds, EVERYTHING, read),
-      extendedBounds: shifted(readBounds(params.extended_bounds, NOTHING, read), offset),
+      extendedBounds,
+      hasUnreadBounds,
     });
   },
 };
@@ -80,6 +92,7 @@ export const histogram: Reader = {
       offset,
       hardBounds: shifted(readBounds(params.hard_bounds, EVERYTHING, toNumber), offset),
       extendedBounds: readBounds(params.extended_bounds, NOTHING, toNumber),
+      hasUnreadBounds: false,
     });
   },
 };

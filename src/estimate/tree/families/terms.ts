@@ -37,10 +37,10 @@ function readTerms(params: JsonObject, sources: JsonObject[]): Sized {
     losers: "by-engine",
     mostKeys: included(params),
     sources,
-    isPlain: sources.length === 1 && minDocCount === 1 && params.include === undefined && params.exclude === undefined,
+    isPlain: sources.length === 1 && minDocCount <= 1 && params.include === undefined && params.exclude === undefined,
     minDocCount,
     orderedBy,
-    keepsWinners: isByKey || ((first ?? "_count") === "_count" && isDescending),
+    isByCount: (first ?? "_count") === "_count" && isDescending,
     collectsAll: asString(params.collect_mode)?.toLowerCase() === "depth_first",
   });
 }
@@ -94,5 +94,5 @@ export const topOf = (defaultSize: number): Reader => ({
 });
 
 export const composite: Reader = {
-  read: (params) => sized({ size: toSize(params.size) ?? 10, keepsWinners: true, collectsAll: false }),
+  read: (params) => sized({ size: toSize(params.size) ?? 10, collectsAll: false }),
 };

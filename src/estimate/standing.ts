@@ -1,0 +1,38 @@
+import type { Policy } from "../search/policy.ts";
+import { countingOf } from "./count/counting.ts";
+import { countUncounted, longestUnchecked } from "./count/empty.ts";
+import { countLeastOnShard } from "./count/least.ts";
+import { type Estimate, estimate, fits } from "./estimate.ts";
+import type { Facts } from "./facts.ts";
+import type { Shapes, Tree } from "./tree/tree.ts";
+
+/** A node with a heap of 1 GB survives this many empty buckets. */
+export const SURVIVABLE_BUCKETS = 1_000_000;
+
+/** What the facts prove of a search. An upper bound can only clear it, and a lower bound only convict it. */
+export interface Standing {
+  estimate: Estimate;
+  fits: boolean;
+  isOver: boolean;
+  isOverOnShard: boolean;
+  /** What a trial could not stop in time, so that its upper bound must decide. */
+  hazard: "empty-buckets" | "memory" | undefined;
+}
+
+/** `isProvedOver` is the engine's own word. */
+export function standingOf(tree: Tree, facts: Facts, shapes: Shapes, policy: Policy, isProvedOver: boolean): Standing {
+  const known = estimate(tree, facts, shapes);
+  const counting = countingOf(facts, shapes);
+  const isOver = isProvedOver || known.least > policy.buckets.max;
+  const mayKill =
+    !isOver &&
+    known.cost > policy.buckets.max &&
+    Math.max(countUncounted(tree.roots, counting), longestUnchecked(tree, counting)) > SURVIVABLE_BUCKETS;
+  return {
+    estimate: known,
+    fits: !isOver && fits(known, policy),
+    isOver,
+    isOverOnShard: countLeastOnShard(tree.roots, counting) > policy.buckets.maxPerShard,
+    hazard: mayKill ? "empty-buckets" : known.memory > policy.memory.max ? "memory" : undefined,
+  };
+}

@@ -1,0 +1,19 @@
+import { describePath } from "../estimate/tree/tree.ts";
+import { GuardError } from "../search/errors.ts";
+import { formatCount } from "../search/units.ts";
+import { FEWER } from "./how-to-fit.ts";
+import type { Rule } from "./rule.ts";
+import { tooManyBuckets } from "./too-many-buckets.ts";
+
+const HARD_BOUNDS =
+  "Set hard_bounds on it: a field with ranges, or with several values, has buckets outside the query's range.";
+
+/** The engine has the last word. Where it disproves the estimate, there is no bound left to cap by. */
+export const provedOver: Rule = {
+  weigh: tooManyBuckets.weigh,
+  reject({ limit }, culprit) {
+    const excess = `${describePath(culprit)} built more than ${formatCount(limit)} buckets when the cluster ran it`;
+    const advice = culprit.at(-1)?.shape.kind === "histogram" ? HARD_BOUNDS : FEWER;
+    return new GuardError("too-many-buckets", `${excess}. ${advice}`, limit);
+  },
+};

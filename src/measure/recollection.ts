@@ -1,0 +1,118 @@
+import { type AggregationFacts, type Facts, factsOn, withFacts } from "../estimate/facts.ts";
+import type { Tree } from "../estimate/tree/tree.ts";
+import { asObject, type Json, type JsonObject } from "../search/json.ts";
+import { toNumber } from "../search/numbers.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+import { endsOf, intersect, type Span } from "../search/spans.ts";
+import { SECOND } from "../search/units.ts";
+import { ask, type Measurement, type Probing, readCount, readResult } from "./probe.ts";
+import { matching, probeOf } from "./scope.ts";
+import { type Window, windowOf } from "./window.ts";
+
+/** The engine's own word that a search is over budget. */
+export interface Proof {
+  /** The number of buckets that it passed. */
+  limit: number;
+  /** It was over even as the guard had capped it. */
+  wasCapped: boolean;
+}
+
+/** What became of a search's shape. It holds nothing of the search's text. */
+export interface Recollection {
+  /** When it was measured. */
+  at: number;
+  window: Span | undefined;
+  /** Something else in it is relative to `now`, so no two runs read the same documents. */
+  isMoving: boolean;
+  shards: number;
+  /** In the order of the tree. */
+  aggregations: AggregationFacts[];
+  isWhole: boolean;
+  proof: Proof | undefined;
+  /** `held`: the engine answered it within the budget. */
+  outcome: "convicted" | "held" | "open";
+}
+
+/** The same for each refresh of a panel: its window counts only by its length, in steps of a fifth. */
+export function outlineOf(search: Search, now: number): string {
+  const window = windowOf(search, now);
+  const ends = window && endsOf(window.clause);
+  const isEnd = (value: Json | undefined, written: Json | undefined, instant: number): boolean =>
+    value === written || Math.abs((toNumber(value) ?? 0) - instant) <= SECOND;
+  const params = [...search.params].filter(([name, value]) => name !== "preference" || value.startsWith("_"));
+  return JSON.stringify([search.targets, params, search.body], (key, value: Json) => {
+    if (!window) return value;
+    if (value === window.clause) return Math.round(4 * Math.log2(window.max - window.min + 1));
+    if (key !== "extended_bounds" && key !== "hard_bounds") return value;
+    const { min, max } = asObject(value);
+    return isEnd(min, ends?.lower, window.min) && isEnd(max, ends?.upper, window.max) ? "window" : value;
+  });
+}
+
+export function recollectionOf(
+  tree: Tree,
+  { facts, isWhole }: Measurement,
+  now: number,
+): Omit<Recollection, "proof" | "outcome"> {
+  const window = windowOf(tree.search, now);
+  return {
+    at: now,
+    window: window && { min: window.min, max: window.max },
+    isMoving: outlineOf(tree.search, now).includes('"now'),
+    shards: facts.shards,
+    aggregations: tree.all.map((node) => factsOn(node, facts)),
+    isWhole,
+  };
+}
+
+/** Facts that convicted nothing serve a window that is still this much the same. A trial stands behind them. */
+const LEAST_OVERLAP = 0.9;
+const NEGLIGIBLE = 0.01;
+
+/** The facts of a recollection, where they still speak for this search. */
+export function* recollect(
+  past: Recollection,
+  tree: Tree,
+  given: Facts,
+  policy: Policy,
+  now: number,
+): Probing<Measurement | undefined> {
+  if (Math.abs(now - past.at) >= policy.measure.ttl) return undefined;
+  const window = windowOf(tree.search, now);
+  if (past.outcome === "convicted" && past.isMoving) return undefined;
+  if (window && past.window) {
+    const shared = intersect(window, past.window);
+    const isAlike = shared.max - shared.min >= LEAST_OVERLAP * (window.max - window.min);
+    const holds = past.outcome === "convicted" ? yield* lostNothing(tree.search, past.window, window, policy) : isAlike;
+    if (!holds) return undefined;
+  }
+  const additions = tree.all.map((node, position) => [node, past.aggregations[position] ?? {}] as const);
+  return { facts: withFacts({ ...given, shards: past.shards }, additions), isWhole: past.isWhole };
+}
+
+/**
+ * A conviction follows a window that slides only while what made it is still inside. So the documents that have left
+ * must be too few to matter to the budget, and no more than those next to them: neither a burst nor a lone outlier.
+ */
+function* lostNothing(search: Search, before: Span, after: Window, { buckets }: Policy): Probing<boolean> {
+  if (after.max < before.max) return false;
+  if (after.min <= before.min) return true;
+  const edge = Math.ceil(NEGLIGIBLE * (after.max - after.min));
+  const scope = after.min - before.min <= edge ? matching(search) : undefined;
+  if (!scope) return false;
+  const from = (gte: number, lt: number): JsonObject => ({ gte, lt, format: "epoch_millis" });
+  const replaced = JSON.stringify(scope.body.query, (_, value) =>
+    value === after.clause ? from(before.min, after.min + edge) : value,
+  );
+  const aggs = { left: { filter: { range: { [after.field]: from(before.min, after.min) } } } };
+  const most = Math.floor(NEGLIGIBLE * buckets.max);
+  const [isNegligible] = yield* ask([
+    probeOf(scope, { query: JSON.parse(replaced), aggs, track_total_hits: 2 * most + 1 }, (reply) => {
+      const { aggregations, isWhole } = readResult(reply);
+      const left = readCount(asObject(aggregations?.left).doc_count);
+      return isWhole && left <= most && 2 * left <= readCount(asObject(asObject(reply.hits).total).value);
+    }),
+  ]);
+  return isNegligible === true;
+}

@@ -1,0 +1,31 @@
+import type { Tree } from "../estimate/tree/tree.ts";
+import type { JsonObject } from "../search/json.ts";
+import { ask, type Probing } from "./probe.ts";
+import { matching, probeOf, wholeIndices } from "./scope.ts";
+import { sourcesOf } from "./sources.ts";
+
+const MOST_FIELDS = 20;
+
+/**
+ * Comes before a rejection: if the engine would refuse the caller or the query anyway, its own error serves best.
+ * No shard has the number asked for, so the engine only checks the caller and parses the query. With `onShards` it
+ * also checks the query and the aggregated fields against the mappings, on no document.
+ */
+export function* vet({ search, all }: Tree, onShards: boolean): Probing<void> {
+  const scope = matching(search);
+  const fields = all.slice(0, MOST_FIELDS).flatMap((node, position): [string, JsonObject][] => {
+    const [{ field, script } = {}] = sourcesOf(node);
+    const sparse = { terms: {}, histogram: { interval: 1 }, date_histogram: { calendar_interval: "year" } }[node.type];
+    return sparse && script === undefined
+      ? [[`n${position}`, { [node.type]: { field, ...sparse, min_doc_count: 1 } }]]
+      : [];
+  });
+  const aggs = { none: { filter: { match_none: {} }, aggs: Object.fromEntries(fields) } };
+  const probe = probeOf(
+    scope ?? wholeIndices(search, []),
+    onShards && scope ? { aggs, size: 1, terminate_after: 1 } : {},
+    () => true,
+  );
+  if (!onShards && search.body.pit === undefined) probe.params = { ...probe.params, preference: "_shards:2147483647" };
+  yield* ask([{ ...probe, isReusable: true, vets: scope !== undefined }]);
+}

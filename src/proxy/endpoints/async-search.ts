@@ -1,0 +1,38 @@
+import type { Submitted } from "../async-searches.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { HeldReply } from "../http/held-reply.ts";
+import { send } from "../http/relay.ts";
+import { refuse } from "../http/replies.ts";
+import { decodeSegment, pathOf } from "../http/url.ts";
+import { judgeProved } from "../judge.ts";
+import type { Services } from "../services.ts";
+import { examine } from "../trial.ts";
+import { headersFor } from "./inspection.ts";
+
+const POLL = /^\/(?:_async_search|_(?:plugins|opendistro)\/_asynchronous_search)\/([^/]+)\/*$/;
+const RUNNING = /"is_running"\s*:\s*true|"state"\s*:\s*"(?:INIT|RUNNING)"/;
+
+export const asyncIdIn = (head: string): string | undefined => /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/.exec(head)?.[1];
+
+/** The decision on the search whose result this request fetches, where this process made it. */
+export function polledDecision({ request, url, services }: Exchange<Services>): Submitted | undefined {
+  const id = request.method === "GET" && url.includes("_async") ? POLL.exec(pathOf(url))?.[1] : undefined;
+  return id === undefined ? undefined : services.asyncSearches.get(decodeSegment(id));
+}
+
+/** An asynchronous search's trial ends in a poll. It cannot be sent again under the same id, so the next one gains. */
+export async function deliverPoll(exchange: Exchange<Services>, decision: Submitted): Promise<void> {
+  const { trial } = decision;
+  const held = new HeldReply(exchange, await send(exchange));
+  const { limit, head } = await examine(held, trial);
+  if (trial && limit !== undefined) {
+    const next = await judgeProved(exchange, trial, limit, trial.policy.mode === "observe");
+    if (next.action !== "reject") return held.passOn(headersFor(exchange, next));
+    held.drop();
+    return refuse(exchange, next.error, headersFor(exchange, next));
+  }
+  // Whoever the cluster does not give the result learns nothing of it here either.
+  if (held.reply.status !== 200) return held.passOn([]);
+  if (trial?.key && !RUNNING.test(head)) exchange.services.recall.noteHeld(trial.key, Date.now());
+  held.passOn(headersFor(exchange, decision));
+}

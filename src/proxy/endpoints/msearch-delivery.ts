@@ -1,0 +1,107 @@
+import { Refusal } from "../../cluster/probes/send-probe.ts";
+import { BUCKET_ERROR, LEAST_BUCKET_BYTES } from "../../search/answers.ts";
+import { GuardError } from "../../search/errors.ts";
+import { summarize } from "../applied-decision.ts";
+import type { RawHeaders } from "../http/headers.ts";
+import { HeldReply, noRoomForReply } from "../http/held-reply.ts";
+import { send } from "../http/relay.ts";
+import { answer, fail } from "../http/replies.ts";
+import type { Reply } from "../http/reply.ts";
+import { endTrial, judgeProved } from "../judge.ts";
+import { passOnRefusal, refusedItem } from "../probing.ts";
+import { limitPassedIn } from "../trial.ts";
+import { replyFormatOf } from "./content.ts";
+import { headersFor, mayRepeat } from "./inspection.ts";
+import { type Batch, errorOf, forwardingOf, type Slot } from "./msearch-batch.ts";
+import { cutReply, writeReply } from "./msearch-reply.ts";
+import { streamAround } from "./msearch-stream.ts";
+
+/** How much of a reply waits, so that a search that proves too large can be capped and its Warning still be sent. */
+const HELD_IN_DOUBT = 8 * 2 ** 20;
+const HELD_OTHERWISE = 256 * 1024;
+
+const NO_ANSWERS = cutReply(Buffer.from('{"took":0,"responses":[]}'));
+
+const headersOf = ({ inspection, slots }: Batch): RawHeaders =>
+  headersFor(inspection, summarize(slots.map(({ decision }) => decision)));
+
+/** Forwards the searches that may go, and gives each of the others its error. `early` is a reply already asked for. */
+export async function deliverItems(batch: Batch, early?: Promise<Reply>): Promise<void> {
+  const { inspection, content, slots } = batch;
+  const unauthenticated = slots.find(({ decision }) => decision?.refusal?.status === 401)?.decision?.refusal;
+  // As on the engines, a line that does not parse fails the whole request.
+  const malformed = slots.map(errorOf).find((error) => error instanceof GuardError && error.id === "unreadable");
+  const sent = slots.filter((slot) => !errorOf(slot));
+  try {
+    if (unauthenticated) return passOnRefusal(inspection, unauthenticated, []);
+    if (malformed) return answer(inspection, 400, malformed, headersOf(batch));
+    if (sent.length > 0 || slots.length === 0) return await forward(batch, sent, early);
+    const { body, type } = writeReply(inspection, content, NO_ANSWERS, slots.map(errorOf));
+    answer(inspection, 200, body, headersOf(batch), type);
+  } catch (error) {
+    fail(inspection, error, headersOf(batch));
+  } finally {
+    for (const { decision, isSettled } of slots) if (decision && !isSettled) endTrial(inspection, decision, false);
+  }
+}
+
+async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undefined): Promise<void> {
+  const { inspection, content, slots } = batch;
+  const trials = sent.flatMap(({ decision }) => decision?.trial ?? []);
+  const isPlain = replyFormatOf(inspection, content) === "json";
+  const isFiltered = Boolean(inspection.params.get("filter_path"));
+  const isInDoubt = !early && isPlain && trials.some((trial) => trial.isInDoubt);
+  const isEdited = sent.length < slots.length || (isInDoubt && isFiltered);
+
+  const reply = await (early ?? send(inspection, forwardingOf(batch, sent, isEdited)));
+  if (reply.status !== 200 || !(isEdited || (isPlain && trials.length > 0))) return reply.passOn(headersOf(batch));
+  const held = new HeldReply(inspection, reply);
+  const canStream = isPlain && !isFiltered;
+  if (!(await held.holdUpTo(isEdited && !canStream ? Infinity : isInDoubt ? HELD_IN_DOUBT : HELD_OTHERWISE))) {
+    if (!isEdited && !isInDoubt) return held.passOn(headersOf(batch));
+    if (!canStream) throw noRoomForReply();
+    return held.replaceStreaming(streamAround(batch, held.stream()), headersOf(batch));
+  }
+
+  const whole = held.held();
+  const mayBeOver =
+    whole.includes(BUCKET_ERROR) ||
+    trials.some(({ countsBuckets, policy }) => countsBuckets && whole.length > policy.buckets.max * LEAST_BUCKET_BYTES);
+  const cut = isEdited || isInDoubt || mayBeOver ? cutReply(whole) : undefined;
+  // A filter may have dropped some answers, and then no one can tell which are left.
+  if (cut?.answers.length !== sent.length && !isEdited) return held.passOn(headersOf(batch));
+  const isChanged = await settle(batch, sent, cut?.answers ?? []);
+  if (!cut?.after.length || !(isChanged || isEdited)) return held.passOn(headersOf(batch));
+  const { body, type } = writeReply(
+    inspection,
+    content,
+    cut,
+    slots.map((slot) => errorOf(slot) ?? slot.answer),
+  );
+  held.replace(body, headersOf(batch), type);
+}
+
+/** Gives each slot its final answer or error, sending again those that are capped on proof. True if any changed. */
+async function settle(batch: Batch, slots: Slot[], answers: Buffer[]): Promise<boolean> {
+  const { inspection } = batch;
+  const proved = await Promise.all(
+    slots.map(async (slot, position) => {
+      const [{ decision }, given] = [slot, answers[position]];
+      slot.answer = given;
+      if (!decision?.trial || !given) return [];
+      const limit = limitPassedIn(given, decision.trial);
+      slot.isSettled = limit === undefined;
+      if (limit === undefined) endTrial(inspection, decision, !/^\{\s*"error"/.test(given.toString("latin1", 0, 32)));
+      else slot.decision = await judgeProved(inspection, decision.trial, limit, mayRepeat(inspection, decision.trial));
+      return limit === undefined || decision.trial.policy.mode === "observe" ? [] : [slot];
+    }),
+  );
+  const again = proved.flat().filter((slot) => !errorOf(slot));
+  if (again.length > 0) {
+    const held = new HeldReply(inspection, await send(inspection, forwardingOf(batch, again, true)));
+    const [{ status }, whole] = [held.reply, await held.whole()];
+    const failure = (): Buffer => Buffer.from(JSON.stringify(refusedItem(new Refusal(status, {}, whole))));
+    await settle(batch, again, status === 200 ? cutReply(whole).answers : again.map(failure));
+  }
+  return proved.flat().length > 0;
+}

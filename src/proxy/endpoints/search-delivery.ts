@@ -1,0 +1,102 @@
+import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
+import type { Search } from "../../search/search.ts";
+import type { AppliedDecision } from "../applied-decision.ts";
+import { HeldReply } from "../http/held-reply.ts";
+import { type Forwarding, send } from "../http/relay.ts";
+import { fail } from "../http/replies.ts";
+import type { Reply } from "../http/reply.ts";
+import { changedParams, type Params, withParams } from "../http/url.ts";
+import { endTrial, judgeProved } from "../judge.ts";
+import { identityFor } from "../probing.ts";
+import { examine, type Trial, widenedFilter } from "../trial.ts";
+import { asyncIdIn } from "./async-search.ts";
+import { type Content, changesForJson, replyFormatOf } from "./content.ts";
+import { headersFor, type Inspection, mayRepeat, passOrRefuse } from "./inspection.ts";
+import { withTargets } from "./routes.ts";
+
+/** One search as it came. */
+export interface Sent {
+  inspection: Inspection;
+  content: Content;
+  /** Those that the decision started from. */
+  params: Params;
+}
+
+/** Forwards a search, and decides again if its reply proves it over budget. `early` is a reply already asked for. */
+export async function deliverSearch(sent: Sent, decision: AppliedDecision, early?: Promise<Reply>): Promise<void> {
+  const { inspection } = sent;
+  const { trial } = decision;
+  if (decision.action === "reject" || decision.refusal) return passOrRefuse(inspection, decision);
+  const headers = headersFor(inspection, decision);
+  const isAsync = inspection.route.endpoint === "async-search";
+  const filter = trial && !early && !isAsync ? hidingFilter(sent, trial) : undefined;
+  let outcome: "unknown" | "held" | "over" = "unknown";
+  try {
+    const reply = await (early ?? send(inspection, forwardingOf(sent, decision, filter)));
+    if (!trial && !isAsync) return reply.passOn(headers);
+    const held = new HeldReply(inspection, reply);
+    const { limit, head } = await examine(held, trial);
+    const asyncId = isAsync ? asyncIdIn(head) : undefined;
+    if (trial && limit !== undefined) {
+      outcome = "over";
+      // Observing changes no reply.
+      if (early) return held.passOn(headersFor(inspection, await judgeProved(inspection, trial, limit, true)));
+      held.drop();
+      await closeScroll(inspection, head);
+      return await deliverSearch(
+        sent,
+        await judgeProved(inspection, trial, limit, !asyncId && mayRepeat(inspection, trial)),
+      );
+    }
+    if (asyncId) inspection.services.asyncSearches.keep(asyncId, decision);
+    else if (reply.status === 200) outcome = "held";
+    if (filter === undefined || reply.status !== 200) return held.passOn(headers);
+    held.replace(Buffer.from(applyPathFilter(String(await held.whole()), readPathFilter(filter)) ?? "{}"), headers);
+  } catch (error) {
+    fail(inspection, error, headers);
+  } finally {
+    if (outcome !== "over") endTrial(inspection, decision, outcome === "held");
+  }
+}
+
+/** The caller's `filter_path`, where it could hide the proof. The guard then applies it itself. */
+function hidingFilter({ inspection, content }: Sent, { isInDoubt, countsBuckets }: Trial): string | undefined {
+  const filter = isInDoubt ? inspection.params.get("filter_path") : undefined;
+  const isNeeded = filter && (countsBuckets || inspection.services.cluster.facts.engine.counts === "shard");
+  return isNeeded && replyFormatOf(inspection, content) === "json" ? filter : undefined;
+}
+
+function forwardingOf(sent: Sent, decision: AppliedDecision, filter: string | undefined): Forwarding {
+  const { inspection } = sent;
+  const forwarding = decision.action === "rewrite" ? rewritten(sent, decision.search) : { body: inspection.body.raw };
+  if (filter === undefined) return forwarding;
+  const widened = new Map([["filter_path", widenedFilter(filter, "", ["_scroll_id", "aggregations"])]]);
+  return { ...forwarding, url: withParams(forwarding.url ?? inspection.url, widened) };
+}
+
+function rewritten(
+  { inspection: { request, url, route, targets }, content, params }: Sent,
+  search: Search,
+): Forwarding {
+  const json = changesForJson(content, request.headers);
+  const changes = new Map([...changedParams(params, search.params), ...json.params]);
+  const retargeted = search.targets.join() !== targets.join();
+  if (retargeted) changes.set("index", undefined);
+  return {
+    url: withParams(retargeted ? withTargets(url, route, search.targets) : url, changes),
+    headers: json.headers,
+    body: Buffer.from(search.text),
+  };
+}
+
+/** The caller will never see this scroll's id, and it would hold its segments until it expired. */
+async function closeScroll(inspection: Inspection, head: string): Promise<void> {
+  const id = /_scroll_id"?\s*:\s*"([\w=-]+)"/.exec(head)?.[1];
+  if (id === undefined) return;
+  const { headers } = identityFor(inspection);
+  const request = { method: "DELETE", path: "/_search/scroll", headers, body: JSON.stringify({ scroll_id: [id] }) };
+  await inspection.services.upstream.request(request).then(
+    ({ body }) => body.dump(),
+    () => {},
+  );
+}
