@@ -9,3 +9,5 @@ export function bucketsIn(value: unknown): number {
 
 export const failsOnBuckets = ({ body }: EngineResponse): boolean =>
   JSON.stringify([body.error, body._shards?.failures]).includes("too_many_buckets_exception");
+
+export const isFromGuard = ({ body }: EngineResponse): boolean => String(body.error?.reason).includes("[bucketguard:");

@@ -1,23 +1,28 @@
 import { writeFileSync } from "node:fs";
 import { Command, Option } from "commander";
+import type { EngineId } from "../../engines/index.ts";
 import { type Server, spawnGuard, spawnNode } from "../guard-process.ts";
 import { chartOf } from "./chart.ts";
 import { compare, type Figures, GUARD, STOCK } from "./compare.ts";
+import { LARGE_ENGINES, large } from "./large.ts";
 import { neighbours } from "./neighbours.ts";
 import { spawnNginx } from "./nginx.ts";
 import { SCENARIOS } from "./scenarios.ts";
 import { soak } from "./soak.ts";
 
-const PARTS = [...SCENARIOS.map(({ name }) => name), "engine"];
+const PARTS = [...SCENARIOS.map(({ name }) => name), "engine", "large"];
 
 const options = new Command("npm run bench --")
   .addOption(new Option("--only <parts...>", "the parts to run").choices(PARTS).default(PARTS))
-  .option("--rounds <count>", "turns for each proxy", Number, 3)
+  .addOption(
+    new Option("--engine <ids...>", "the engines of the large part").choices(LARGE_ENGINES).default(LARGE_ENGINES),
+  )
+  .option("--rounds <count>", "turns for each proxy, or for each side of the large part", Number, 3)
   .option("--seconds <count>", "the length of a turn", Number, 2)
   .option("--chart <file>", "write the comparison as an SVG")
   .option("--soak <minutes>", "instead, hold the guard at full load on 1,000 connections", Number)
   .parse()
-  .opts<{ only: string[]; rounds: number; seconds: number; chart?: string; soak?: number }>();
+  .opts<{ only: string[]; engine: EngineId[]; rounds: number; seconds: number; chart?: string; soak?: number }>();
 
 const stub = await spawnNode(["--import", "tsx", "load-tests/bench/stub.ts"]);
 const guard = await spawnGuard(stub.url);
@@ -38,6 +43,7 @@ if (options.soak) {
   if (figures.length > 0) console.table(figures);
   if (options.chart) writeFileSync(options.chart, chartOf(figures));
   if (options.only.includes("engine")) await neighbours(40);
+  if (options.only.includes("large")) await large(options.engine, options.rounds);
 }
 // The servers end with this process.
 process.exit();
