@@ -1,78 +1,88 @@
-import { isDeepStrictEqual } from "node:util";
-import { startGuard } from "../../engines/guard.ts";
+import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { type EngineResponse, requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
-import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { loadSample, TARGET } from "./data.ts";
 import { Dice } from "./dice.ts";
+import { kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
+import type { Row } from "./rows.ts";
 import { makeSearch } from "./searches.ts";
 
-export const LIMIT = 2000;
+/**
+ * Without the parameter, a race decides whether a shard outside the time range takes part. The engine's own answers
+ * then differ from run to run: in lost shards, and in the background of `significant_terms`.
+ */
+const PATH = `/${TARGET}/_search?pre_filter_shard_size=1`;
+const SHARE_OVER = 1 / 4;
+const NO_REPLY: EngineResponse = { status: 502, body: {} };
 
-export interface Outcome {
-  search: object;
-  /** How the search did without the guard. */
-  direct: "small" | "large" | "over";
-  buckets: number;
-  isLethal: boolean;
-  action: string;
-  /** Guarded, it failed on the engine or came back with more than the budget. */
-  isMissed: boolean;
-  isChanged: boolean;
-  /** The guard's Warning, or the reason of an error. */
-  said: string | undefined;
-  logged: string[];
+export interface Tally {
+  row: Row;
+  among: number;
+  counted: Outcome[];
 }
 
-const NO_REPLY: EngineResponse = { status: 502, body: {} };
+interface Run {
+  rows: Row[];
+  count: number;
+  seed: number;
+  onProgress?: (done: number) => void;
+}
 
 /** Some searches run a node out of memory. Says whether this one did. */
 async function revive(engine: RunningEngine, { status }: EngineResponse): Promise<boolean> {
-  if (status !== NO_REPLY.status) return false;
+  if (status !== NO_REPLY.status && engine.alive()) return false;
   await engine.restart();
   await requestOk(engine, "GET", "/_cluster/health?wait_for_status=green");
   return true;
 }
 
-/** Runs seeded searches direct and guarded. Searches are drawn until a quarter of them are over the limit. */
-export async function* compareOn(engine: RunningEngine, count: number, seed: number): AsyncGenerator<Outcome> {
-  await loadSample(engine);
-  await requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": LIMIT } });
-  const guard = await startGuard({ upstream: { urls: [engine.url] } });
-  const dice = new Dice(seed);
-  const wanted = { over: Math.ceil(count / 4), within: count - Math.ceil(count / 4) };
-  const path = `/${TARGET}/_search`;
-  try {
-    while (wanted.over + wanted.within > 0) {
-      const search = makeSearch(dice, engine.id);
-      const reply = await engine.request("POST", path, search).catch(() => NO_REPLY);
-      const isLethal = await revive(engine, reply);
-      const buckets = bucketsIn(reply.body.aggregations);
-      const isOver = isLethal || failsOnBuckets(reply) || buckets > LIMIT;
-      // A search that the engine fails for another reason says nothing about buckets.
-      if (!isOver && reply.body._shards?.failed !== 0) continue;
-      const kind = isOver ? "over" : "within";
-      if (wanted[kind] === 0) continue;
-      wanted[kind]--;
+async function askDirect(engine: RunningEngine, search: object): Promise<Reply> {
+  const reply = await engine.request("POST", PATH, search).catch(() => NO_REPLY);
+  return { ...reply, isLethal: await revive(engine, reply) };
+}
 
-      const guarded = await guard.request("POST", path, search);
-      const isFailed = (await revive(engine, guarded)) || failsOnBuckets(guarded);
-      const action = String(guarded.headers["x-bucketguard-action"]);
-      yield {
-        search,
-        direct: isOver ? "over" : buckets <= LIMIT / 2 ? "small" : "large",
-        buckets,
-        isLethal,
-        action,
-        isMissed: action !== "reject" && (isFailed || bucketsIn(guarded.body.aggregations) > LIMIT),
-        isChanged: action !== "pass" && !isDeepStrictEqual(guarded.body.aggregations, reply.body.aggregations),
-        said: guarded.body.error?.reason || guarded.headers.warning,
-        logged: guard.logs.splice(0).map(({ msg, reason }) => `${msg}: ${reason}`),
-      };
+async function askGuarded(engine: RunningEngine, guard: RunningGuard, search: object): Promise<Reply> {
+  const { status, body, headers } = await guard.request("POST", PATH, search);
+  return { status, body, warning: headers.warning, isLethal: await revive(engine, { status, body }) };
+}
+
+const limitBuckets = (engine: RunningEngine, limit: number | null): Promise<unknown> =>
+  requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": limit } });
+
+const configurationOf = ({ defaults = {} }: Row): string => JSON.stringify(defaults);
+
+/** Runs seeded searches direct, and once through each guard whose rows look at them. */
+export async function compareOn(engine: RunningEngine, { rows, count, seed, onProgress }: Run): Promise<Tally[]> {
+  await loadSample(engine);
+  await limitBuckets(engine, LIMIT);
+  const tallies = rows.map((row): Tally => ({ row, among: 0, counted: [] }));
+  const guards = new Map<string, RunningGuard>();
+  try {
+    for (const configuration of new Set(rows.map(configurationOf))) {
+      const defaults = JSON.parse(configuration);
+      guards.set(configuration, await startGuard({ upstream: { urls: [engine.url] }, defaults }));
     }
+    const dice = new Dice(seed);
+    for (let done = 0, over = 0; done < count; onProgress?.(++done)) {
+      // Bold searches make up for a lack of those over the limit, so none is drawn in vain.
+      const search = makeSearch(dice, engine.id, over < done * SHARE_OVER);
+      const direct = await askDirect(engine, search);
+      const kind = kindOf(direct);
+      if (kind === "over") over++;
+
+      for (const [configuration, guard] of guards) {
+        const due = tallies.filter(({ row }) => row.among.includes(kind) && configurationOf(row) === configuration);
+        if (due.length === 0) continue;
+        const outcome = { search, kind, direct, guarded: await askGuarded(engine, guard, search) };
+        for (const tally of due) {
+          tally.among++;
+          if (tally.row.counts(outcome)) tally.counted.push(outcome);
+        }
+      }
+    }
+    return tallies;
   } finally {
-    await guard.close();
-    if (engine.alive())
-      await requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": null } });
+    for (const guard of guards.values()) await guard.close();
+    if (engine.alive()) await limitBuckets(engine, null);
   }
 }

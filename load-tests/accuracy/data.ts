@@ -1,6 +1,6 @@
 import { bulk } from "../../engines/events.ts";
 import { type EngineClient, requestOk } from "../../engines/http.ts";
-import { DAY, MINUTE } from "../../src/search/units.ts";
+import { DAY, MINUTE, SECOND } from "../../src/search/units.ts";
 import { Dice } from "./dice.ts";
 
 export const TARGET = "sample-*";
@@ -11,15 +11,26 @@ const DOCUMENTS = 20_000;
 
 export const KEYWORDS = ["host", "service", "rack", "user", "session", "status", "tags", "error"] as const;
 
-const mappings = {
+export const PLAIN_FORMAT = "yyyy-MM-dd HH:mm:ss";
+export const plainDate = (time: number): string => new Date(time).toISOString().slice(0, 19).replace("T", " ");
+export const epochSeconds = (time: number): number => Math.floor(time / SECOND);
+
+const mappingsOf = (isOld: boolean) => ({
   properties: {
     ...Object.fromEntries(KEYWORDS.map((field) => [field, { type: "keyword" }])),
     "@timestamp": { type: "date" },
     bytes: { type: "long" },
     location: { type: "geo_point" },
     items: { type: "nested", properties: { sku: { type: "keyword" } } },
+    message: { type: "text" },
+    level: { type: isOld ? "text" : "keyword" },
+    code: { type: isOld ? "long" : "keyword" },
+    logged: { type: "date", format: PLAIN_FORMAT },
+    seen: { type: "date", format: "epoch_second" },
+    sizes: { type: "integer_range" },
+    active: { type: "date_range" },
   },
-};
+});
 
 function makeDocuments(dice: Dice) {
   const sessions = dice.several(1500, (id) => ({
@@ -49,16 +60,34 @@ function makeDocuments(dice: Dice) {
   });
 }
 
-/** Skewed, correlated, sparse and many-valued fields, in an older index of two shards and a newer one of three. */
+function makeAwkwardFields(dice: Dice, time: number) {
+  const least = dice.skewed(10_000);
+  return {
+    message: `request ${dice.skewed(100)} done`,
+    level: `level${dice.skewed(40)}`,
+    code: dice.skewed(3000),
+    logged: plainDate(time),
+    seen: epochSeconds(time),
+    // A document counts in every bucket that its range touches, so long ranges on many would fill the heap.
+    sizes: dice.maybe(0.2, () => ({ gte: least, lte: least + dice.skewed(2000) })),
+    active: dice.maybe(0.1, () => ({ gte: time, lte: time + dice.skewed(12 * 60) * MINUTE })),
+  };
+}
+
+/**
+ * Skewed, correlated, sparse and many-valued fields, in an older index of two shards and a newer one of three.
+ * The two disagree on the types of `level` and `code`.
+ */
 export async function loadSample(engine: EngineClient): Promise<void> {
-  const documents = makeDocuments(new Dice(1));
+  const dice = new Dice(1);
+  const documents = makeDocuments(dice).map((each) => ({ ...each, ...makeAwkwardFields(dice, each["@timestamp"]) }));
   for (const [index, shards, isOld] of [
     ["sample-old", 2, true],
     ["sample-new", 3, false],
   ] as const) {
     await requestOk(engine, "PUT", `/${index}`, {
       settings: { number_of_shards: shards, number_of_replicas: 0 },
-      mappings,
+      mappings: mappingsOf(isOld),
     });
     await bulk(
       engine,

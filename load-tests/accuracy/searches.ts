@@ -1,14 +1,18 @@
 import type { EngineId } from "../../engines/index.ts";
 import { MAX_INT } from "../../src/search/numbers.ts";
-import { HOUR } from "../../src/search/units.ts";
+import { DAY, HOUR } from "../../src/search/units.ts";
 import { END, KEYWORDS, SPAN } from "./data.ts";
+import { boundsOf, type Clock, pickClock, rangeOf, type Window } from "./dates.ts";
 import type { Dice } from "./dice.ts";
+import { withMistake } from "./mistakes.ts";
 
 type Aggregation = Record<string, object | undefined>;
 
 interface Making {
   dice: Dice;
-  window: { min: number; max: number } | undefined;
+  isBold: boolean;
+  clock: Clock;
+  window: Window | undefined;
   /** What this build of the engine has, beside the usual types. */
   extras: readonly Maker[];
 }
@@ -25,19 +29,27 @@ const term = (dice: Dice): object =>
     { term: { status: `status-${1 + dice.below(5)}` } },
     { term: { tags: `tag-${dice.skewed(300)}` } },
     { exists: { field: dice.pick("error", "session") } },
+    dice.pick<object>(
+      { match: { message: String(dice.skewed(100)) } },
+      { term: { level: `level${dice.skewed(40)}` } },
+      // A word fails on the shards where the field is a number.
+      { term: { code: dice.pick<unknown>(dice.skewed(3000), "none") } },
+      { range: { sizes: { gte: dice.skewed(10_000), relation: dice.pick("intersects", "within") } } },
+    ),
   );
 
-const terms: Maker = ({ dice }) => {
-  const field = dice.pick(...KEYWORDS);
+const terms: Maker = ({ dice, isBold }, isLeaf) => {
+  const field = dice.maybe(0.03, () => dice.pick("level", "code")) ?? dice.pick(...KEYWORDS);
   const order = dice.maybe(0.3, () => dice.pick({ _key: "asc" }, { _count: "asc" }, { rank: "desc" }, { rank: "asc" }));
   const rank = dice.pick({ max: { field: "bytes" } }, { cardinality: { field: "status", precision_threshold: 100 } });
   return {
     terms: {
       field,
-      size: size(dice),
+      size: isBold ? dice.pick(20 + dice.skewed(500), 100 + dice.skewed(5000), 500, MAX_INT) : size(dice),
       order,
       shard_size: dice.maybe(0.1, () => dice.skewed(50_000)),
-      min_doc_count: dice.maybe(0.1, () => dice.pick(0, 2, 10)),
+      // With buckets under them, empty terms can take minutes to fill the heap.
+      min_doc_count: dice.maybe(0.1, () => dice.pick(isLeaf ? 0 : 1, 2, 10)),
       missing: dice.maybe(0.1, () => "none"),
       include: dice.maybe(0.08, () =>
         dice.pick<unknown>(
@@ -51,9 +63,10 @@ const terms: Maker = ({ dice }) => {
 };
 
 // Intervals stay at 5m or more, and bounds at the leaves: direct, anything finer can kill an OpenSearch node.
-const dateHistogram: Maker = ({ dice, window }, isLeaf) => ({
+const dateHistogram: Maker = ({ dice, clock, window }, isLeaf) => ({
   date_histogram: {
-    field: "@timestamp",
+    field: clock.field,
+    format: clock.format,
     ...dice.pick<object>(
       { fixed_interval: dice.pick("5m", "10m", "30m", "1h", "3h", "12h", "1d", "7d") },
       { fixed_interval: dice.pick("1h", "6h", "1d") },
@@ -61,13 +74,13 @@ const dateHistogram: Maker = ({ dice, window }, isLeaf) => ({
     ),
     time_zone: dice.maybe(0.3, () => dice.pick("Europe/Berlin", "America/New_York", "+05:30")),
     min_doc_count: dice.pick(undefined, 0, 1, 1),
-    extended_bounds: isLeaf ? dice.maybe(0.4, () => window) : undefined,
+    extended_bounds: isLeaf ? dice.maybe(0.4, () => window && boundsOf(clock, window)) : undefined,
   },
 });
 
 const histogram: Maker = ({ dice }) => ({
   histogram: {
-    field: "bytes",
+    field: dice.maybe(0.25, () => dice.pick("sizes", "sizes", "sizes", "code")) ?? "bytes",
     interval: dice.pick(50, 200, 1000, 5000, 50_000),
     min_doc_count: dice.pick(undefined, 1),
   },
@@ -125,14 +138,17 @@ function makeTree(making: Making, depth: number): Record<string, Aggregation> {
   return Object.fromEntries(siblings);
 }
 
-export function makeSearch(dice: Dice, engine: EngineId): object {
+/** A bold search has two wide levels: it is often over the limit, and fails sooner than a deep one. */
+export function makeSearch(dice: Dice, engine: EngineId, isBold: boolean): object {
+  const clock = pickClock(dice);
   const window = dice.maybe(0.7, () => {
-    const width = Math.min(SPAN, dice.skewed(1000) * HOUR);
+    const width = Math.min(SPAN, dice.skewed(isBold ? 30 : 1000) * (isBold ? DAY : HOUR));
     const max = END - dice.below(SPAN - width);
     return { min: max - width, max };
   });
-  const range = window && { range: { "@timestamp": { gte: window.min, lte: window.max, format: "epoch_millis" } } };
-  const filter = [range, dice.maybe(0.35, () => term(dice))].filter(Boolean);
-  const aggs = makeTree({ dice, window, extras: EXTRAS[engine] ?? [] }, dice.pick(1, 2, 2, 2, 3, 3));
-  return { size: 0, query: { bool: { filter } }, aggs };
+  const filter = [window && rangeOf(clock, window), dice.maybe(isBold ? 0.1 : 0.35, () => term(dice))].filter(Boolean);
+  const depth = isBold ? 2 : dice.pick(1, 2, 2, 2, 3, 3);
+  const aggs = makeTree({ dice, isBold, clock, window, extras: EXTRAS[engine] ?? [] }, depth);
+  const search = { size: 0, query: { bool: { filter } }, aggs };
+  return dice.maybe(0.08, () => withMistake(dice, search)) ?? search;
 }
