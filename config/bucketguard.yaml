@@ -29,7 +29,7 @@ defaults:
     max: auto # the cluster's search.max_buckets
     maxPerShard: auto # max on engines that count on each shard, else 10 times max
     onExcess: cap # or reject
-    widenIntervals: true
+    widenIntervals: auto # true but for Kibana, which divides by its interval
     shrinkPages: false # true only if callers follow a composite's after_key
   sizes:
     maxSize: null
@@ -45,7 +45,7 @@ defaults:
     enabled: true
     timeout: 5s
     ttl: 60s
-    onFailure: bound # or pass
+    onFailure: try # or bound, or pass
   onUnreadable: reject # or pass
 
 policies: [] # see teams.yaml

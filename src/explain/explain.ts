@@ -19,7 +19,7 @@ export interface ExplainOptions {
   config?: Config | undefined;
   /** Without it, all that is known of the cluster is `upstream.engine`. */
   cluster?: Cluster | undefined;
-  /** Without it nothing is measured, and the verdict is the one that follows a failed measurement. */
+  /** Without it nothing is measured. */
   measure?: SendProbes | undefined;
   /** The caller's, for policies that match on a user or a header. */
   headers?: Headers | undefined;

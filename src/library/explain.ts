@@ -14,7 +14,7 @@ export interface ExplainOptions {
 
 /**
  * Says what the guard would do with a search: a body, or a request as Kibana's console takes it.
- * It calls no cluster, so the verdict is the one that follows a failed measurement.
+ * It calls no cluster, so an undecided search is reported by its worst case.
  */
 export async function explain(search: string | object, options: ExplainOptions = {}): Promise<Report> {
   const { config, index, headers = {} } = options;

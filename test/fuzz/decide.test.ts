@@ -90,7 +90,7 @@ test("junk in any parameter gets a decision with real numbers in it, or a GuardE
       expect(told.join()).not.toMatch(/NaN|undefined/);
       if (decision.action === "rewrite") expect(decision.after.cost).toBeLessThan(Infinity);
     }),
-    { seed: 1, numRuns: 1500 },
+    { seed: 1, numRuns: 1500, endOnFailure: true },
   );
 });
 
@@ -122,7 +122,7 @@ test("deciding changes nothing that it is given, and neither does any step", () 
       rejection(evidence.finding, tree, evidence.facts, policy);
       expect(estimate(tree, evidence.facts, clamped.shapes)).toEqual(evidence.estimate);
     }),
-    { seed: 2, numRuns: 600 },
+    { seed: 2, numRuns: 600, endOnFailure: true },
   );
   expect(capped).toBeGreaterThan(50);
 });

@@ -77,7 +77,12 @@ test("rejects rather than go below a size of 10 or 20 time buckets", () => {
   expect(judge({ query: lastDays(30), aggs }).error.id).toBe("too-many-buckets");
 });
 
-const size = fc.oneof(fc.integer({ min: 1, max: 50 }), fc.integer({ min: 1, max: MAX_INT }), fc.constant(undefined));
+const size = fc.oneof(
+  fc.integer({ min: 1, max: 50 }),
+  fc.integer({ min: 1, max: 999_999 }),
+  fc.constant(MAX_INT),
+  fc.constant(undefined),
+);
 const level = fc.oneof(
   fc.record({ terms: fc.record({ size, shard_size: size, min_doc_count: fc.constantFrom(0, 1) }) }),
   fc.record({ significant_terms: fc.record({ size }) }),

@@ -20,7 +20,7 @@ test.for([
 test("what is under all the terms may still shrink", () => {
   const aggs = nest(terms("status", MAX_INT, { include: ["200", "404"] }), every("1s"));
   expect(judge({ query, aggs }).changes.map(({ description }) => description)).toEqual([
-    "a > b: fixed_interval 1s -> 2m",
+    "a > b: fixed_interval 1s -> 5m",
   ]);
 });
 

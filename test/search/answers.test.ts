@@ -36,7 +36,7 @@ test("an _msearch reply is cut into its answers, wherever its parts end", () => 
 test.for([1, 7, 1000])("buckets are counted, keyed or not, and never those of a document: parts of %i", (size) => {
   const document = { hits: { hits: [{ _source: { aggregations: { a: { buckets: [{}, {}] } } } }] } };
   const keyed = { buckets: { hits: { doc_count: 1 }, other: { doc_count: 2 } } };
-  const bucket = { key: { buckets: [{}] }, top: document, single: { doc_count: 1, keyed } };
+  const bucket = { key: { buckets: 1 }, top: document, single: { doc_count: 1, keyed } };
   const answer = {
     ...document,
     aggregations: { buckets: { meta: { buckets: [{}] }, buckets: [bucket, { key: '{"buckets":[{' }] } },

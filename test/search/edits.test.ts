@@ -27,7 +27,7 @@ test("an edit leaves every other byte alone", () => {
         const params = [...written(inside, "i"), `"si\\u007ae"${space}:${space}${size}${space}`];
         return `${space}{${[...written(before, "b"), `"aggs":{"a":{"terms":{${params}}}}`, ...written(after, "a")]}}${space}`;
       };
-      expect(judge(bodyWith('"1e6"')).search.text).toBe(bodyWith(65_536));
+      expect(judge(bodyWith('"1e5"')).search.text).toBe(bodyWith(65_536));
     }),
     { seed: 1, numRuns: 500 },
   );

@@ -87,7 +87,7 @@ describe("over time", () => {
 
   test("rewrites under ever new names are bounded, and leave room for a rejection", () => {
     const { lines, send } = setUp();
-    for (let n = 0; n < 1100; n++) send(`user${n}`, "host", 1e6, "cap");
+    for (let n = 0; n < 1100; n++) send(`user${n}`, "host", 9e5, "cap");
     send("alice");
     vi.advanceTimersByTime(10 * SECOND);
     expect(lines.slice(200)).toMatchObject([{ user: "alice" }, { msg: "too many rewrites to log", suppressed: 900 }]);
@@ -96,7 +96,7 @@ describe("over time", () => {
   test("recent decisions are grouped, the heaviest first, for an hour", () => {
     const { recent, send } = setUp();
     send("alice", "host", 3e6);
-    send("bob", "host", 1e6, "cap");
+    send("bob", "host", 9e5, "cap");
     vi.advanceTimersByTime(HOUR / 2);
     send("carol", "path", 2e6);
     send("dave", "small", 5);

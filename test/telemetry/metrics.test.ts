@@ -4,6 +4,7 @@ import { startGuard } from "../../engines/guard.ts";
 import { startStub } from "../../engines/stub.ts";
 import { Metrics } from "../../src/telemetry/metrics.ts";
 import { guardedStub, histogramOf, STRICT, termsOf } from "../proxy/fixtures.ts";
+import { replyTo } from "../support/probes.ts";
 import { basic, promtool, scrape } from "./fixtures.ts";
 
 const samples = (text: string, name: string): string[] =>
@@ -87,16 +88,7 @@ test("the metrics of several processes add up, and the worst state shows", async
 
 test("a measurement that is used again counts as cached", async () => {
   const stub = await startStub({
-    reply: ({ body }) => {
-      const names = Object.keys(JSON.parse(body.toString()).aggs ?? {});
-      return {
-        timed_out: false,
-        _shards: { total: 1, successful: 1, skipped: 0, failed: 0 },
-        aggregations: Object.fromEntries(
-          names.map((name) => [name, { value: 3, doc_count: name === "documents" ? 3 : 0 }]),
-        ),
-      };
-    },
+    reply: ({ body }) => replyTo(JSON.parse(body.toString())),
   });
   const guard = await startGuard({ upstream: { urls: [stub.url] } });
   onTestFinished(() => guard.close().then(stub.close));

@@ -78,19 +78,15 @@ function sharedTargets(
   items: readonly Item[],
   decisions: readonly (AppliedDecision | undefined)[],
 ): readonly string[] | undefined {
-  const wanted = items.flatMap((item, position) => {
+  const wanted = items.map((item, position) => {
     const decision = decisions[position];
-    if (isWithheld(decision)) return [];
-    return [decision?.action === "rewrite" ? decision.search.targets : item.targets];
+    return decision?.action === "rewrite" ? decision.search.targets : item.targets;
   });
   const first = wanted[0]?.join();
   return first !== items[0]?.targets.join() && wanted.every((targets) => targets.join() === first)
     ? wanted[0]
     : undefined;
 }
-
-const isWithheld = (decision: AppliedDecision | undefined): boolean =>
-  decision?.action === "reject" || decision?.refusal !== undefined;
 
 function headerEdit(header: JsonObject, name: string, value: string | undefined): Edit {
   const path = [camelCase(name) in header ? camelCase(name) : name];

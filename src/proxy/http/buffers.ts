@@ -20,20 +20,22 @@ export class Buffers {
 
   /** It ends with the response, however that ends. */
   lease(response: ServerResponse): Lease {
-    const lease = new Lease(this);
+    const lease: Lease = new Lease(this, () => response.off("close", lease.end));
     if (response.destroyed) lease.end();
-    else response.on("close", () => lease.end());
+    else response.on("close", lease.end);
     return lease;
   }
 }
 
 export class Lease {
   readonly #buffers: Buffers;
+  readonly #onEnd: () => void;
   #bytes = 0;
   #hasEnded = false;
 
-  constructor(buffers: Buffers) {
+  constructor(buffers: Buffers, onEnd: () => void) {
     this.#buffers = buffers;
+    this.#onEnd = onEnd;
   }
 
   /** Only a small lease may draw on the reserve, so huge or stalled bodies cannot starve ordinary searches. */
@@ -59,8 +61,9 @@ export class Lease {
     this.giveBack(this.#bytes);
   }
 
-  end(): void {
+  readonly end = (): void => {
     this.giveBackAll();
     this.#hasEnded = true;
-  }
+    this.#onEnd();
+  };
 }

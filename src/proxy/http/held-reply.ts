@@ -107,6 +107,8 @@ export class HeldReply {
     const isGzip = this.#encoding === "gzip";
     const changes = { "content-length": undefined, "content-encoding": isGzip ? "gzip" : undefined };
     this.#writeHead(withHeaders(this.reply.headers, changes).concat(extra));
+    // A pipeline adds many listeners of its own.
+    response.setMaxListeners(0);
     await (isGzip ? pipeline(body, createGzip({ level: 3 }), response) : pipeline(body, response));
   }
 

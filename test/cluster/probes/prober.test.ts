@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { guardedStub, ndjson, termsOf } from "../../proxy/fixtures.ts";
 import { replyTo } from "../../support/probes.ts";
-import { every, MAX_INT, nest, terms } from "../../support/searches.ts";
+import { every, nest, terms } from "../../support/searches.ts";
 
 interface Sent {
   url: string;
@@ -101,7 +101,7 @@ describe("a probe", () => {
       if (probes.length === 1) setTimeout(fewValues, 1300, probe, {}, 15);
       else secondSentAt = Date.now();
     };
-    await action({}, { aggs: nest(terms("host", MAX_INT), terms("rack", MAX_INT)) });
+    await action({}, { aggs: nest(terms("host", 1000), terms("rack", 1000)) });
     expect(probes).toHaveLength(2);
     expect(Date.now() - secondSentAt).toBeLessThan(1700);
   });

@@ -65,7 +65,7 @@ test.each([
 ])("what was parsed is held only while needed: waiting for %s", async (_, mode, size, isHeld) => {
   const waiting: ServerResponse[] = [];
   const { buffers, begin } = await smallGuard({ mode }, { handle: (_, response) => waiting.push(response) });
-  const caller = begin().end(JSON.stringify({ ...termsOf(size), ext: Array(20_000).fill(1) }));
+  const caller = begin().end(JSON.stringify({ ...termsOf(size), stats: Array(20_000).fill(1) }));
   await vi.waitUntil(() => waiting.length > 0);
   expect(buffers.held > MB).toBe(isHeld);
   caller.destroy();
