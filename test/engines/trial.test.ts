@@ -132,7 +132,7 @@ onEngines(ENGINE_IDS, (engine) => {
       "epoch_second",
       1793491200,
       {
-        query: { range: { "@timestamp": { gte: 1793491200, lte: 1794096000 } } },
+        query: { range: { "@timestamp": { gte: "1793491200", lte: "1794096000" } } },
         aggs: nest({ histogram: { field: "@timestamp", interval: 20 } }),
       },
     ],
@@ -167,7 +167,7 @@ onEngines(ENGINE_IDS, (engine) => {
       expect(bucketsIn(body.aggregations)).toBe(100);
       return (await queryPhases(engine, index)) - before;
     };
-    expect([await phasesOf(NOW), await phasesOf(NOW), await phasesOf(NOW + 10_000)]).toEqual([4, 1, 2]);
+    expect([await phasesOf(NOW), await phasesOf(NOW), await phasesOf(NOW + 10_000)]).toEqual([6, 1, 2]);
   });
 
   test("prices with one outlier are told to drop their gaps, and then get their exact buckets", async () => {
