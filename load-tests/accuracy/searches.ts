@@ -63,9 +63,10 @@ const terms: Maker = ({ dice, isBold }, isLeaf) => {
 };
 
 // Intervals stay at 5m or more, and bounds at the leaves: direct, anything finer can kill an OpenSearch node.
+// Range fields stay at the leaves too: a document is in many of their buckets, and nesting them takes minutes.
 const dateHistogram: Maker = ({ dice, clock, window }, isLeaf) => ({
   date_histogram: {
-    field: clock.field,
+    field: isLeaf || clock.field !== "active" ? clock.field : "@timestamp",
     format: clock.format,
     ...dice.pick<object>(
       { fixed_interval: dice.pick("5m", "10m", "30m", "1h", "3h", "12h", "1d", "7d") },
@@ -78,9 +79,9 @@ const dateHistogram: Maker = ({ dice, clock, window }, isLeaf) => ({
   },
 });
 
-const histogram: Maker = ({ dice }) => ({
+const histogram: Maker = ({ dice }, isLeaf) => ({
   histogram: {
-    field: dice.maybe(0.25, () => dice.pick("sizes", "sizes", "sizes", "code")) ?? "bytes",
+    field: dice.maybe(0.06, () => "code") ?? dice.pick("bytes", "bytes", "bytes", isLeaf ? "sizes" : "bytes"),
     interval: dice.pick(50, 200, 1000, 5000, 50_000),
     min_doc_count: dice.pick(undefined, 1),
   },
