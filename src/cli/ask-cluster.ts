@@ -1,7 +1,7 @@
 import { pino } from "pino";
 import { identityOf } from "../cluster/probes/identity.ts";
 import type { SendProbes } from "../cluster/probes/prober.ts";
-import { Refusal } from "../cluster/probes/send-probe.ts";
+import { Refusal } from "../cluster/probes/refusal.ts";
 import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
 import { authorization, startServices } from "../proxy/services.ts";

@@ -48,7 +48,7 @@ function isUser(patterns: readonly string[]): Matcher["admits"] {
 }
 
 /** A search with no target may run on a point in time, which can hold any index. */
-export const reachesHidden = ({ targets, params }: PolicyRequest): boolean =>
+export const reachesHidden = ({ targets, params }: Omit<PolicyRequest, "headers">): boolean =>
   targets.length === 0 || expandsToHidden(params);
 
 /** The first match of each index that the request may read, in the order given. The last matcher must cover all. */

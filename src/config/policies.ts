@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { Catalog } from "../search/catalog.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Policy, Share } from "../search/policy.ts";
 import { comesFromKibana } from "./caller.ts";
@@ -9,9 +10,8 @@ import type { Config } from "./schema.ts";
 import { readsOnlyMonitoring, STACK_MONITORING, withStackMonitoring } from "./stack-monitoring.ts";
 import { strictest } from "./strictest.ts";
 
-/** What has been worked out for one configuration on one state of the cluster. */
+/** What has been worked out for one configuration: its policies, on each state of the cluster or view of it. */
 interface Memo {
-  cluster: Cluster;
   matchers: Matcher[];
   policies: LRUCache<string, Policy>;
 }
@@ -22,10 +22,10 @@ const memos = new WeakMap<Config, Memo>();
 
 /** The rules for one search. The result is shared between searches, so it must not be changed. */
 export function policyFor(config: Config, request: PolicyRequest, cluster: Cluster): Policy {
-  const { matchers, policies } = memoOf(config, cluster);
+  const { matchers, policies } = memoOf(config);
   const admitted = matchers.filter(({ admits }) => admits(request));
   const isKibana = comesFromKibana(request.headers);
-  const key = `${admitted.map(({ policy }) => policy.name)} ${isKibana} ${reachesHidden(request)} ${request.targets}`;
+  const key = `${stateOf(cluster)} ${admitted.map(({ policy }) => policy.name)} ${isKibana} ${reachesHidden(request)} ${request.targets}`;
   let policy = policies.get(key);
   if (!policy) {
     policy = combine(config, admitted, request, cluster);
@@ -61,20 +61,19 @@ function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cl
   return { ...policy, shares };
 }
 
-function memoOf(config: Config, cluster: Cluster): Memo {
-  const known = memos.get(config);
-  if (known && areAlike(known.cluster, cluster)) return known;
-  const memo: Memo = {
-    cluster: { ...cluster },
-    matchers: known?.matchers ?? [...config.policies, { name: DEFAULT_POLICY }].map(matcherOf),
-    policies: new LRUCache({ max: 1000, maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length }),
+function memoOf(config: Config): Memo {
+  const memo = memos.get(config) ?? {
+    matchers: [...config.policies, { name: DEFAULT_POLICY }].map(matcherOf),
+    policies: new LRUCache<string, Policy>({ max: 1000, maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length }),
   };
   memos.set(config, memo);
   return memo;
 }
 
-const areAlike = (a: Cluster, b: Cluster): boolean =>
-  a.engine === b.engine &&
-  a.maxBuckets === b.maxBuckets &&
-  a.requestBreakerBytes === b.requestBreakerBytes &&
-  a.catalog === b.catalog;
+const serials = new WeakMap<Catalog, number>();
+let latestSerial = 0;
+
+function stateOf({ engine, maxBuckets, requestBreakerBytes, catalog }: Cluster): string {
+  if (catalog && !serials.has(catalog)) serials.set(catalog, ++latestSerial);
+  return `${engine.name}${engine.version} ${maxBuckets} ${requestBreakerBytes} ${catalog && serials.get(catalog)}`;
+}

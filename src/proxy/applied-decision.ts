@@ -1,4 +1,4 @@
-import type { Refusal } from "../cluster/probes/send-probe.ts";
+import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Decision } from "../decision.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";

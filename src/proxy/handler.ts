@@ -1,3 +1,4 @@
+import { Refusal } from "../cluster/probes/refusal.ts";
 import { splitTargets } from "../search/targets.ts";
 import { deliverPoll, polledDecision } from "./endpoints/async-search.ts";
 import type { Inspection } from "./endpoints/inspection.ts";
@@ -10,6 +11,7 @@ import type { Exchange } from "./http/exchange.ts";
 import { relay } from "./http/relay.ts";
 import { fail } from "./http/replies.ts";
 import { readParams } from "./http/url.ts";
+import { passOnRefusal } from "./probing.ts";
 import type { Services } from "./services.ts";
 
 const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Promise<void>> = {
@@ -40,7 +42,8 @@ export function handle(exchange: Exchange<Services>): void {
       const targets = splitTargets(route.index ?? params.get("index"));
       await INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
     } catch (error) {
-      fail(exchange, error);
+      if (error instanceof Refusal) passOnRefusal(exchange, error);
+      else fail(exchange, error);
     }
     services.metrics.inspected(startedAt);
   });

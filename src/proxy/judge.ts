@@ -1,6 +1,5 @@
 import { recallKey } from "../cluster/probes/recall.ts";
-import { Refusal } from "../cluster/probes/send-probe.ts";
-import { policyFor } from "../config/policies.ts";
+import { Refusal } from "../cluster/probes/refusal.ts";
 import { decide } from "../decide.ts";
 import type { Decision } from "../decision.ts";
 import { countingOf } from "../estimate/count/counting.ts";
@@ -9,26 +8,30 @@ import { provedOver } from "../guards/proved-over.ts";
 import type { History } from "../investigate.ts";
 import { recollectionOf } from "../measure/recollection.ts";
 import { vet } from "../measure/vet.ts";
+import { narrow } from "../rewriters/narrow.ts";
+import type { GuardError } from "../search/errors.ts";
 import { parseDocument } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
+import { aggregationsKey } from "../search/search.ts";
 import { type AppliedDecision, applied } from "./applied-decision.ts";
+import { buffersFull } from "./http/buffers.ts";
 import type { Exchange } from "./http/exchange.ts";
+import { comesSigned } from "./http/exchange.ts";
 import { asGuardError } from "./http/replies.ts";
-import type { Params } from "./http/url.ts";
+import { clusterFor, narrows, rejecting, withoutEdits } from "./policy.ts";
 import { identityFor, proberFor } from "./probing.ts";
 import type { Services } from "./services.ts";
 import type { Trial } from "./trial.ts";
 
-/** Waits for the list of indices where a name is new, as it may lead to those of another policy. */
-export async function policyOf(
-  { request, services }: Exchange<Services>,
-  targets: readonly string[],
-  params: Params,
-): Promise<Policy> {
-  await services.cluster.indices.catchUp(targets);
-  return policyFor(services.config, { targets, params, headers: request.headers }, services.cluster.facts);
-}
+/** As text, as bytes, and in the body of its `_msearch`. */
+const COPIES_OF_REWRITE = 3;
+const UNNARROWED = "a signed request cannot be edited, so it reads every tier and any time";
+
+const noRoomForCopies = (): GuardError => buffersFull("the rewritten searches. Send fewer at once");
+
+const maybeSecured = ({ config, cluster }: Services): boolean =>
+  config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
 
 /** Of a search that will build nothing, since the cluster refuses it or its caller has left. */
 const MOOT = { action: "pass", cost: 0, notes: [] } as const;
@@ -46,9 +49,9 @@ export async function judgeProved(
   const { policy, wasCapped, wrap } = trial;
   exchange.services.metrics.tried("over");
   const search = { ...trial.search, body: parseDocument(trial.search.text).body };
-  const now: Policy = mayRepeat ? policy : { ...policy, buckets: { ...policy.buckets, onExcess: "reject" } };
+  const inForce = mayRepeat ? policy : rejecting(policy);
   const proof = { limit: Math.min(limit, policy.buckets.max), wasCapped };
-  const decision = await judgeWith(exchange, search, policy, now, proof);
+  const decision = await judgeWith(exchange, search, policy, inForce, proof);
   return wrap ? wrapped(decision, wrap) : decision;
 }
 
@@ -65,7 +68,7 @@ async function judgeWith(
   inForce: Policy,
   proof: History["proof"],
 ): Promise<AppliedDecision> {
-  const { request, services } = exchange;
+  const { request, services, pacer } = exchange;
   const { recall } = services;
   const now = Date.now();
   let key: string | undefined;
@@ -76,9 +79,24 @@ async function judgeWith(
       isClear && !recall.hasSurprises(now) ? undefined : recall.get(keyOf(narrowed), policy, now),
   };
   try {
-    const steps = decide(search, { policy: inForce, cluster: services.cluster.facts, now }, history);
+    const usesIndexList = narrows(policy) || search.body[aggregationsKey(search.body)] !== undefined;
+    const cluster =
+      usesIndexList && services.config.upstream.auth
+        ? await clusterFor(exchange, search.targets, search.params)
+        : services.cluster.facts;
+    while (pacer?.isTired) await pacer.rest();
+    const lease = services.buffers.leaseOf(exchange.response);
+    if (lease.hasRefused) throw noRoomForCopies();
+    const signed = comesSigned(exchange);
+    const steps = decide(search, { policy: signed ? withoutEdits(inForce) : inForce, cluster, now }, history);
     const first = steps.next();
     const decision = first.done ? first.value : await proberFor(exchange)(steps, policy.measure, first);
+    if (
+      decision.action === "rewrite" &&
+      policy.mode === "enforce" &&
+      !lease.take(COPIES_OF_REWRITE * decision.search.text.length)
+    )
+      throw noRoomForCopies();
     const { tree, evidence } = decision.grounds;
     if (evidence.source === "recollection") services.metrics.measured("cached");
     // A quick failure is cheap to ask again.
@@ -89,14 +107,16 @@ async function judgeWith(
       if (proof && (evidence.finding?.rule === provedOver || !policy.measure.enabled)) recall.noteSurprise(policy, now);
     }
     const isUnseen = !proof && (evidence.source === "request" || !evidence.isWhole);
-    if (decision.action === "reject" && isUnseen && policy.measure.enabled) {
+    if (decision.action === "reject" && isUnseen && (policy.measure.enabled || maybeSecured(services))) {
       await proberFor(exchange)(vet(tree, !evidence.isWhole), policy.measure);
     }
     const trial = trialOf(decision, search, policy, key, services.cluster.facts.maxBuckets);
     const inMode = applied(decision, policy, trial);
     // A pass that is on trial is counted once it has held.
     services.decisions.decided(request, inMode.action, policy, search, decision, trial !== undefined);
-    return inMode;
+    const isUnnarrowed =
+      signed && narrow(search, { policy, cluster, now }).changes.some(({ isPrecaution }) => !isPrecaution);
+    return isUnnarrowed && policy.mode === "enforce" ? { ...inMode, notes: [...inMode.notes, UNNARROWED] } : inMode;
   } catch (error) {
     return judgeFailure(exchange, error, search.targets, policy);
   }

@@ -2,9 +2,9 @@ import { STATUS_CODES } from "node:http";
 import type { Identity } from "../cluster/probes/identity.ts";
 import { identityOf } from "../cluster/probes/identity.ts";
 import type { SendProbes } from "../cluster/probes/prober.ts";
-import { errorIn, type Refusal } from "../cluster/probes/send-probe.ts";
+import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Exchange } from "./http/exchange.ts";
-import { headersToCaller, headersToCluster, type RawHeaders, withHeaders } from "./http/headers.ts";
+import { headersToCaller, headersToCluster, withHeaders } from "./http/headers.ts";
 import type { Services } from "./services.ts";
 
 const CALLER_LEFT = new Error("the caller has left");
@@ -24,7 +24,7 @@ export function proberFor(exchange: Exchange<Services>): SendProbes {
   if (!prober) {
     const { response, services } = exchange;
     const caller = new AbortController();
-    prober = services.prober.forRequest(identityFor(exchange), caller.signal);
+    prober = services.prober.forRequest(identityFor(exchange), caller.signal, exchange.pacer);
     if (response.destroyed) caller.abort(CALLER_LEFT);
     else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
     probers.set(exchange, prober);
@@ -33,22 +33,18 @@ export function proberFor(exchange: Exchange<Services>): SendProbes {
 }
 
 /** Gives the caller what the cluster told its probe. */
-export function passOnRefusal(
-  { request, response }: Exchange<Services>,
-  refusal: Refusal,
-  extra: RawHeaders = [],
-): void {
+export function passOnRefusal({ request, response }: Exchange<Services>, refusal: Refusal): void {
   const { status, body } = refusal;
   const headers = withHeaders(headersToCaller(refusal.headers.map((text) => Buffer.from(text, "latin1"))), {
     "content-length": String(body.length),
     // The probe may have been another request's.
     "x-opaque-id": request.headers["x-opaque-id"]?.toString(),
   });
-  response.writeHead(status, [...headers, ...extra]).end(body);
+  response.writeHead(status, headers).end(body);
 }
 
 /** As an entry of an `_msearch` reply. */
-export const refusedItem = ({ status, body }: Refusal): object => ({
-  error: errorIn(body) ?? { type: "exception", reason: STATUS_CODES[status] },
+export const refusedItem = ({ status, error }: Refusal): object => ({
+  error: error ?? { type: "exception", reason: STATUS_CODES[status] },
   status,
 });

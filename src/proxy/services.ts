@@ -5,6 +5,7 @@ import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
 import { Recall } from "../cluster/probes/recall.ts";
+import { Views } from "../cluster/probes/views.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
 import { Decisions } from "../telemetry/decisions.ts";
@@ -30,6 +31,7 @@ export interface Services {
   upstream: Upstream;
   cluster: ClusterWatcher;
   prober: Prober;
+  views: Views;
   recall: Recall;
   asyncSearches: AsyncSearches;
   buffers: Buffers;
@@ -66,6 +68,7 @@ export function startServices(config: Config, log: Logger): Services {
     upstream,
     cluster,
     prober: new Prober(upstream, upstreamLog),
+    views: new Views(upstream),
     recall: new Recall(),
     asyncSearches: new AsyncSearches(),
     buffers: new Buffers(),

@@ -1,5 +1,5 @@
 import type { SendProbes } from "../cluster/probes/prober.ts";
-import { Refusal } from "../cluster/probes/send-probe.ts";
+import { Refusal } from "../cluster/probes/refusal.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
 import { decide, worstCaseOf } from "../decide.ts";

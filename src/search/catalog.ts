@@ -50,6 +50,10 @@ export class Catalog {
     }
   }
 
+  only(indices: readonly Index[]): Catalog {
+    return new Catalog(indices, this.tiers);
+  }
+
   resolve(expressions: readonly string[], withHidden: boolean): Resolution {
     const key = `${withHidden}${expressions.join()}`;
     let resolution = this.#resolutions.get(key);

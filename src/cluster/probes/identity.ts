@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { readMediaType, writeMediaType } from "../../search/formats.ts";
+import { Login } from "./login.ts";
 
 /** Whom a probe is sent as. */
 export interface Identity {
@@ -12,6 +13,7 @@ export interface Identity {
    * `single-use` ones would be spent by a probe, and the search then refused as a replay.
    */
   credentials: "reusable" | "signed" | "single-use";
+  login: Login;
 }
 
 /** These describe the caller's body, or the reply that it wants. */
@@ -43,11 +45,17 @@ export function identityOf(raw: readonly string[], url = ""): Identity {
     headers: sent.flat(),
     key: createHash("sha256").update(JSON.stringify(telling)).digest("base64"),
     credentials: kindOf(header("authorization") ?? "", url),
+    login: new Login(header("authorization") !== undefined),
   };
 }
 
+const SIGNED_HEADER = /^(?:aws4-|digest |dpop |signature )/i;
+const SIGNED_URL = /[?&]x-amz-signature=/i;
+
+export const isSigned = (authorization: string | undefined, url: string): boolean =>
+  SIGNED_HEADER.test(authorization ?? "") || SIGNED_URL.test(url);
+
 function kindOf(authorization: string, url: string): Identity["credentials"] {
   if (/^negotiate /i.test(authorization)) return "single-use";
-  const isSigned = /^(?:aws4-|digest |dpop |signature )/i.test(authorization) || /[?&]x-amz-signature=/i.test(url);
-  return isSigned ? "signed" : "reusable";
+  return isSigned(authorization, url) ? "signed" : "reusable";
 }

@@ -8,7 +8,9 @@ import type { Policy } from "../../search/policy.ts";
 import { failureCode, type Upstream } from "../nodes/upstream.ts";
 import { Flights } from "./flights.ts";
 import type { Identity } from "./identity.ts";
-import { Refusal, sendProbe } from "./send-probe.ts";
+import { Pacer } from "./pacer.ts";
+import { Refusal } from "./refusal.ts";
+import { sendProbe } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
 
 /** There is no limit over all requests: it would let one caller's slow probes hold up another's. */
@@ -67,7 +69,7 @@ export class Prober {
   }
 
   /** For the searches of one request. Once `callerLeft` is aborted, they all fail. */
-  forRequest(identity: Identity, callerLeft?: AbortSignal): SendProbes {
+  forRequest(identity: Identity, callerLeft?: AbortSignal, pacer = new Pacer()): SendProbes {
     const slots = new Slots(PROBES_PER_REQUEST);
     const searches = new Set<AbortController>();
     let ending: Error | undefined;
@@ -88,6 +90,7 @@ export class Prober {
         let step = first;
         while (!step.done && !ending) {
           const readings = await Promise.all(step.value.map((probe) => this.#read(probe, errand)));
+          while (pacer.isTired) await pacer.rest();
           if (!ending) step = steps.next(readings);
         }
         if (!step.done) throw ending;

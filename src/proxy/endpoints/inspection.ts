@@ -1,3 +1,4 @@
+import { Refusal } from "../../cluster/probes/refusal.ts";
 import { type AppliedDecision, decisionHeaders, type Summary } from "../applied-decision.ts";
 import type { Body } from "../http/body.ts";
 import type { Exchange } from "../http/exchange.ts";
@@ -27,7 +28,7 @@ export const headersFor = ({ services }: Exchange, summary: Summary | undefined)
 export function passOrRefuse(inspection: Inspection, decision: AppliedDecision): void {
   const headers = headersFor(inspection, decision);
   if (decision.action === "reject") refuse(inspection, decision.error, headers);
-  else if (decision.refusal) passOnRefusal(inspection, decision.refusal, headers);
+  else if (decision.refusal) passOnRefusal(inspection, decision.refusal);
   else relay(inspection, { body: inspection.body.raw }, headers);
 }
 
@@ -36,6 +37,10 @@ export function sendAtOnce(inspection: Inspection): Promise<Reply> {
   const reply = send(inspection, { body: inspection.body.raw });
   // Whoever takes the reply hears of its failure.
   reply.catch(() => {});
+  // With wrong credentials, a probe beside it would be a second failed login.
+  const refused = ({ status }: Reply): Promise<never> | undefined =>
+    status === 401 ? Promise.reject(new Refusal(status, {}, Buffer.alloc(0))) : undefined;
+  if (inspection.request.headers.authorization) identityFor(inspection).login.follow(reply.then(refused));
   return reply;
 }
 

@@ -1,7 +1,8 @@
-import { Refusal } from "../../cluster/probes/send-probe.ts";
+import { Refusal } from "../../cluster/probes/refusal.ts";
 import { BUCKET_ERROR, LEAST_BUCKET_BYTES } from "../../search/answers.ts";
 import { GuardError } from "../../search/errors.ts";
 import { summarize } from "../applied-decision.ts";
+import { comesSigned } from "../http/exchange.ts";
 import type { RawHeaders } from "../http/headers.ts";
 import { HeldReply, noRoomForReply } from "../http/held-reply.ts";
 import { send } from "../http/relay.ts";
@@ -29,12 +30,18 @@ const headersOf = ({ inspection, slots }: Batch): RawHeaders =>
 export async function deliverItems(batch: Batch, early?: Promise<Reply>): Promise<void> {
   const { inspection, content, slots } = batch;
   const unauthenticated = slots.find(({ decision }) => decision?.refusal?.status === 401)?.decision?.refusal;
-  // As on the engines, a line that does not parse fails the whole request.
-  const malformed = slots.map(errorOf).find((error) => error instanceof GuardError && error.id === "unreadable");
+  // As on the engines, a line that does not parse fails the whole request. No item can be left out of a signed one.
+  const signed = comesSigned(inspection);
+  const fatal = slots
+    .map(errorOf)
+    .find(
+      (error): error is GuardError =>
+        error instanceof GuardError && (signed || error.id === "unreadable" || error.id === "buffers-full"),
+    );
   const sent = slots.filter((slot) => !errorOf(slot));
   try {
-    if (unauthenticated) return passOnRefusal(inspection, unauthenticated, []);
-    if (malformed) return answer(inspection, 400, malformed, headersOf(batch));
+    if (unauthenticated) return passOnRefusal(inspection, unauthenticated);
+    if (fatal) return answer(inspection, fatal.status, fatal, headersOf(batch));
     if (sent.length > 0 || slots.length === 0) return await forward(batch, sent, early);
     const { body, type } = writeReply(inspection, content, NO_ANSWERS, slots.map(errorOf));
     answer(inspection, 200, body, headersOf(batch), type);
@@ -50,7 +57,8 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
   const trials = sent.flatMap(({ decision }) => decision?.trial ?? []);
   const isPlain = replyFormatOf(inspection, content) === "json";
   const isFiltered = Boolean(inspection.params.get("filter_path"));
-  const isInDoubt = !early && isPlain && trials.some((trial) => trial.isInDoubt);
+  const mayEdit = !early && !(isFiltered && comesSigned(inspection));
+  const isInDoubt = mayEdit && isPlain && trials.some((trial) => trial.isInDoubt);
   const isEdited = sent.length < slots.length || (isInDoubt && isFiltered);
 
   const reply = await (early ?? send(inspection, forwardingOf(batch, sent, isEdited)));

@@ -1,3 +1,4 @@
+import { Pacer } from "../../cluster/probes/pacer.ts";
 import { decodeText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
@@ -6,7 +7,8 @@ import type { Search } from "../../search/search.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import { relay } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
-import { judge, judgeUnreadable, policyOf } from "../judge.ts";
+import { judge, judgeUnreadable } from "../judge.ts";
+import { policyOf } from "../policy.ts";
 import { type Content, contentOf } from "./content.ts";
 import { type Inspection, passOrRefuse, sendAtOnce } from "./inspection.ts";
 import { deliverItems } from "./msearch-delivery.ts";
@@ -26,6 +28,7 @@ export async function inspectMsearch(inspection: Inspection): Promise<void> {
     if (policy.mode === "off") return relay(inspection, { body: body.raw });
     return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
+  if (items.length > 1) inspection.pacer = new Pacer();
   const policies = await Promise.all(items.map((item) => policyOf(inspection, item.targets, item.params)));
   const early = policies.every(({ mode }) => mode !== "enforce") ? sendAtOnce(inspection) : undefined;
   const decisions = await Promise.all(judgeItems(inspection, items, policies));
@@ -39,6 +42,7 @@ function judgeItems(inspection: Inspection, items: Item[], policies: Policy[]): 
   return items.map(async ({ targets, params, bodyLine }, position) => {
     const policy = policies[position] as Policy;
     if (policy.mode === "off") return undefined;
+    while (inspection.pacer?.isTired) await inspection.pacer.rest();
     let search: Search;
     try {
       const text = decodeText(bodyLine);

@@ -1,6 +1,8 @@
+import { askAs } from "../../cluster/probes/send-probe.ts";
 import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
 import type { Search } from "../../search/search.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
+import { comesSigned } from "../http/exchange.ts";
 import { HeldReply } from "../http/held-reply.ts";
 import { type Forwarding, send } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
@@ -29,7 +31,7 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
   if (decision.action === "reject" || decision.refusal) return passOrRefuse(inspection, decision);
   const headers = headersFor(inspection, decision);
   const isAsync = inspection.route.endpoint === "async-search";
-  const filter = trial && !early && !isAsync ? hidingFilter(sent, trial) : undefined;
+  const filter = trial && !early && !isAsync && !comesSigned(inspection) ? hidingFilter(sent, trial) : undefined;
   let outcome: "unknown" | "held" | "over" = "unknown";
   try {
     const reply = await (early ?? send(inspection, forwardingOf(sent, decision, filter)));
@@ -93,10 +95,7 @@ function rewritten(
 async function closeScroll(inspection: Inspection, head: string): Promise<void> {
   const id = /_scroll_id"?\s*:\s*"([\w=-]+)"/.exec(head)?.[1];
   if (id === undefined) return;
-  const { headers } = identityFor(inspection);
-  const request = { method: "DELETE", path: "/_search/scroll", headers, body: JSON.stringify({ scroll_id: [id] }) };
-  await inspection.services.upstream.request(request).then(
-    ({ body }) => body.dump(),
-    () => {},
-  );
+  const question = { method: "DELETE", path: "/_search/scroll", body: JSON.stringify({ scroll_id: [id] }) } as const;
+  // A context that cannot be closed expires by itself.
+  await askAs(identityFor(inspection), inspection.services.upstream, question).catch(() => {});
 }

@@ -1,11 +1,11 @@
 import { toJsonText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
-import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import { relay } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
 import { without } from "../http/url.ts";
-import { judge, judgeUnreadable, policyOf } from "../judge.ts";
+import { judge, judgeUnreadable } from "../judge.ts";
+import { narrows, policyOf } from "../policy.ts";
 import { type Content, contentOf } from "./content.ts";
 import { type Inspection, passOrRefuse, sendAtOnce } from "./inspection.ts";
 import { deliverSearch } from "./search-delivery.ts";
@@ -38,6 +38,3 @@ export async function inspectSearch(inspection: Inspection): Promise<void> {
     fail(inspection, error),
   );
 }
-
-const narrows = ({ tiers, lookback }: Policy): boolean =>
-  tiers.always.length > 0 || tiers.whenUnbounded.length > 0 || lookback !== null;

@@ -1,17 +1,24 @@
+import { identityOf } from "../../cluster/probes/identity.ts";
+import { Refusal } from "../../cluster/probes/refusal.ts";
 import { Renderer } from "../../cluster/probes/renderer.ts";
-import { Refusal } from "../../cluster/probes/send-probe.ts";
+import { GuardError } from "../../search/errors.ts";
 import { type JsonObject, stringify } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
+import { buffersFull } from "../http/buffers.ts";
 import type { Exchange } from "../http/exchange.ts";
+import { parsingCost } from "../http/parsing-cost.ts";
 import { without } from "../http/url.ts";
-import { judge, judgeFailure, wrapped } from "../judge.ts";
+import { judge, judgeFailure, judgeUnreadable, wrapped } from "../judge.ts";
 import { identityFor } from "../probing.ts";
 import type { Services } from "../services.ts";
+import { authorization } from "../services.ts";
 
 /** The rendered search replaces what these would have set. */
 const IGNORED_PARAMS = ["q", "size", "terminate_after", "suggest_field"];
+
+const UNRENDERED = "This template was not judged: neither its caller nor the guard may render it.";
 
 const renderers = new WeakMap<Exchange<Services>, Renderer>();
 
@@ -24,6 +31,7 @@ export async function judgeTemplate(
   let search: Search;
   try {
     const rendered = await rendererFor(exchange).render(template.text);
+    if (!rendered) return unrendered(exchange, template, policy);
     search = { ...template, ...rendered, params: without(template.params, ...IGNORED_PARAMS) };
   } catch (error) {
     if (error instanceof Refusal && policy.mode === "enforce")
@@ -37,6 +45,15 @@ export async function judgeTemplate(
   });
 }
 
+/** Rejecting it would fail a search that the cluster answers. */
+function unrendered(exchange: Exchange<Services>, { targets }: Search, policy: Policy): AppliedDecision {
+  const decision = judgeUnreadable(exchange, new GuardError("unreadable", UNRENDERED), targets, {
+    ...policy,
+    onUnreadable: "pass",
+  });
+  return { ...decision, notes: policy.mode === "enforce" ? [UNRENDERED] : [] };
+}
+
 /** JSON has `{{` only in strings and comments, where an escape keeps it from opening a Mustache tag. */
 const literalTemplate = (text: string, { explain, profile }: JsonObject): JsonObject => ({
   source: text.replace(/(?<=\{)\{/g, "\\u007b"),
@@ -48,7 +65,15 @@ function rendererFor(exchange: Exchange<Services>): Renderer {
   let renderer = renderers.get(exchange);
   if (!renderer) {
     const { response, services } = exchange;
-    renderer = new Renderer(services.upstream, identityFor(exchange));
+    const credentials = authorization(services.config.upstream.auth);
+    renderer = new Renderer({
+      upstream: services.upstream,
+      caller: identityFor(exchange),
+      own: credentials === undefined ? undefined : identityOf(["authorization", credentials]),
+      hold(chunk) {
+        if (!services.buffers.leaseOf(response).take(parsingCost(chunk))) throw buffersFull("the rendered templates");
+      },
+    });
     if (response.destroyed) renderer.stop();
     else response.once("close", renderer.stop);
     renderers.set(exchange, renderer);

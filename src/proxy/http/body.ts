@@ -7,6 +7,7 @@ import { decompress } from "./decompress.ts";
 import type { Exchange } from "./exchange.ts";
 import { parsingCost } from "./parsing-cost.ts";
 import { refuse } from "./replies.ts";
+import { readParams } from "./url.ts";
 
 export interface Body {
   /** As it came. Undefined for one that could not be held, which is left in the request's stream. */
@@ -40,7 +41,13 @@ const noRoom = (): GuardError => buffersFull("this search now. Send it again lat
 /** Never calls back for a caller that leaves first, or that is too slow. */
 export function readBody(exchange: Exchange, inspect: Inspect): void {
   const { request } = exchange;
-  if (!hasBody(request)) inspect({ raw: EMPTY, content: EMPTY });
+  if (!hasBody(request))
+    inspectWithin(
+      exchange.services.buffers.leaseOf(exchange.response),
+      exchange,
+      { raw: EMPTY, content: EMPTY },
+      inspect,
+    );
   else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes)
     inspect({ raw: undefined, content: tooLarge() });
   else collect(exchange, inspect);
@@ -48,7 +55,7 @@ export function readBody(exchange: Exchange, inspect: Inspect): void {
 
 function collect(exchange: Exchange, inspect: Inspect): void {
   const { request, response, services } = exchange;
-  const lease = services.buffers.lease(response);
+  const lease = services.buffers.leaseOf(response);
   const chunks: Buffer[] = [];
   let length = 0;
   const admit = (chunk: Buffer, soFar: number): GuardError | undefined => {
@@ -86,13 +93,15 @@ function collect(exchange: Exchange, inspect: Inspect): void {
 /** A parsed body can cost forty times its bytes, and a search that waits for a measurement keeps it. */
 async function inspectWithin(
   lease: Lease,
-  { request, response }: Exchange,
+  { request, response, url }: Exchange,
   body: Body,
   inspect: Inspect,
 ): Promise<void> {
   if (response.destroyed) return;
   const { raw, content } = body;
-  const cost = content instanceof GuardError ? 0 : parsingCost(content, request.headers["content-type"]);
+  const source = raw?.length === 0 ? readParams(url).get("source") : undefined;
+  const parsed = source === undefined ? content : Buffer.from(source);
+  const cost = parsed instanceof GuardError ? 0 : parsingCost(parsed, request.headers["content-type"]);
   if (cost > 0 && !lease.take(cost))
     return inspect({ raw, content: lease.couldEverTake(cost) ? noRoom() : tooIntricate() });
   await inspect(body);

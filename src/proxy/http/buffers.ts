@@ -17,6 +17,14 @@ export const buffersFull = (what: string): GuardError =>
 /** The memory that all requests together may hold. */
 export class Buffers {
   held = 0;
+  readonly #leases = new WeakMap<ServerResponse, Lease>();
+
+  /** The one for a request's body, and all that is made of it. */
+  leaseOf(response: ServerResponse): Lease {
+    const lease = this.#leases.get(response) ?? this.lease(response);
+    this.#leases.set(response, lease);
+    return lease;
+  }
 
   /** It ends with the response, however that ends. */
   lease(response: ServerResponse): Lease {
@@ -28,6 +36,7 @@ export class Buffers {
 }
 
 export class Lease {
+  hasRefused = false;
   readonly #buffers: Buffers;
   readonly #onEnd: () => void;
   #bytes = 0;
@@ -41,7 +50,9 @@ export class Lease {
   /** Only a small lease may draw on the reserve, so huge or stalled bodies cannot starve ordinary searches. */
   take(bytes: number): boolean {
     const reserved = this.#bytes + bytes > LIMITS.smallSearchBytes ? LIMITS.reservedBytes : 0;
-    if (this.#hasEnded || this.#buffers.held + bytes > LIMITS.bufferedBytes - reserved) return false;
+    const isFull = this.#hasEnded || this.#buffers.held + bytes > LIMITS.bufferedBytes - reserved;
+    this.hasRefused ||= isFull;
+    if (isFull) return false;
     this.#bytes += bytes;
     this.#buffers.held += bytes;
     return true;

@@ -1,5 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Upstream } from "../../cluster/nodes/upstream.ts";
+import { isSigned } from "../../cluster/probes/identity.ts";
+import type { Pacer } from "../../cluster/probes/pacer.ts";
 import type { Cluster } from "../../search/context.ts";
 import type { Buffers } from "./buffers.ts";
 import type { Deadlines } from "./deadlines.ts";
@@ -21,4 +23,9 @@ export interface Exchange<Services extends HttpServices = HttpServices> {
   /** The path and the query, as the caller spelled them. */
   url: string;
   services: Services;
+  /** For a request that holds many searches. */
+  pacer?: Pacer;
 }
+
+/** Its signature covers its URL, its body and some of its headers, `Host` among them. */
+export const comesSigned = ({ request, url }: Exchange): boolean => isSigned(request.headers.authorization, url);

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { PassThrough } from "node:stream";
 import { hasBody } from "./body.ts";
 import type { Exchange } from "./exchange.ts";
+import { comesSigned } from "./exchange.ts";
 import { type HeaderChanges, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
 import { fail } from "./replies.ts";
 import { Reply } from "./reply.ts";
@@ -19,6 +20,7 @@ export interface Forwarding {
 export function send(exchange: Exchange, forwarding: Forwarding = {}): Promise<Reply> {
   const { request, services } = exchange;
   const headers = headersToCluster(request.rawHeaders);
+  if (request.headers.host && comesSigned(exchange)) headers.push("host", request.headers.host);
   const upload = !forwarding.body && hasBody(request) ? uploadOf(request) : undefined;
   const reply = new Reply(exchange, upload && (() => upload.destroy()));
   services.upstream.dispatch(

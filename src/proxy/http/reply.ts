@@ -76,7 +76,9 @@ export class Reply implements Dispatcher.DispatchHandler {
     if (this.#failure) throw this.#failure;
     this.#isPassedOn = true;
     response.sendDate = false;
-    response.writeHead(this.status, extra.length > 0 ? this.headers.concat(extra) : this.headers);
+    // A caller that the cluster refuses learns nothing from the guard either.
+    const isRefused = this.status === 401 || this.status === 403;
+    response.writeHead(this.status, extra.length > 0 && !isRefused ? this.headers.concat(extra) : this.headers);
     const chunks = read.concat(this.#chunks.splice(0));
     const last = this.#isComplete ? chunks.pop() : undefined;
     for (const chunk of chunks) response.write(chunk);
