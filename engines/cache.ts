@@ -3,10 +3,9 @@ import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import type { EngineId } from "./catalog.ts";
 
 /** The folder is named after its inputs, so a change to them misses the cache. */
-export function cacheFolder(id: EngineId, kind: string, inputs: unknown): string {
+export function cacheFolder(id: string, kind: string, inputs: unknown): string {
   const root = process.env.XDG_CACHE_HOME || join(homedir(), ".cache");
   const digest = createHash("sha256").update(JSON.stringify(inputs)).digest("hex").slice(0, 12);
   return resolve(root, "bucketguard", "engines", id, `${kind}-${digest}`);

@@ -1,3 +1,4 @@
+/** The engines that every test runs on. */
 export const ENGINE_IDS = [
   "elasticsearch-8.19",
   "elasticsearch-7.17",
@@ -6,9 +7,9 @@ export const ENGINE_IDS = [
   "opensearch-3",
 ] as const;
 
-export type EngineId = (typeof ENGINE_IDS)[number];
+export type EngineId = (typeof ENGINE_IDS)[number] | "elasticsearch-9";
 
-/** Maven coordinates: `group:artifact:version`. */
+/** Maven coordinates: `group:artifact:version`, and `:zip` for what is no jar. */
 export type Artifact = `${string}:${string}:${string}`;
 
 export interface JavaRange {
@@ -20,6 +21,8 @@ export interface EngineSpec {
   product: "elasticsearch" | "opensearch";
   java: JavaRange;
   artifacts: Artifact[];
+  /** Where the modules are published only in a zip, which is then the one artifact: its folders to take jars from. */
+  unzipped?: string[];
   /** Only one package of this jar goes on the class path, since its service files name modules that are absent. */
   excerpt?: { artifact: Artifact; packagePath: string };
   /** Folders under `java/`. */
@@ -41,21 +44,30 @@ function tierFieldMapper(version: string): EngineSpec["excerpt"] {
   };
 }
 
-const COMMON_MODULES = ["transport-netty4-client", "lang-mustache-client", "reindex-client"];
-
-export const ENGINES: Record<EngineId, EngineSpec> = {
-  "elasticsearch-8.19": {
+function elasticsearchSince8(version: string, java: JavaRange): EngineSpec {
+  return {
     product: "elasticsearch",
-    java: { min: 17 },
-    artifacts: artifacts("elasticsearch", "8.19.4", ["transport-netty4"]),
-    excerpt: tierFieldMapper("8.19.4"),
-    sources: ["common", "elasticsearch-8", "frozen-tier"],
+    java,
+    artifacts: artifacts("elasticsearch", version, ["transport-netty4"]),
+    excerpt: tierFieldMapper(version),
+    sources: ["common", "elasticsearch-8", "root-endpoint", "frozen-tier"],
     plugins: [
       "org.elasticsearch.transport.netty4.Netty4Plugin",
       "bucketguard.FrozenTierPlugin",
       "bucketguard.RootEndpointPlugin",
     ],
+  };
+}
+
+const COMMON_MODULES = ["transport-netty4-client", "lang-mustache-client", "reindex-client"];
+
+export const ENGINES: Record<EngineId, EngineSpec> = {
+  "elasticsearch-9": {
+    ...elasticsearchSince8("9.1.4", { min: 21 }),
+    artifacts: ["org.elasticsearch.distribution.integ-test-zip:elasticsearch:9.1.4:zip"],
+    unzipped: ["lib", "modules/transport-netty4"],
   },
+  "elasticsearch-8.19": elasticsearchSince8("8.19.4", { min: 17 }),
   "elasticsearch-7.17": {
     product: "elasticsearch",
     java: { min: 17 },

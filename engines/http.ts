@@ -1,4 +1,5 @@
 import { type IncomingMessage, request } from "node:http";
+import { request as requestTls } from "node:https";
 import { text } from "node:stream/consumers";
 
 export interface EngineResponse {
@@ -13,7 +14,14 @@ export interface EngineClient {
   request(method: string, path: string, body?: object | string): Promise<EngineResponse>;
 }
 
-interface EngineRequest {
+/** What a secured engine asks for. */
+export interface Access {
+  /** As PEM. */
+  ca?: string;
+  authorization?: string;
+}
+
+interface EngineRequest extends Access {
   method: string;
   path: string;
   body?: object | string;
@@ -21,18 +29,21 @@ interface EngineRequest {
 }
 
 /** Built on node:http because fetch refuses a GET with a body and normalises the path. */
-export async function sendRequest(url: string, { method, path, body, signal }: EngineRequest): Promise<EngineResponse> {
+export async function sendRequest(url: string, options: EngineRequest): Promise<EngineResponse> {
+  const { method, path, body, signal, ca, authorization } = options;
   const payload = typeof body === "object" ? JSON.stringify(body) : body;
-  const headers =
+  const framing =
     payload === undefined
       ? {}
       : {
           "content-type": typeof body === "string" ? "application/x-ndjson" : "application/json",
           "content-length": Buffer.byteLength(payload),
         };
+  const headers = { ...framing, ...(authorization && { authorization }) };
+  const send = url.startsWith("https:") ? requestTls : request;
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     // No pooled connections: they would be dead after a restart.
-    request(url, { method, path, headers, signal, agent: false }, resolve).on("error", reject).end(payload);
+    send(url, { method, path, headers, signal, ca, agent: false }, resolve).on("error", reject).end(payload);
   });
   const reply = await text(response);
   const isJson = reply !== "" && response.headers["content-type"]?.includes("json");

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync, openSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -9,7 +9,7 @@ import { type Jdk, jdkTool } from "./tools.ts";
 const LOG_CONFIGURATION = fileURLToPath(new URL("log4j2.properties", import.meta.url));
 const LOG_TAIL_LINES = 60;
 
-const DEFAULT_SETTINGS = {
+export const DEFAULT_SETTINGS = {
   "network.host": "127.0.0.1",
   "http.port": "0",
   "transport.port": "0",
@@ -69,7 +69,10 @@ export function spawnJvm({ spec, jdk, classPath, home, heap, settings }: JvmOpti
   const log = openSync(logFile, "w");
   const child = spawn(jdkTool(jdk, "java"), args, { cwd: home.path, stdio: ["pipe", log, log, home.lease] });
   closeSync(log);
+  return watchJvm(child, logFile, () => child.kill("SIGKILL"));
+}
 
+export function watchJvm(child: ChildProcess, logFile: string, kill: () => void): Jvm {
   let alive = true;
   let spawnError: Error | undefined;
   child.on("error", (error) => {
@@ -85,7 +88,7 @@ export function spawnJvm({ spec, jdk, classPath, home, heap, settings }: JvmOpti
     pid: child.pid ?? Number.NaN,
     alive: () => alive,
     kill() {
-      child.kill("SIGKILL");
+      kill();
       return closed;
     },
     logTail: () => spawnError?.message ?? readFileSync(logFile, "utf8").split("\n").slice(-LOG_TAIL_LINES).join("\n"),

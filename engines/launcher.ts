@@ -14,19 +14,25 @@ export async function compileLauncher(
   jars: string[],
   onProgress?: (message: string) => void,
 ): Promise<string> {
-  const files = ENGINES[id].sources.flatMap((name) => javaFiles(join(JAVA_SOURCES, name)));
+  const files = javaFiles(ENGINES[id].sources);
   const folder = cacheFolder(id, "launcher", [jdk.version, jars, files.map((file) => readFileSync(file, "utf8"))]);
   await fillOnce(folder, (staging) => {
     onProgress?.(`Compiling the launcher for ${id}`);
-    const args = ["-proc:none", "-nowarn", "-cp", jars.join(delimiter), "-d", staging, ...files];
-    return runTool(jdkTool(jdk, "javac"), args, jdk, staging);
+    return compile(files, jars, jdk, staging);
   });
   return folder;
 }
 
-function javaFiles(folder: string): string[] {
-  return readdirSync(folder)
-    .filter((name) => name.endsWith(".java"))
-    .sort()
-    .map((name) => join(folder, name));
+export function compile(files: string[], classPath: string[], jdk: Jdk, folder: string): Promise<void> {
+  const args = ["-proc:none", "-nowarn", "-cp", classPath.join(delimiter), "-d", folder, ...files];
+  return runTool(jdkTool(jdk, "javac"), args, jdk, folder);
 }
+
+/** `sources` are folders under `java/`. */
+export const javaFiles = (sources: string[]): string[] =>
+  sources.flatMap((source) =>
+    readdirSync(join(JAVA_SOURCES, source))
+      .filter((name) => name.endsWith(".java"))
+      .sort()
+      .map((name) => join(JAVA_SOURCES, source, name)),
+  );

@@ -114,6 +114,7 @@ const autoDateHistogram: Maker = ({ dice }) => ({
 });
 
 const EXTRAS: Partial<Record<EngineId, Maker[]>> = {
+  "elasticsearch-9": [grid],
   "elasticsearch-8.19": [grid],
   "elasticsearch-7.17": [grid, autoDateHistogram],
   "opensearch-2.19": [grid, autoDateHistogram, multiTerms],

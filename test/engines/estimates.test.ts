@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { Catalog } from "../../src/search/catalog.ts";
 import { between, every, judge, lastDays, nest, terms } from "../support/searches.ts";
-import { ENGINE_IDS, EVENTS_END, onEngines } from "../support/shared-engines.ts";
+import { COUNTING_IDS, EVENTS_END, onEngines } from "../support/shared-engines.ts";
 
 const catalog = new Catalog([{ name: "logs", otherNames: [], shards: 5, hidden: false, tiers: [] }]);
 const padded = (buckets) => ({
@@ -10,7 +10,7 @@ const padded = (buckets) => ({
 });
 const fewBytes = { range: { bytes: { gte: 0, lte: 500 } } };
 
-onEngines(ENGINE_IDS, (engine) => {
+onEngines(COUNTING_IDS, (engine) => {
   const options = { engine: engine.id.replace("-", "@"), catalog };
   const run = (body) => engine.request("POST", "/events/_search", { size: 0, ...body });
 

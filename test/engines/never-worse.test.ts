@@ -1,12 +1,12 @@
 import { expect, onTestFinished, test } from "vitest";
 import { guardOf, indexOf, times } from "../support/fixtures.ts";
 import { between, every, MAX_INT, NOW, nest, terms } from "../support/searches.ts";
-import { ENGINE_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
+import { COUNTING_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const MINUTE = 60_000;
 const DAY = 1440 * MINUTE;
 
-onEngines(ENGINE_IDS, (engine) => {
+onEngines(COUNTING_IDS, (engine) => {
   async function expectTheEnginesAnswer(index, search, defaults = {}) {
     const args = ["POST", `/${index}/_search?filter_path=-took`, { size: 0, ...search }] as const;
     const [direct, guarded] = [await engine.request(...args), await (await guardOf(engine, defaults)).request(...args)];

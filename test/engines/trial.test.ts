@@ -5,14 +5,14 @@ import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { ndjson } from "../proxy/fixtures.ts";
 import { guardOf, indexOf, times } from "../support/fixtures.ts";
 import { every, lastDays, MAX_INT, NOW, nest, terms } from "../support/searches.ts";
-import { ENGINE_IDS, onEngines } from "../support/shared-engines.ts";
+import { COUNTING_IDS, onEngines } from "../support/shared-engines.ts";
 
 /** No probe can tell how many terms a pattern lets through. */
 const UNDECIDED = { size: 0, aggs: nest(terms("user", 5000, { include: "u.*" })) };
 const SMALL = { size: 0, aggs: nest(terms("user", 3)) };
 const BUDGET = { buckets: { max: 100 } };
 
-onEngines(ENGINE_IDS, (engine) => {
+onEngines(COUNTING_IDS, (engine) => {
   const users = () =>
     indexOf(
       engine,

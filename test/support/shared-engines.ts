@@ -1,9 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { describe, inject } from "vitest";
 import { type EngineClient, sendRequest } from "../../engines/http.ts";
-import type { EngineId } from "../../engines/index.ts";
+import { ENGINE_IDS, type EngineId } from "../../engines/index.ts";
 
-export { ENGINE_IDS } from "../../engines/index.ts";
+export { ENGINE_IDS };
+
+/** Elasticsearch 9 differs little from 8.19, so it runs only the tests of how an engine counts and refuses. */
+export const COUNTING_IDS: readonly EngineId[] = [...ENGINE_IDS, "elasticsearch-9"];
 
 export const { end: EVENTS_END, urls } = inject("fleet");
 

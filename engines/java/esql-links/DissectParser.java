@@ -1,0 +1,4 @@
+package org.elasticsearch.dissect;
+
+/** ES|QL links to this class, which is not published to Maven. */
+public final class DissectParser {}
