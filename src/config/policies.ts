@@ -34,6 +34,10 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   return policy;
 }
 
+/** Whether any policy that the configuration holds has tiers or a lookback. */
+export const mayNarrow = ({ defaults, policies }: Config): boolean =>
+  [defaults, ...policies].some(({ tiers, lookback }) => Boolean(lookback || tiers?.exclude?.length));
+
 function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cluster: Cluster): Policy {
   const hasBuiltIn = config.policies.every(({ name }) => name !== STACK_MONITORING);
   const isMonitoring = hasBuiltIn && readsOnlyMonitoring(request.targets);

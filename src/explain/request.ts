@@ -2,7 +2,8 @@ import { GuardError } from "../search/errors.ts";
 import type { JsonObject } from "../search/json.ts";
 import { LIMITS } from "../search/limits.ts";
 import { paramsOfItem, targetsOfItem, tooManySearches } from "../search/msearch.ts";
-import type { Search } from "../search/search.ts";
+import { isStatement, type Search } from "../search/search.ts";
+import { statementOf } from "../search/statements.ts";
 import { splitTargets } from "../search/targets.ts";
 import { isComment, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
 
@@ -17,6 +18,11 @@ const KINDS = new Map<string, Search["kind"] | "several">([
   ["_count", "count"],
   ["_field_caps", "index-filter"],
   ["_terms_enum", "index-filter"],
+  ["_query", "esql"],
+  ["_query/async", "esql"],
+  ["_sql", "sql"],
+  ["_xpack/sql", "sql"],
+  ["_eql/search", "eql"],
 ]);
 const PREFIXES = ["_plugins", "_opendistro", "_fleet"];
 const BODY_KEYS = ["aggs", "aggregations", "query", "size"];
@@ -47,7 +53,9 @@ export function readSearches(input: string, index: string | undefined): Search[]
   }
   if (documents.length > 1) throw badRequest(`${endpoint} takes one body.`);
   const [document = { text: "{}", body: {} }] = documents;
-  return [{ kind, targets, params, ...document }];
+  const search = { kind, targets, params, ...document };
+  if (!isStatement(kind)) return [search];
+  return [{ ...statementOf(kind, search), ...(index !== undefined && { targets }) }];
 }
 
 function readRequestLine(input: string): RequestLine {
@@ -59,9 +67,10 @@ function readRequestLine(input: string): RequestLine {
   const [pathOnly = ""] = path.replace(/^https?:\/\/[^/]*/, "").split(/\s/, 1);
   // The console takes date math, as in <logs-{now/d}>, with its slash unescaped.
   const segments = pathOnly.match(/(?:<[^<>]*>|[^/])+/g) ?? [];
-  const endpoint = segments.pop() ?? "";
+  const endpoint = segments.splice(KINDS.has(segments.slice(-2).join("/")) ? -2 : -1).join("/");
   if (endpoint === "template") throw badRequest("Render the template with _render/template, and explain its output.");
   if (!KINDS.has(endpoint)) throw badRequest(`The path must end in one of ${[...KINDS.keys()].join(", ")}.`);
+  if (endpoint === "_sql" && segments.length > 0) throw badRequest("OpenSearch's SQL is not inspected.");
   if (PREFIXES.includes(segments.at(-1) ?? "")) segments.pop();
   const search = query.join("?").replace(/\s(?:#|\/\/|HTTP\/).*/, "");
   const params = new Map(new URLSearchParams(search.replaceAll(";", "&")));

@@ -6,6 +6,7 @@ import { inspectMsearch } from "./endpoints/msearch.ts";
 import { type Endpoint, findRoute } from "./endpoints/routes.ts";
 import { inspectSearch } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
+import { inspectStatement } from "./endpoints/statement.ts";
 import { readBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { relay } from "./http/relay.ts";
@@ -22,6 +23,7 @@ const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Promise<void>> = 
   "msearch-template": inspectMsearch,
   count: inspectSearch,
   "index-filter": inspectSearch,
+  statement: inspectStatement,
 };
 
 /** A search is read and judged. Anything else streams through. */

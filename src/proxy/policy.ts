@@ -32,9 +32,6 @@ export async function policyOf(
   return policyFor(services.config, { targets, params, headers: request.headers }, cluster);
 }
 
-export const narrows = ({ tiers, lookback }: Policy): boolean =>
-  tiers.always.length > 0 || tiers.whenUnbounded.length > 0 || lookback !== null;
-
 export const rejecting = (policy: Policy): Policy => ({
   ...policy,
   buckets: { ...policy.buckets, onExcess: "reject" },

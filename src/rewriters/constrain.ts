@@ -1,7 +1,7 @@
 import type { Edit } from "../search/edits.ts";
 import { asList, asObject, isObject, type Json, type JsonObject, type JsonPath, stringify } from "../search/json.ts";
 import { toBoolean, toInteger } from "../search/numbers.ts";
-import { aggregationsKey, queryKey, type Rewrite, type Search } from "../search/search.ts";
+import { aggregationsKey, isStatement, queryKey, type Rewrite, type Search } from "../search/search.ts";
 
 export interface Constraint {
   occur: "filter" | "must_not";
@@ -20,6 +20,11 @@ const URL_QUERY_PARAMS = ["q", "df", "analyzer", "analyze_wildcard", "lenient", 
 export function constrain(search: Search, constraint: Constraint): Rewrite | undefined {
   const { body, params } = search;
   const key = queryKey(search);
+  if (isStatement(search.kind)) {
+    const edits =
+      body[key] === undefined ? [{ path: [key], set: unscored(constraint) }] : wrap(body[key], [key], constraint);
+    return edits.length > 0 ? { edits } : undefined;
+  }
   const edits = eachOf(body.knn, ["knn"]).flatMap(([knn, path]) => addFilter(knn, path, constraint));
   if (params.has("q")) {
     const query = wrapped(queryFromUrl(params), constraint);

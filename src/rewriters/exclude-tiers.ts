@@ -4,7 +4,8 @@ import type { Engine } from "../search/engine.ts";
 import { asObject, type JsonObject } from "../search/json.ts";
 import { toInteger } from "../search/numbers.ts";
 import { TIERS } from "../search/policy.ts";
-import { aggregationsKey, type Search } from "../search/search.ts";
+import { aggregationsKey, isStatement, type Search } from "../search/search.ts";
+import { joins } from "../search/statements.ts";
 import { isWildcard } from "../search/targets.ts";
 import { mayHaveLowerTimeBound } from "../search/time-bound.ts";
 import type { Narrowing } from "./change.ts";
@@ -112,7 +113,7 @@ function excludeIndices(search: Search, reaches: Reaches, { cluster: { catalog }
   const leftOut = new Set([...names, ...gainedByExcluding(search, indices)]);
   // With no index left, the reply would have no aggregations at all.
   const leavesSome = indices.some(({ name, closed }) => !closed && !leftOut.has(name));
-  const targets = leavesSome ? targetsWithout(search, [...leftOut]) : undefined;
+  const targets = leavesSome && !isStatement(search.kind) ? targetsWithout(search, [...leftOut]) : undefined;
   const pathSuffices = targets !== undefined && isSkipped(catalog, { ...search, targets }, new Set(names));
   if (!pathSuffices) warnings.push(...leaks(search, tiers));
   const isWrappable = !whyUnwrappable(search) && !(pathSuffices && changesInnerScores(search));
@@ -171,6 +172,7 @@ function leaks(search: Search, tiers: readonly string[]): string[] {
   const named = tiers.join(", ");
   const obstacle = whyUnwrappable(search);
   if (obstacle) return [`${named} is still read: ${obstacle}`];
+  if (joins(search)) return ["LOOKUP JOIN reads its index in any tier"];
   if (filtersHitsOnly(search)) return [`${named} is still read: a query would change the scores of inner_hits`];
   return [...found].map((what) => `${what} ignores the query, and still reads ${named}`);
 }

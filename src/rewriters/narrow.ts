@@ -1,6 +1,8 @@
 import type { Context } from "../search/context.ts";
 import type { JsonObject } from "../search/json.ts";
+import { narrows } from "../search/policy.ts";
 import { rewriteSearch, type Search } from "../search/search.ts";
+import { lacksSource, readsNoIndex } from "../search/statements.ts";
 import type { Change } from "./change.ts";
 import { dropSort } from "./drop-sort.ts";
 import { excludeTiers } from "./exclude-tiers.ts";
@@ -8,6 +10,8 @@ import { lookback } from "./lookback.ts";
 
 // The lookback goes last: the bound that it adds would turn off tiers that are excluded only without one.
 const NARROWERS = [excludeTiers, dropSort, lookback];
+
+export const NOT_NARROWED = "no tiers or lookback were applied: the statement could not be read";
 
 export interface Narrowed {
   search: Search;
@@ -19,6 +23,11 @@ export interface Narrowed {
 /** Applies the rewrites that change which documents a search reads. */
 export function narrow(sent: Search, context: Context): Narrowed {
   const narrowed: Narrowed = { search: sent, changes: [], warnings: [], fences: [] };
+  if (lacksSource(sent)) {
+    // The policy is then that of every index, and may not be this statement's.
+    const isMissed = narrows(context.policy) && !readsNoIndex(sent);
+    return { ...narrowed, warnings: isMissed ? [NOT_NARROWED] : [] };
+  }
   for (const narrower of NARROWERS) {
     const { change, warnings, fence } = narrower(narrowed.search, context, narrowed.changes);
     if (warnings) narrowed.warnings.push(...warnings);

@@ -1,5 +1,7 @@
 import { hash } from "node:crypto";
 import { isObject, type Json, type JsonObject } from "./json.ts";
+import { isStatement, type Search } from "./search.ts";
+import { isLiteral, type Language, tokensOf } from "./statements-tokens.ts";
 
 /** Keys whose values say what a search is, rather than what it looks for. */
 const STRUCTURAL = new Set(["field", "path"]);
@@ -18,5 +20,24 @@ function shapeOf(value: Json | undefined): string {
   return `{${entries.sort().join()}}`;
 }
 
+/** The start of a statement is enough to tell it from others. */
+const LONGEST_SHAPE = 20_000;
+
+/** As in `30 minutes`. */
+const UNIT = /^(?:(?:millisecond|second|minute|hour|day|week|month|quarter|year)s?|ms|sec|min|mo|yr|[smhdwqy])$/i;
+
+/** Its words and signs. A comma or a minus would tell how many values there are, or of what sign. */
+function shapeOfStatement({ query, filter }: JsonObject, language: Language): string {
+  let shape = `${language}${shapeOf(filter)}`;
+  let followsValue = false;
+  for (const token of tokensOf(typeof query === "string" ? query.slice(0, LONGEST_SHAPE) : "", language)) {
+    const isUnit = followsValue && UNIT.test(token);
+    followsValue = isLiteral(token, language);
+    if (!followsValue && !isUnit && token !== "," && token !== "-") shape += ` ${token}`;
+  }
+  return shape;
+}
+
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
-export const fingerprint = (body: JsonObject): string => hash("sha1", shapeOf(body)).slice(0, 12);
+export const fingerprint = (body: JsonObject, kind: Search["kind"] = "search"): string =>
+  hash("sha1", isStatement(kind) ? shapeOfStatement(body, kind) : shapeOf(body)).slice(0, 12);

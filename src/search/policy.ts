@@ -38,3 +38,6 @@ export interface Share extends Pick<Policy, "tiers" | "lookback"> {
   /** False where it has only indices that may be too new for the list. */
   isRead: boolean;
 }
+
+export const narrows = ({ tiers, lookback }: Policy): boolean =>
+  tiers.always.length > 0 || tiers.whenUnbounded.length > 0 || lookback !== null;

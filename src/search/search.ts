@@ -1,11 +1,15 @@
 import { applyEdits, type Edit } from "./edits.ts";
 import { asList, asObject, isObject, type Json, type JsonObject, parseDocument, stringify } from "./json.ts";
 import { EVERYTHING, hull, intersect, NOTHING, type RangeReader, type Span, spanOfAll, spanOfQuery } from "./spans.ts";
+import type { Language } from "./statements-tokens.ts";
 
 /** One search, however it was spelled: a request, or an item of an `_msearch`. */
 export interface Search {
-  /** `count` and `index-filter` (`_field_caps`, `_terms_enum`) have a query and no aggregations. */
-  kind: "search" | "count" | "index-filter";
+  /**
+   * `count` and `index-filter` (`_field_caps`, `_terms_enum`) have a query and no aggregations.
+   * So has a statement in a language: its `query` is text, and its `filter` is the query.
+   */
+  kind: "search" | "count" | "index-filter" | Language;
   /** The index expressions. None means every index, or those of a point in time. */
   targets: readonly string[];
   params: ReadonlyMap<string, string>;
@@ -43,7 +47,11 @@ export function rewriteSearch(search: Search, { edits, targets, params = {} }: R
   };
 }
 
-export const queryKey = (search: Search): string => (search.kind === "index-filter" ? "index_filter" : "query");
+export const isStatement = (kind: Search["kind"]): kind is Language =>
+  kind === "esql" || kind === "sql" || kind === "eql";
+
+export const queryKey = ({ kind }: Search): string =>
+  isStatement(kind) ? "filter" : kind === "index-filter" ? "index_filter" : "query";
 
 /** With both spellings at the top level, the engine takes the later one. */
 export const aggregationsKey = (holder: JsonObject): "aggs" | "aggregations" => {

@@ -1,12 +1,11 @@
 import { asList, asObject, isObject, type Json, type JsonObject, stringify } from "./json.ts";
-import { queryKey, type Search } from "./search.ts";
+import { isStatement, queryKey, type Search } from "./search.ts";
 import { endsOf, shouldMatches } from "./spans.ts";
+import { DATE_IN_TEXT, mayStatementBound, type TimeInText } from "./statements-time.ts";
 
 /** How to tell the time field. */
-interface Time {
-  isField(name: string): boolean;
+interface Time extends TimeInText {
   isRange(name: string, range: JsonObject, end: Json): boolean;
-  mention: RegExp;
 }
 
 const looksLikeDate = (value: Json): boolean => typeof value === "string" && /^(?:now|\d{4}-\d\d)/.test(value);
@@ -15,6 +14,7 @@ const ANY_TIME: Time = {
   isField: (name) => /timestamp$/i.test(name),
   isRange: (name, range, end) => ANY_TIME.isField(name) || "format" in range || looksLikeDate(end),
   mention: /timestamp/i,
+  value: /\b(?:(?:now|today|curdate|to_dt|date_\w+) ?\(|current_(?:date|timestamp)\b|(?:to_)?datetime\b|\d{4}-\d\d)/i,
 };
 
 const timeIn = (field: string): Time => ({
@@ -23,16 +23,14 @@ const timeIn = (field: string): Time => ({
   mention: new RegExp(`(?<![\\w@])${field.replace(/\W/g, "\\$&")}(?!\\w)`),
 });
 
-/** With no field before it, a date in a query string is held against every field. */
-const DATE_IN_TEXT = /\b\d{4}-\d\d\b|[[{>=] ?(?:now\b|\d{10})/;
-
 /**
  * Whether the search may keep old documents out by `field`, or else by anything that looks like a time.
  * True where that cannot be told, as narrowing such a search could hide all that it asks for.
  */
 export function mayHaveLowerTimeBound(search: Search, field?: string): boolean {
-  const { body, params } = search;
+  const { kind, body, params } = search;
   const time = field === undefined ? ANY_TIME : timeIn(field);
+  if (isStatement(kind)) return mayBound(body.filter, time, false) || mayStatementBound(body, kind, time);
   const query = params.has("q")
     ? { query_string: { query: params.get("q"), default_field: params.get("df") } }
     : body[queryKey(search)];

@@ -49,7 +49,7 @@ export class Decisions {
       policy: policy.name,
       indices: indicesOf(search.targets),
       ...senderOf(request),
-      fingerprint: fingerprint(search.body),
+      fingerprint: fingerprint(search.body, search.kind),
       estimate: cost,
     };
     this.#metrics.decided(action, rules.at(-1), policy.name);

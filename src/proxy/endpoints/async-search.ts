@@ -3,20 +3,33 @@ import type { Exchange } from "../http/exchange.ts";
 import { HeldReply } from "../http/held-reply.ts";
 import { send } from "../http/relay.ts";
 import { refuse } from "../http/replies.ts";
+import type { Reply } from "../http/reply.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 import { judgeProved } from "../judge.ts";
 import type { Services } from "../services.ts";
 import { examine } from "../trial.ts";
-import { headersFor } from "./inspection.ts";
+import { headersFor, type Inspection } from "./inspection.ts";
 
-const POLL = /^\/(?:_async_search|_(?:plugins|opendistro)\/_asynchronous_search)\/([^/]+)\/*$/;
+const POLL =
+  /^\/(?:_async_search|_(?:plugins|opendistro)\/_asynchronous_search|_(?:query|sql)\/async|_eql\/search)\/([^/]+)\/*$/;
+/** It answers with what an ES|QL statement has found so far. */
+const STOP = /^\/_query\/async\/([^/]+)\/stop\/*$/;
 const RUNNING = /"is_running"\s*:\s*true|"state"\s*:\s*"(?:INIT|RUNNING)"/;
 
-export const asyncIdIn = (head: string): string | undefined => /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/.exec(head)?.[1];
+/** SQL and EQL become asynchronous by a setting in the body, so any of their replies may hold an id. */
+export const mayBeAsync = ({ route, url }: Inspection): boolean =>
+  route.endpoint === "async-search" || (route.language === "esql" ? pathOf(url).includes("/async") : !!route.language);
+
+/** A statement's reply may be a table, such as CSV, and has its id in a header then. */
+export const asyncIdOf = (reply: Reply, head: string): string | undefined =>
+  /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/.exec(head)?.[1] ??
+  reply.header("x-elasticsearch-async-id") ??
+  reply.header("async-id");
 
 /** The decision on the search whose result this request fetches, where this process made it. */
 export function polledDecision({ request, url, services }: Exchange<Services>): Submitted | undefined {
-  const id = request.method === "GET" && url.includes("_async") ? POLL.exec(pathOf(url))?.[1] : undefined;
+  const route = request.method === "GET" ? POLL : request.method === "POST" ? STOP : undefined;
+  const id = route?.exec(pathOf(url))?.[1];
   return id === undefined ? undefined : services.asyncSearches.get(decodeSegment(id));
 }
 

@@ -1,9 +1,10 @@
 import type { Engine } from "../../search/engine.ts";
 import { readMediaType } from "../../search/formats.ts";
+import type { Language } from "../../search/statements-tokens.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 
 export type Endpoint =
-  "search" | "async-search" | "msearch" | "template" | "msearch-template" | "count" | "index-filter";
+  "search" | "async-search" | "msearch" | "template" | "msearch-template" | "count" | "index-filter" | "statement";
 
 interface Rule {
   endpoint: Endpoint;
@@ -13,6 +14,8 @@ interface Rule {
   onlyPost?: true;
   /** Also served as `/index/type/suffix` by engines with mapping types. */
   typed?: true;
+  /** Of a statement. EQL needs an index before the suffix, and the others take none. */
+  language?: Language;
 }
 
 const RULES: readonly Rule[] = [
@@ -28,6 +31,11 @@ const RULES: readonly Rule[] = [
   { endpoint: "count", suffix: "/_count", typed: true },
   { endpoint: "index-filter", suffix: "/_field_caps" },
   { endpoint: "index-filter", suffix: "/_terms_enum" },
+  { endpoint: "statement", suffix: "/_query", onlyPost: true, language: "esql" },
+  { endpoint: "statement", suffix: "/_query/async", onlyPost: true, language: "esql" },
+  { endpoint: "statement", suffix: "/_sql", language: "sql" },
+  { endpoint: "statement", suffix: "/_xpack/sql", language: "sql" },
+  { endpoint: "statement", suffix: "/_eql/search", language: "eql" },
 ];
 
 export interface Route {
@@ -36,6 +44,7 @@ export interface Route {
   index: string | undefined;
   /** Where the raw path goes on after it. */
   indexEnd: number;
+  language?: Language | undefined;
 }
 
 /** No index is named so, and the engines try their own routes first: `/_security/role/_search` is a role. */
@@ -47,13 +56,14 @@ export function findRoute(method: string, url: string, engine: Engine, accept?: 
   const path = pathOf(url);
   let end = path.length;
   while (path[end - 1] === "/") end--;
-  for (const { endpoint, suffix, onlyPost, typed } of RULES) {
+  for (const { endpoint, suffix, onlyPost, typed, language } of RULES) {
     if (!path.endsWith(suffix, end) || (onlyPost && method !== "POST")) continue;
     const [, index, type, extra] = path.slice(0, end - suffix.length).split("/", 4);
-    if (index === undefined) return { endpoint, index, indexEnd: 0 };
+    if (language && (language === "eql") === (index === undefined)) continue;
+    if (index === undefined) return { endpoint, index, indexEnd: 0, language };
     if (extra !== undefined || (isApiName(index) && index !== "_all")) continue;
     if (type !== undefined && !(typed && isType(type, engine, accept))) continue;
-    return { endpoint, index: decodeSegment(index), indexEnd: 1 + index.length };
+    return { endpoint, index: decodeSegment(index), indexEnd: 1 + index.length, language };
   }
   return undefined;
 }

@@ -11,7 +11,7 @@ import { changedParams, type Params, withParams } from "../http/url.ts";
 import { endTrial, judgeProved } from "../judge.ts";
 import { identityFor } from "../probing.ts";
 import { examine, type Trial, widenedFilter } from "../trial.ts";
-import { asyncIdIn } from "./async-search.ts";
+import { asyncIdOf, mayBeAsync } from "./async-search.ts";
 import { type Content, changesForJson, replyFormatOf } from "./content.ts";
 import { headersFor, type Inspection, mayRepeat, passOrRefuse } from "./inspection.ts";
 import { withTargets } from "./routes.ts";
@@ -30,7 +30,7 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
   const { trial } = decision;
   if (decision.action === "reject" || decision.refusal) return passOrRefuse(inspection, decision);
   const headers = headersFor(inspection, decision);
-  const isAsync = inspection.route.endpoint === "async-search";
+  const isAsync = mayBeAsync(inspection);
   const filter = trial && !early && !isAsync && !comesSigned(inspection) ? hidingFilter(sent, trial) : undefined;
   let outcome: "unknown" | "held" | "over" = "unknown";
   try {
@@ -38,7 +38,7 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
     if (!trial && !isAsync) return reply.passOn(headers);
     const held = new HeldReply(inspection, reply);
     const { limit, head } = await examine(held, trial);
-    const asyncId = isAsync ? asyncIdIn(head) : undefined;
+    const asyncId = isAsync ? asyncIdOf(reply, head) : undefined;
     if (trial && limit !== undefined) {
       outcome = "over";
       // Observing changes no reply.

@@ -1,11 +1,12 @@
 import { toJsonText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
+import { narrows } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import { relay } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
 import { without } from "../http/url.ts";
 import { judge, judgeUnreadable } from "../judge.ts";
-import { narrows, policyOf } from "../policy.ts";
+import { policyOf } from "../policy.ts";
 import { type Content, contentOf } from "./content.ts";
 import { type Inspection, passOrRefuse, sendAtOnce } from "./inspection.ts";
 import { deliverSearch } from "./search-delivery.ts";
