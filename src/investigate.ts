@@ -70,7 +70,12 @@ export function* investigate(
     };
   }
 
-  const weigh = (facts: Facts): Standing => standingOf(tree, facts, shapes, policy, proof !== undefined);
+  const weighed = new Map<Facts, Standing>();
+  const weigh = (facts: Facts): Standing => {
+    const standing = weighed.get(facts) ?? standingOf(tree, facts, shapes, policy, proof !== undefined);
+    weighed.set(facts, standing);
+    return standing;
+  };
   const isPlain = !recalled && !wantsBounds && isPlainlyOver(tree, first, policy);
   const source = recalled ? "recollection" : isPlain || !policy.measure.enabled ? "request" : "measurement";
   const inquiry = { tree, policy, now, fences, weigh, wantsBounds, hasHeld: past?.outcome === "held" };

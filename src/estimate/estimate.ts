@@ -28,9 +28,12 @@ export function estimate(tree: Tree, facts: Facts, shapes: Shapes = AS_ASKED): E
   return { response, cost, perShard, memory: countMemory(tree.roots, TOP, counting), least };
 }
 
+/** What the engine counts beside this many makes no difference, and takes long to work out for a deep tree. */
+const HOPELESS = 1e15;
+
 function bucketsOf({ roots }: Tree, counting: Counting): Pick<Estimate, "response" | "cost" | "perShard"> {
   const response = countBuckets(roots, TOP, "response", counting);
-  const reduced = response + countOverhead(roots, TOP, counting);
+  const reduced = response > HOPELESS ? response : response + countOverhead(roots, TOP, counting);
   const perShard = countBuckets(roots, TOP, "shard", counting);
   const cost = counting.facts.engine.counts === "shard" ? Math.max(reduced, perShard) : reduced;
   return { response, cost, perShard };

@@ -6,7 +6,7 @@ import { describeInterval, widen } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
 import { type Histogram, type Shape, type Sized, shardSizeOf, sized } from "../estimate/tree/shapes.ts";
 import type { Shapes } from "../estimate/tree/tree.ts";
-import { type Aggregation, describePath, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { type Aggregation, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { factorOf, withSize } from "../rewriters/knobs.ts";
 import { asksForAll, emptyExcess, findLocks } from "../rewriters/locks.ts";
 import { largestPassing, MAX_INT } from "../search/numbers.ts";
@@ -25,6 +25,7 @@ type FitsAs = (shape: Shape) => boolean;
 
 /** A change with which the search fits. The two rules on buckets share it. */
 export function howToFit(path: Aggregation[], tree: Tree, counting: Counting, policy: Policy): string {
+  if (isIntricate(tree)) return FEWER;
   const padded = emptyExcess(tree, counting, policy);
   if (padded.length > 0) {
     const names =

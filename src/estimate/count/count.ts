@@ -24,6 +24,7 @@ export function countBuckets(
   counting: Counting,
   tally?: Tally,
 ): number {
+  if (parent.all === 0 && !tally) return 0;
   let total = 0;
   for (const node of nodes) {
     const level = levelOf(node, parent, stage, counting);

@@ -4,7 +4,7 @@ import { LIMITS } from "../../search/limits.ts";
 import { aggregationsKey, type Search } from "../../search/search.ts";
 import { formatCount } from "../../search/units.ts";
 import { type Scope, scopeOfSearch } from "./scope.ts";
-import type { Shape } from "./shapes.ts";
+import { hasBuckets, type Shape } from "./shapes.ts";
 import { TYPES, UNKNOWN_TYPE } from "./types.ts";
 
 export interface Aggregation {
@@ -81,7 +81,21 @@ function typeOf(definition: JsonObject): string | undefined {
 }
 
 /** From a root down to the aggregation itself. */
-export const lineage = (node: Aggregation): Aggregation[] => (node.parent ? [...lineage(node.parent), node] : [node]);
+export function lineage(node: Aggregation): Aggregation[] {
+  const path: Aggregation[] = [];
+  for (let above: Aggregation | undefined = node; above; above = above.parent) path.push(above);
+  return path.reverse();
+}
+
+/** One estimate takes up to the square of each aggregation's depth. */
+const MOST_INTRICACY = 1500;
+
+/** A cap or a piece of advice takes hundreds of estimates, which for such a tree would hold up every other request. */
+export const isIntricate = ({ all }: Tree): boolean =>
+  all.reduce(
+    (sum, node) => sum + (node.children.length > 0 || hasBuckets(node.shape) ? lineage(node).length ** 2 : 1),
+    0,
+  ) > MOST_INTRICACY;
 
 /** From the body to the object that holds the aggregation's type. */
 export const pathOf = (node: Aggregation): JsonPath => lineage(node).flatMap(({ key, name }) => [key, name]);
