@@ -61,6 +61,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (url === "/") return { version: name === "opensearch" ? { distribution: name, number } : { number } };
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
     if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
+    if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
     if (!url.startsWith("/_nodes/stats/breaker")) return undefined;
     return {
       nodes: { ...cluster.breakers.map((bytes) => ({ breakers: { request: { limit_size_in_bytes: bytes } } })) },

@@ -1,5 +1,6 @@
 import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
+import { type Gap, sightOf } from "../cluster/facts/sight.ts";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
 import type { Cluster } from "../search/context.ts";
@@ -17,11 +18,12 @@ const EXPLAIN_BYTES = 2 ** 20;
 export interface OperatorSources {
   config(): Config;
   cluster(): Cluster;
+  gaps(): readonly Gap[];
   decisions(): DecisionGroup[] | Promise<DecisionGroup[]>;
   log: Logger;
 }
 
-/** The page, which holds no data and is open, and the two routes that it calls. */
+/** The page, which holds no data and is open, and the routes that it calls. */
 export async function operatorRoutes(app: FastifyInstance, sources: OperatorSources): Promise<void> {
   // Read once: a reload does not move the socket.
   const isOnLoopback = isLoopback(sources.config().admin.host);
@@ -47,6 +49,8 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
     const { html, contentSecurityPolicy } = await readPage();
     return reply.type("text/html; charset=utf-8").header("content-security-policy", contentSecurityPolicy).send(html);
   });
+
+  app.get("/cluster", restricted, async () => sightOf(sources.cluster(), sources.gaps()));
 
   app.get("/decisions", restricted, async () => ({ decisions: await sources.decisions() }));
 

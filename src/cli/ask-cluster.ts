@@ -37,6 +37,6 @@ export async function askCluster<Result>(
 }
 
 function printWarning(line: string): void {
-  const { msg, reason, failures = [] }: { msg: string; reason?: string; failures?: string[] } = JSON.parse(line);
-  console.error([`Warning: ${msg}`, ...(reason ? [reason] : failures)].map(printable).join("\n  "));
+  const { msg, reason, costs = [] }: { msg: string; reason?: string; costs?: string[] } = JSON.parse(line);
+  console.error([`Warning: ${msg}`, ...(reason ? [reason] : costs)].map(printable).join("\n  "));
 }

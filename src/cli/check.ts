@@ -1,8 +1,42 @@
+import { pino } from "pino";
+import { causeOfFault } from "../cluster/facts/causes.ts";
+import { rowsOf, sightOf } from "../cluster/facts/sight.ts";
+import { failureCode } from "../cluster/nodes/upstream.ts";
 import { loadConfig } from "../config/load.ts";
+import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
+import { startServices } from "../proxy/services.ts";
+import { EXIT, InputError } from "./exit.ts";
 
 /** As strict as a reload, so a file that passes is one that a running guard takes. */
-export function checkCommand(file: string): void {
-  loadConfig({ config: file }, process.env, { refuseEmpty: true });
-  console.log(printable(`${file} is valid.`));
+export async function checkCommand(file: string | undefined, { upstream }: { upstream?: string }): Promise<void> {
+  if (file === undefined && upstream === undefined) {
+    throw new InputError("Give a configuration file, --upstream, or both.");
+  }
+  const config = loadConfig({ config: file, upstream }, process.env, { refuseEmpty: true });
+  if (file !== undefined) console.log(printable(`${file} is valid.`));
+  if (upstream !== undefined) await checkCluster(config);
+}
+
+async function checkCluster(config: Config): Promise<void> {
+  const { cluster, upstream, stop } = startServices(config, pino({ enabled: false }));
+  cluster.indices.listAlways();
+  await cluster.firstLook;
+  await stop();
+
+  const sight = sightOf(cluster.facts, cluster.gaps);
+  // The other nodes answer for one that is down, so no gap shows it.
+  const downNodes = upstream.nodes.flatMap(({ url, failure }) => {
+    const cause = failure && causeOfFault(failureCode(failure));
+    const isNamed = sight.problems.some((problem) => problem.cause === cause);
+    return cause && !isNamed ? [{ cause, costs: [`${url} is skipped.`] }] : [];
+  });
+  const problems = [...sight.problems, ...downNodes];
+  const lines = [
+    ...rowsOf(sight).map(([label, value]) => `${label.padEnd(17)}${value}`),
+    ...problems.flatMap(({ cause, costs }) => ["", cause, ...costs.map((cost) => `  - ${cost}`)]),
+    ...(problems.length === 0 ? ["", "The guard can see all that it needs."] : []),
+  ];
+  console.log(lines.map(printable).join("\n"));
+  if (problems.length > 0) process.exitCode = EXIT.failed;
 }

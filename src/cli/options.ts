@@ -37,8 +37,8 @@ export function workerCount(flag: string | undefined, env: Environment): number 
 export const flagsOf = (options: readonly Option[], values: OptionValues): Flags =>
   Object.fromEntries(options.map((option) => [option.name(), values[option.attributeName()]]));
 
-export const upstreamOption = (): Option =>
-  repeatable(new Option("--upstream <url>", "ask this cluster for its version and limits, and measure its data"));
+export const upstreamOption = (help = "ask this cluster for its version and limits, and measure its data"): Option =>
+  repeatable(new Option("--upstream <url>", help));
 
 export const engineOption = (): Option =>
   new Option("--engine <name@version>", "count as this engine does, as in elasticsearch@8.19").argParser(checkEngine);

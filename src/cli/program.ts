@@ -43,6 +43,14 @@ Examples:
   bucketguard replay searches.ndjson --config draft.yaml --engine elasticsearch@8.19
   bucketguard replay search_slowlog.json.gz --config draft.yaml --upstream http://localhost:9200`;
 
+const CHECK_HELP = `
+No cluster is called without --upstream. With it, each missing privilege is named, with what it costs.
+Exits 0 if all is well, 1 if the guard cannot see all that it needs, and 2 for a file that is not valid.
+
+Examples:
+  bucketguard check guard.yaml
+  bucketguard check guard.yaml --upstream https://localhost:9200`;
+
 export async function run(argv: string[]): Promise<void> {
   try {
     await createProgram().parseAsync(argv);
@@ -91,9 +99,10 @@ function createProgram(): Command {
 
   program
     .command("check")
-    .description("validate a configuration file")
-    .argument("<file>", "the YAML file")
-    .addHelpText("after", "\nExits 0 for a valid file, and 2 for any other.")
+    .description("validate a configuration file, and show what the guard can see of a cluster")
+    .argument("[file]", "the YAML file")
+    .addOption(upstreamOption("ask this cluster, with the file's upstream.auth and upstream.ca"))
+    .addHelpText("after", CHECK_HELP)
     .action(checkCommand);
 
   return program;

@@ -61,6 +61,7 @@ export async function startServers(
   admin.register(operatorRoutes, {
     config: () => services.config,
     cluster: () => services.cluster.facts,
+    gaps: () => services.cluster.gaps,
     decisions: () => listener.decisions(),
     log,
   });

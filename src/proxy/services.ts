@@ -57,6 +57,7 @@ export function startServices(config: Config, log: Logger): Services {
     authorization: authorization(auth),
     log,
   });
+  metrics.watchCluster(cluster);
   return {
     config,
     log,

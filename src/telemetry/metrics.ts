@@ -1,4 +1,5 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import { FACTS, type Gap } from "../cluster/facts/sight.ts";
 import type { ClusterNode } from "../cluster/nodes/cluster-node.ts";
 import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/probes/prober.ts";
 import type { Action } from "../search/policy.ts";
@@ -94,6 +95,19 @@ export class Metrics {
     for (const result of ["success", "failure"]) this.#reloads.inc({ result }, 0);
     for (const result of ["held", "over"]) this.#trials.inc({ result }, 0);
     this.#lastReload.set(1);
+  }
+
+  watchCluster(cluster: { gaps: readonly Gap[] }): void {
+    new Gauge({
+      name: "bucketguard_cluster_fact_missing",
+      help: "1 while the cluster does not tell the guard this, as for want of a privilege.",
+      labelNames: ["fact"],
+      aggregator: "max",
+      registers: [this.registry],
+      collect() {
+        for (const fact of FACTS) this.set({ fact }, cluster.gaps.some((gap) => gap.fact === fact) ? 1 : 0);
+      },
+    });
   }
 
   /** Adds Node's own metrics, whose observers run for as long as the process does. */

@@ -18,6 +18,7 @@ function mount(admin: object = {}) {
   const app = fastify().register(operatorRoutes, {
     config: () => live.config,
     cluster: () => ({ engine: UNKNOWN_ENGINE }),
+    gaps: () => [],
     decisions: async () => [],
     log: pino({ enabled: false }),
   });

@@ -23,6 +23,14 @@ describe.skipIf(isSkipped)("the admin page", () => {
   }, 60_000);
   afterAll(() => browser?.close());
 
+  it("says what the guard can see of the cluster, and what it cannot", async () => {
+    const gone = await startStub();
+    await gone.close();
+    const seen = async (settings = {}) => (await open(settings)).page.locator("#cluster:not(:empty)").innerText();
+    expect(await seen()).toMatch(/Engine\s+elasticsearch@8.19.4\s+Bucket limit\s+65,536/);
+    expect(await seen({ upstream: { urls: [gone.url] } })).toMatch(/Nothing listens.*The engine is unknown/s);
+  });
+
   async function open(settings: object = {}, options: BrowserContextOptions = {}) {
     const stub = await startStub();
     const defaults = { measure: { enabled: false } };

@@ -1,5 +1,6 @@
 import { writeFileSync } from "node:fs";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { startStub } from "../../engines/stub.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { runCli } from "./run-cli.ts";
 
@@ -12,4 +13,23 @@ test.each([
   writeFileSync(file, text);
   const output = expect.stringContaining(message);
   expect(await runCli(["check", file])).toMatchObject({ status, [status === 0 ? "stdout" : "stderr"]: output });
+});
+
+test("check needs something to check", async () => {
+  expect(await runCli(["check"])).toMatchObject({ status: 2, stderr: expect.stringContaining("--upstream") });
+});
+
+test("check --upstream needs no file, and names a node that the others stand in for", async () => {
+  const [stub, gone] = [await startStub({ indices: { logs: [] } }), await startStub()];
+  onTestFinished(stub.close);
+  await gone.close();
+  const seen = /^Engine +elasticsearch@8.19.4\nBucket limit +65,536\nRequest breaker +1gb\nIndices +1\n/;
+  expect(await runCli(["check", "--upstream", stub.url])).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(seen),
+  });
+  expect(await runCli(["check", "--upstream", `${stub.url},${gone.url}`])).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining(`${gone.url} is skipped`),
+  });
 });

@@ -1,6 +1,7 @@
 import { readSearches } from "../../explain/request.ts";
-import { keepToken, NeedsToken, requestDecisions, requestReport } from "./api.ts";
+import { keepToken, NeedsToken, requestCluster, requestDecisions, requestReport } from "./api.ts";
 import { ACTION_LABELS } from "./badge.ts";
+import { drawCluster } from "./cluster.ts";
 import { byId, element } from "./dom.ts";
 import { drawRecent } from "./recent.ts";
 import { drawReport } from "./verdict.ts";
@@ -15,11 +16,12 @@ const searchField = byId("search", HTMLTextAreaElement);
 const indexField = byId("index", HTMLInputElement);
 const announcement = byId("announcement", HTMLElement);
 const reportArea = byId("report", HTMLElement);
+const clusterArea = byId("cluster", HTMLElement);
 const recentArea = byId("recent", HTMLElement);
 const recentProblem = byId("recent-problem", HTMLElement);
 
 let latestQuestion = 0;
-let shownDecisions = "";
+const shown = new Map<HTMLElement, string>();
 
 async function explain(): Promise<void> {
   const question = ++latestQuestion;
@@ -38,24 +40,28 @@ async function explain(): Promise<void> {
   }
 }
 
-async function refreshDecisions(): Promise<void> {
+async function refresh(): Promise<void> {
   if (document.hidden || !unlockForm.hidden) return;
   try {
-    const decisions = await requestDecisions();
-    const received = JSON.stringify(decisions);
+    redraw(recentArea, await requestDecisions(), (decisions) => [drawRecent(decisions)]);
+    redraw(clusterArea, await requestCluster(), drawCluster);
     recentProblem.textContent = "";
-    // Drawing again would take away text that is being copied.
-    if (received === shownDecisions || isSelectingIn(recentArea)) return;
-    shownDecisions = received;
-    recentArea.replaceChildren(drawRecent(decisions));
   } catch (error) {
     if (error instanceof NeedsToken) askForToken(error);
     else recentProblem.textContent = messageOf(error);
   }
 }
 
+function redraw<Data>(area: HTMLElement, data: Data, draw: (data: Data) => Node[]): void {
+  const received = JSON.stringify(data);
+  // Drawing again would take away text that is being copied.
+  if (received === shown.get(area) || isSelectingIn(area)) return;
+  shown.set(area, received);
+  area.replaceChildren(...draw(data));
+}
+
 async function keepRefreshing(): Promise<void> {
-  await refreshDecisions();
+  await refresh();
   setTimeout(keepRefreshing, REFRESH_MS);
 }
 
@@ -77,7 +83,7 @@ unlockForm.addEventListener("submit", (event) => {
   unlockForm.hidden = true;
   searchField.focus();
   void explain();
-  void refreshDecisions();
+  void refresh();
 });
 explainForm.addEventListener("submit", (event) => {
   event.preventDefault();

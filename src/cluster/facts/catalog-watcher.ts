@@ -5,6 +5,7 @@ import { Catalog } from "../../search/catalog.ts";
 import type { Engine } from "../../search/engine.ts";
 import { isWildcard } from "../../search/targets.ts";
 import { SECOND } from "../../search/units.ts";
+import { failureOf } from "./causes.ts";
 import { indexListPaths, listedTiers, readIndexList } from "./index-list.ts";
 import type { Answer } from "./look-up.ts";
 
@@ -19,11 +20,14 @@ interface CatalogWatcherOptions {
   engine(): Engine;
   lookUp(path: string): Promise<Answer>;
   onChange(catalog: Catalog | undefined): void;
+  onRefreshed(): void;
   log: Logger;
 }
 
 /** Keeps the list of indices fresh, for as long as something needs it. */
 export class CatalogWatcher {
+  /** Why the latest reading failed. */
+  failures: readonly string[] = [];
   readonly #options: CatalogWatcherOptions;
   /** Names that a refresh has already been brought forward for. */
   readonly #sought = new LRUCache<string, true>({
@@ -35,7 +39,7 @@ export class CatalogWatcher {
   #contents = "";
   #readAt = -Infinity;
   #triedAt = -Infinity;
-  #isFailing = false;
+  #listsAlways = false;
   #lastWarnings = "";
   #running: Promise<void> = Promise.resolve();
   #early: Promise<void> | undefined;
@@ -51,6 +55,11 @@ export class CatalogWatcher {
     clearTimeout(this.#timer);
   }
 
+  /** From the next refresh on, even if the configuration needs no list. */
+  listAlways(): void {
+    this.#listsAlways = true;
+  }
+
   /** Starts after the refresh under way, so that an older list never replaces a newer one. */
   refresh(): Promise<void> {
     this.#running = this.#running.then(() => this.#refresh());
@@ -62,7 +71,7 @@ export class CatalogWatcher {
    * wait for it: a new alias could otherwise dodge a policy. Nothing else needs that, as unknown shards are safe.
    */
   catchUp(targets: readonly string[]): Promise<void> | undefined {
-    if (!this.#catalog || this.#isFailing) return undefined;
+    if (!this.#catalog || this.failures.length > 0) return undefined;
     const { unresolved } = this.#catalog.resolve(targets, false);
     if (unresolved.length === 0) return undefined;
     const names = unresolved.filter(({ cluster }) => cluster === undefined).map(({ pattern }) => pattern);
@@ -92,15 +101,17 @@ export class CatalogWatcher {
     this.#triedAt = performance.now();
     const [config, engine] = [this.#options.config(), this.#options.engine()];
     const isNeeded =
+      this.#listsAlways ||
       engine.counts !== "winners" ||
       Object.keys(config.upstream.tiers).length > 0 ||
       matchesOnIndex(config) ||
       excludedTiers(config).length > 0;
     const failures = isNeeded ? await this.#read(config, engine) : [];
     if (this.#stopped) return;
-    this.#isFailing = failures.length > 0;
+    this.failures = failures;
     if (!isNeeded || performance.now() - this.#readAt > TRUSTED_FOR) this.#publish(undefined, "");
-    this.#warn(failures, config, engine);
+    this.#options.onRefreshed();
+    this.#warnOfTiers(config, engine);
     this.#timer = setTimeout(() => void this.refresh(), REFRESH_EVERY).unref();
   }
 
@@ -111,7 +122,7 @@ export class CatalogWatcher {
     if (failures.length > 0) return failures;
     const replies = answers.map(({ reply = {} }) => reply);
     const indices = readIndexList(replies, tiers, engine);
-    if (!indices) return ["the reply is not a list of indices"];
+    if (!indices) return [failureOf("/_all/_settings", "the reply is not a list of indices")];
     this.#readAt = this.#triedAt;
     const tierNames = listedTiers(tiers, engine);
     const contents = JSON.stringify([indices, tierNames]);
@@ -127,14 +138,13 @@ export class CatalogWatcher {
     this.#options.onChange(catalog);
   }
 
-  #warn(failures: string[], config: Config, engine: Engine): void {
+  #warnOfTiers(config: Config, engine: Engine): void {
     const tiers =
       engine.tierClause === "none" ? excludedTiers(config).filter((tier) => !this.#catalog?.tiers.includes(tier)) : [];
-    const warnings = JSON.stringify([failures, tiers]);
+    const warnings = tiers.join();
     if (warnings === this.#lastWarnings) return;
     this.#lastWarnings = warnings;
     const { log } = this.#options;
-    if (failures.length > 0) log.warn({ failures }, "could not list the indices");
     if (tiers.length > 0)
       log.warn(`${tiers.join(", ")} may still be read: its indices are not known (see upstream.tiers)`);
   }

@@ -1,17 +1,15 @@
 import { asObject, type JsonObject } from "../../search/json.ts";
 import { SECOND } from "../../search/units.ts";
 import { failureCode, type Upstream } from "../nodes/upstream.ts";
+import { type Cause, causeOfFault, causeOfReply, NO_ENGINE } from "./causes.ts";
 
 const PATIENCE = 5 * SECOND;
 
 /** One of `reply` and `failure` is set. There is no status where no node answered. */
-export interface Answer {
+export interface Answer extends Partial<Cause> {
   status?: number;
   reply?: JsonObject;
-  failure?: string;
 }
-
-export const failureOf = (path: string, why: string): string => `GET ${path.split("?")[0]}: ${why}`;
 
 /** Asks the cluster about itself, with the guard's own credentials. */
 export async function lookUp(upstream: Upstream, authorization: string | undefined, path: string): Promise<Answer> {
@@ -23,9 +21,17 @@ export async function lookUp(upstream: Upstream, authorization: string | undefin
       signal: AbortSignal.timeout(PATIENCE),
     });
     const text = await body.text();
-    if (status !== 200) return { status, failure: failureOf(path, `status ${status}`) };
-    return { status, reply: asObject(JSON.parse(text)) };
+    if (status !== 200) return { status, ...causeOfReply(path, status, text, authorization !== undefined) };
+    return { status, ...readReply(text) };
   } catch (error) {
-    return { failure: failureOf(path, failureCode(error as Error)) };
+    return { failure: causeOfFault(failureCode(error as Error)) };
+  }
+}
+
+function readReply(text: string): Answer {
+  try {
+    return { reply: asObject(JSON.parse(text)) };
+  } catch {
+    return { failure: NO_ENGINE };
   }
 }

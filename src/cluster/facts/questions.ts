@@ -2,9 +2,10 @@ import type { Cluster } from "../../search/context.ts";
 import { parseEngine } from "../../search/engine.ts";
 import { asList, asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
+import type { Fact } from "./sight.ts";
 
 export interface Question {
-  about: keyof Cluster;
+  about: Fact;
   path: string;
   /** Undefined where the reply does not tell. */
   read(reply: JsonObject): Partial<Cluster> | undefined;
@@ -25,7 +26,7 @@ export const QUESTIONS: readonly Question[] = [
     },
   },
   {
-    about: "maxBuckets",
+    about: "max_buckets",
     path: "/_cluster/settings?include_defaults=true&filter_path=*.search.max_buckets",
     read({ transient, persistent, defaults }) {
       const maxBuckets = [transient, persistent, defaults]
@@ -35,7 +36,7 @@ export const QUESTIONS: readonly Question[] = [
     },
   },
   {
-    about: "requestBreakerBytes",
+    about: "breaker",
     path: "/_nodes/stats/breaker?filter_path=nodes.*.roles,nodes.*.breakers.request.limit_size_in_bytes",
     read({ nodes }) {
       const limits = Object.values(asObject(nodes))

@@ -5,11 +5,17 @@ import { type Engine, engineLabel, UNKNOWN_ENGINE } from "../../search/engine.ts
 import { SECOND } from "../../search/units.ts";
 import type { Upstream } from "../nodes/upstream.ts";
 import { CatalogWatcher } from "./catalog-watcher.ts";
-import { type Answer, failureOf, lookUp } from "./look-up.ts";
+import { failureOf, NO_ENGINE } from "./causes.ts";
+import { type Answer, lookUp } from "./look-up.ts";
+import { OwnLogin } from "./own-login.ts";
+import { PRIVILEGE_CHECKS } from "./privilege-checks.ts";
 import { QUESTIONS, type Question } from "./questions.ts";
+import { type Fact, type Gap, problemsOf } from "./sight.ts";
 
 const LOOK_EVERY = 15 * SECOND;
 const RETRY_AFTER = 2 * SECOND;
+/** How engines answer for a feature that they lack or have switched off. */
+const NOT_OFFERED = [400, 404, 405, 500];
 
 interface WatcherOptions {
   upstream: Upstream;
@@ -20,6 +26,11 @@ interface WatcherOptions {
   log: Logger;
 }
 
+interface Finding extends Omit<Answer, "reply"> {
+  about: Fact;
+  learnt?: Partial<Cluster>;
+}
+
 /** Keeps the cluster's facts fresh. What the cluster stops telling stays as it was last told. */
 export class ClusterWatcher {
   /** Replaced when a fact changes, and never changed in place. */
@@ -28,24 +39,44 @@ export class ClusterWatcher {
   hasLooked = false;
   readonly firstLook: Promise<void>;
   readonly indices: CatalogWatcher;
+  /** Undefined without `upstream.auth`. */
+  readonly login: OwnLogin | undefined;
   readonly #options: WatcherOptions;
-  #lastReport = "";
+  readonly #lookUp: (path: string) => Promise<Answer>;
+  #ownGaps: Gap[] = [];
+  #checksPrivileges: boolean;
+  #lastSummary: string;
+  #reportedCauses: string[] = [];
   #timer: NodeJS.Timeout | undefined;
   #stopped = false;
 
   constructor(options: WatcherOptions) {
     this.#options = options;
     this.facts = { engine: options.engine ?? UNKNOWN_ENGINE };
+    this.#lastSummary = JSON.stringify(summaryOf(this.facts));
+    const send = (path: string) => lookUp(options.upstream, options.authorization, path);
+    const login = options.authorization === undefined ? undefined : new OwnLogin(send);
+    this.login = login;
+    this.#lookUp = login ? (path) => login.lookUp(path) : send;
+    this.#checksPrivileges = login !== undefined;
     this.indices = new CatalogWatcher({
       config: options.config,
       engine: () => this.facts.engine,
-      lookUp: (path) => this.#lookUp(path),
+      lookUp: this.#lookUp,
       onChange: (catalog) => {
         this.facts = { ...this.facts, catalog };
       },
+      onRefreshed: () => this.#report(),
       log: options.log,
     });
     this.firstLook = this.#look();
+  }
+
+  get gaps(): Gap[] {
+    const gaps = [...this.#ownGaps, ...this.indices.failures.map((cause): Gap => ({ fact: "indices", cause }))];
+    // How such a server answers the other questions is beside the point.
+    const isNoEngine = gaps.some(({ fact, cause }) => fact === "engine" && cause === NO_ENGINE);
+    return isNoEngine ? gaps.map(({ fact }) => ({ fact, cause: NO_ENGINE })) : gaps;
   }
 
   stop(): void {
@@ -58,34 +89,56 @@ export class ClusterWatcher {
     const questions = QUESTIONS.filter(({ about }) => about !== "engine" || !this.#options.engine);
     const answers = await Promise.all(questions.map((question) => this.#ask(question)));
     if (this.#stopped) return;
-    const facts: Cluster = Object.assign({}, this.facts, ...answers.map(({ learnt }) => learnt));
-    const failures = answers.flatMap(({ failure }) => failure ?? []);
-    const { catalog: _, ...limits } = facts;
-    const summary = { ...limits, engine: engineLabel(facts.engine) };
-    const isNewEngine = !this.hasLooked || summary.engine !== engineLabel(this.facts.engine);
-    const report = JSON.stringify([summary, failures]);
-    if (report !== this.#lastReport) {
-      this.#lastReport = report;
-      this.facts = facts;
-      if (failures.length === 0) this.#options.log.info(summary, "read the cluster's version and limits");
-      else this.#options.log.warn({ ...summary, failures }, "could not read all of the cluster's version and limits");
-    }
+    const earlier = this.facts;
+    const facts: Cluster = Object.assign({}, earlier, ...answers.map(({ learnt }) => learnt));
+    if (JSON.stringify(summaryOf(facts)) !== JSON.stringify(summaryOf(earlier))) this.facts = facts;
+    const product = answers.find((answer) => answer.product)?.product ?? facts.engine.name;
+    const isAnswering = answers.some(({ status }) => status !== undefined);
+    const gaps = answers.flatMap(({ about, failure }) => (failure ? [{ fact: about, cause: failure }] : []));
+    this.#ownGaps = [...gaps, ...(isAnswering ? await this.#checkPrivileges(product) : [])];
+    const isNewEngine = !this.hasLooked || engineLabel(facts.engine) !== engineLabel(earlier.engine);
     if (isNewEngine) await this.indices.refresh();
     if (this.#stopped) return;
+    this.#report();
     this.hasLooked = true;
     // A refusal will not end soon, and each one is a line in the cluster's audit log.
     const isDown = answers.some(({ status }) => status === undefined || status >= 500);
     this.#timer = setTimeout(() => void this.#look(), isDown ? RETRY_AFTER : LOOK_EVERY).unref();
   }
 
-  async #ask({ path, read }: Question): Promise<{ status?: number; learnt?: Partial<Cluster>; failure?: string }> {
+  async #ask({ about, path, read }: Question): Promise<Finding> {
     const { reply, ...answer } = await this.#lookUp(path);
-    if (!reply) return answer;
+    if (!reply) return { about, ...answer };
     const learnt = read(reply);
-    return learnt ? { ...answer, learnt } : { ...answer, failure: failureOf(path, "the reply does not tell") };
+    if (learnt) return { about, ...answer, learnt };
+    return { about, ...answer, failure: about === "engine" ? NO_ENGINE : failureOf(path, "the reply does not tell") };
   }
 
-  #lookUp(path: string): Promise<Answer> {
-    return lookUp(this.#options.upstream, this.#options.authorization, path);
+  async #checkPrivileges(product: Engine["name"]): Promise<Gap[]> {
+    const check = PRIVILEGE_CHECKS[product];
+    if (!check || !this.#checksPrivileges) return [];
+    const answer = await this.#lookUp(check.path);
+    if (NOT_OFFERED.includes(answer.status ?? 0)) this.#checksPrivileges = false;
+    const gap = check.gap(answer);
+    return gap ? [gap] : [];
+  }
+
+  /** Logs each cause once, for as long as it lasts. */
+  #report(): void {
+    const { log } = this.#options;
+    const problems = problemsOf(this.gaps, this.facts);
+    for (const { cause, costs } of problems) if (!this.#reportedCauses.includes(cause)) log.warn({ costs }, cause);
+    const hasRecovered = problems.length === 0 && this.#reportedCauses.length > 0;
+    this.#reportedCauses = problems.map(({ cause }) => cause);
+    const summary = summaryOf(this.facts);
+    if (!hasRecovered && JSON.stringify(summary) === this.#lastSummary) return;
+    this.#lastSummary = JSON.stringify(summary);
+    log.info(summary, "read the cluster's version and limits");
   }
 }
+
+const summaryOf = ({ engine, maxBuckets, requestBreakerBytes }: Cluster) => ({
+  engine: engineLabel(engine),
+  maxBuckets,
+  requestBreakerBytes,
+});

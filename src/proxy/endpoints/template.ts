@@ -65,7 +65,8 @@ function rendererFor(exchange: Exchange<Services>): Renderer {
   let renderer = renderers.get(exchange);
   if (!renderer) {
     const { response, services } = exchange;
-    const credentials = authorization(services.config.upstream.auth);
+    // Each template would otherwise be one more failed login of the guard.
+    const credentials = services.cluster.login?.isRefused ? undefined : authorization(services.config.upstream.auth);
     renderer = new Renderer({
       upstream: services.upstream,
       caller: identityFor(exchange),

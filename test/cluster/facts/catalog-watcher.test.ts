@@ -36,6 +36,7 @@ async function watch(settings: object, engine = "elasticsearch@8.19") {
     onChange(catalog) {
       state.catalog = catalog;
     },
+    onRefreshed() {},
     log: pino({ enabled: false }),
   });
   onTestFinished(() => watcher.stop());

@@ -1,6 +1,8 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer } from "node:net";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { send } from "../../../engines/guard.ts";
+import { send, startGuard } from "../../../engines/guard.ts";
 import { type Stub, type StubOptions, startStub } from "../../../engines/stub.ts";
 import { startServers } from "../../../src/cli/serve.ts";
 import { QUESTIONS } from "../../../src/cluster/facts/questions.ts";
@@ -49,7 +51,7 @@ test.for([
   [["search"], 100],
 ] as const)("beside a data node, a small one with the roles %j gives a breaker of %i", ([roles, expected]) => {
   const node = (roles: string[], bytes: number) => ({ roles, breakers: { request: { limit_size_in_bytes: bytes } } });
-  const question = QUESTIONS.find(({ about }) => about === "requestBreakerBytes");
+  const question = QUESTIONS.find(({ about }) => about === "breaker");
   expect(question?.path).toContain("nodes.*.roles");
   const nodes = { small: node([...roles], 100), large: node(["data_hot"], 900) };
   expect(question?.read({ nodes })).toEqual({ requestBreakerBytes: expected });
@@ -69,7 +71,7 @@ test.each([
 ])("looks with the credentials %j", async (auth, header) => {
   const stub = await stubbed();
   await watch(stub, { auth });
-  expect(stub.looks.map(({ headers }) => headers.authorization)).toEqual([header, header, header]);
+  expect(new Set(stub.looks.map(({ headers }) => headers.authorization))).toEqual(new Set([header]));
 });
 
 test("follows a change within 15 s, and keeps what the cluster stops telling", async () => {
@@ -113,4 +115,43 @@ test("is ready once the first look has ended, even in a refusal", async () => {
 test("logs what it has learnt", async () => {
   const { guard } = await guardedStub();
   expect(guard.logs).toContainEqual(expect.objectContaining({ engine: "elasticsearch@8.19.4", maxBuckets: 65_536 }));
+});
+
+const http = (status: string, body: string) =>
+  `HTTP/1.1 ${status}\r\nconnection: close\r\ncontent-length: ${body.length}\r\n\r\n${body}`;
+
+test.for([
+  ["a web page", "http", http("200 OK", "<html>"), "is not Elasticsearch or OpenSearch"],
+  ["another JSON API", "http", http("200 OK", "{}"), "is not Elasticsearch or OpenSearch"],
+  ["a redirect to a login", "http", http("302 Found", ""), "is not Elasticsearch or OpenSearch"],
+  ["a server with no such pages", "http", http("404 Not Found", ""), "is not Elasticsearch or OpenSearch"],
+  ["a TLS proxy", "http", http("400 Bad Request", "The plain HTTP request was sent to HTTPS port"), "write https://"],
+  ["a transport port", "http", "This is not an HTTP port", "not its transport port"],
+  ["a plain port under https://", "https", http("400 Bad Request", ""), "write http://"],
+] as const)("%s is named once", async ([, scheme, reply, advice]) => {
+  const server = createServer((socket) => socket.on("error", () => {}).once("data", () => socket.end(reply)));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close());
+  const url = `${scheme}://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const guard = await startGuard({ upstream: { urls: [url], tiers: { data_cold: { indices: ["old-*"] } } } });
+  onTestFinished(guard.close);
+  expect(guard.logs.filter(({ costs }) => costs)).toMatchObject([{ level: 40, msg: expect.stringContaining(advice) }]);
+});
+
+test("logs a cause once while it lasts, and that it has ended", async () => {
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const stub = await stubbed();
+  stub.cluster.status = 401;
+  const guard = await startGuard({ upstream: { urls: [stub.url] } });
+  onTestFinished(guard.close);
+  const lookUntil = (isDone: () => boolean) =>
+    vi.waitUntil(() => isDone() || void vi.advanceTimersByTime(1000), { timeout: 20_000, interval: 10 });
+  await lookUntil(() => stub.looks.length >= 9);
+  expect(guard.logs.filter(({ level }) => level === 40)).toMatchObject([
+    { msg: expect.stringContaining("Set upstream.auth") },
+  ]);
+  stub.cluster.status = 200;
+  await lookUntil(() => guard.logs.some(({ maxBuckets }) => maxBuckets === 65_536));
+  expect((await send(guard.adminUrl, "GET", "/cluster")).body.problems).toEqual([]);
 });
