@@ -1,10 +1,11 @@
-import { type Decision, forward, type Grounds, reject } from "./decision.ts";
+import { type Decision, forward, type Grounds, inPieces, planOf, reject } from "./decision.ts";
 import { estimate } from "./estimate/estimate.ts";
 import { readTree } from "./estimate/tree/tree.ts";
 import { guard } from "./guards/guards.ts";
 import { provedOver } from "./guards/proved-over.ts";
 import { atWorst, type History, investigate } from "./investigate.ts";
 import type { Probing } from "./measure/probe.ts";
+import { bearableOnShard, strainsHeap } from "./measure/strain.ts";
 import { cap } from "./rewriters/cap.ts";
 import { clampSize } from "./rewriters/clamp-size.ts";
 import { revised, UNCHANGED } from "./rewriters/draft.ts";
@@ -12,23 +13,31 @@ import { fitToData } from "./rewriters/fit-to-data.ts";
 import { narrow } from "./rewriters/narrow.ts";
 import type { Context } from "./search/context.ts";
 import type { Search } from "./search/search.ts";
+import { isSmall } from "./split/plan.ts";
 
 /** Stops only to have probes sent. Throws a `GuardError` past a reading limit. */
 export function* decide(sent: Search, context: Context, history: History = {}): Probing<Decision> {
-  const { policy } = context;
+  const { policy, now } = context;
   const narrowed = narrow(sent, context);
-  const tree = readTree(narrowed.search, context.now);
+  const tree = readTree(narrowed.search, now);
 
   // Before measuring, which a clamp may make needless.
   const clamped = revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy));
   const evidence = yield* investigate(tree, clamped.shapes, narrowed.fences, context, history);
   const draft = revised(tree, clamped, "fit-to-data", fitToData(tree, evidence.facts, clamped.shapes, policy));
-  return conclude({ narrowed, tree, evidence, draft, policy });
+  const pieces = history.pieces?.(tree.search, !evidence.finding && isSmall(evidence.estimate, policy));
+  const grounds = { narrowed, tree, evidence, draft, policy, now, pieces };
+
+  const mayStrain = !evidence.finding && evidence.estimate.perShard > bearableOnShard(evidence.facts, policy);
+  if (pieces || !mayStrain || !planOf(grounds)) return conclude(grounds);
+  return conclude({ ...grounds, pieces: (yield* strainsHeap(tree, evidence.facts, policy)) ? "needed" : "needless" });
 }
 
 function conclude(grounds: Grounds): Decision {
-  const { tree, draft, evidence } = grounds;
+  const { tree, draft, evidence, pieces } = grounds;
   const { facts, finding, enforced } = evidence;
+  const plan = finding || pieces === "needed" ? planOf(grounds) : undefined;
+  if (plan) return inPieces(grounds, plan);
   if (!finding) return forward(grounds, draft);
   if (finding.rule === provedOver) return reject(grounds, finding);
 

@@ -1,15 +1,20 @@
 import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
 import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
+import { factsOn, withFacts } from "./estimate/facts.ts";
 import type { Tree } from "./estimate/tree/tree.ts";
+import { readTree } from "./estimate/tree/tree.ts";
 import { asSent, culpritOf, guard, rejection } from "./guards/guards.ts";
 import type { Finding } from "./guards/rule.ts";
 import type { Evidence } from "./investigate.ts";
+import type { Pieces } from "./measure/recollection.ts";
 import type { Change } from "./rewriters/change.ts";
 import { type Draft, searchOf } from "./rewriters/draft.ts";
 import type { Narrowed } from "./rewriters/narrow.ts";
 import type { GuardError } from "./search/errors.ts";
 import type { Policy } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
+import type { Plan } from "./split/plan.ts";
+import { planSplit } from "./split/plan.ts";
 
 /** What a decision rests on. */
 export interface Grounds {
@@ -19,6 +24,8 @@ export interface Grounds {
   /** With the ceilings of the policy, before any cap. */
   draft: Draft;
   policy: Policy;
+  now: number;
+  pieces: Pieces | undefined;
 }
 
 /** What is to be done with one search. */
@@ -33,7 +40,7 @@ export type Decision = {
   warnings: string[];
 } & (
   | { action: "pass"; search: Search }
-  | { action: "rewrite"; search: Search; after: Estimate }
+  | { action: "rewrite"; search: Search; after: Estimate; plan?: Plan }
   | { action: "reject"; error: GuardError; finding: Finding }
 );
 
@@ -48,11 +55,47 @@ export function forward(grounds: Grounds, draft: Draft): Decision {
   return { action: "rewrite", search, after, grounds, estimate: sent, isUndecided, changes, warnings };
 }
 
+/** Of the search with the policy's ceilings on it. Undefined where it cannot be split, or may not be. */
+export function planOf(
+  { tree, evidence, draft, policy, now, pieces }: Grounds,
+  onExcess = policy.buckets.onExcess,
+): Plan | undefined {
+  if (pieces === "impossible") return undefined;
+  const buckets = { ...policy.buckets, onExcess, max: Math.min(policy.buckets.max, evidence.enforced.buckets.max) };
+  if (draft.shapes.size === 0) return planSplit(tree, evidence.facts, evidence.estimate, { ...policy, buckets });
+  const clamped = readTree(searchOf(tree, draft), now);
+  const known = clamped.all.map((node, at) => [node, factsOn(tree.all[at] ?? node, evidence.facts)] as const);
+  const facts = withFacts(evidence.facts, known);
+  return planSplit(clamped, facts, estimate(clamped, facts), { ...policy, buckets });
+}
+
+/** The answer is exact, so there is nothing to warn of. */
+export function inPieces(grounds: Grounds, plan: Plan): Decision {
+  const { narrowed, draft } = grounds;
+  const steps = plan.steps.map((description): Change => ({ rule: "split", description, isPrecaution: true }));
+  return {
+    action: "rewrite",
+    search: plan.tree.search,
+    after: estimate(plan.tree, plan.facts),
+    plan,
+    grounds,
+    estimate: estimateAsSent(grounds),
+    isUndecided: false,
+    changes: [...narrowed.changes, ...draft.changes, ...steps],
+    warnings: narrowed.warnings,
+  };
+}
+
+const SPLIT_WOULD_DO = "Or have it answered whole, in pieces, with buckets.onExcess: split.";
+
 export function reject(grounds: Grounds, left: Finding): Decision {
   const { tree, evidence } = grounds;
   const sent = estimateAsSent(grounds);
   const finding = asSent(left, sent, evidence.enforced);
   const error = rejection(finding, tree, evidence.facts, evidence.enforced);
+  const { onExcess, splitUpTo } = grounds.policy.buckets;
+  if (onExcess !== "split" && evidence.estimate.response <= splitUpTo && planOf(grounds, "split"))
+    error.message += ` ${SPLIT_WOULD_DO}`;
   return {
     action: "reject",
     isUndecided: false,

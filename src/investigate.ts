@@ -7,6 +7,7 @@ import { provedOver } from "./guards/proved-over.ts";
 import type { Finding } from "./guards/rule.ts";
 import { measure } from "./measure/measure.ts";
 import type { Measurement, Probing } from "./measure/probe.ts";
+import type { Pieces } from "./measure/recollection.ts";
 import { type Proof, type Recollection, recollect } from "./measure/recollection.ts";
 import { isWorthFitting } from "./rewriters/fit-to-data.ts";
 import type { Context } from "./search/context.ts";
@@ -17,9 +18,11 @@ import type { Search } from "./search/search.ts";
 /** What has already happened to a search, or to others of its shape. */
 export interface History {
   /** From a trial of this very search. */
-  proof?: Proof;
+  proof?: Proof | undefined;
   /** `isClear` where the request alone shows it to fit, so that only a proof is of interest. */
   recall?(search: Search, isClear: boolean): Recollection | undefined;
+  /** `isSmall` where it is no larger than one piece. */
+  pieces?(search: Search, isSmall: boolean): Pieces | undefined;
 }
 
 /** All that is known of a search once nothing is left to ask. */

@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { type EngineId, startEngine } from "../../engines/index.ts";
-import { compareOn } from "./comparison.ts";
+import { compareOn, compareSplitOn } from "./comparison.ts";
 import { LIMIT, lineOf } from "./outcome.ts";
 import { timeRefusal } from "./refusal.ts";
 import { ROWS } from "./rows.ts";
@@ -23,7 +23,14 @@ for (const id of options.engine) {
     const onProgress = (done: number): void => {
       if (done % 100 === 0) console.error(`${id}: ${done} of ${options.searches}`);
     };
-    const run = { rows: ROWS, count: Number(options.searches), seed: Number(options.seed), onProgress };
+    const over: object[] = [];
+    const run = {
+      rows: ROWS,
+      count: Number(options.searches),
+      seed: Number(options.seed),
+      onProgress,
+      onOver: (search: object) => over.push(search),
+    };
     const figures: Record<string, string> = {};
     for (const { row, among, counted } of await compareOn(engine, run)) {
       figures[row.label] = `${counted.length} of ${among}`;
@@ -31,6 +38,18 @@ for (const id of options.engine) {
       if (row.role === "listed" || (row.role === "fault" && options.show)) {
         for (const outcome of counted) console.log(`${id}: ${row.label}: ${lineOf(outcome)}`);
       }
+    }
+    const outcomes = await compareSplitOn(engine, over);
+    const [split, inReach] = [
+      outcomes.filter(({ isSplit }) => isSplit),
+      outcomes.filter(({ isWithinReach }) => isWithinReach),
+    ];
+    const [different, unsplit] = [split.filter(({ differs }) => differs), inReach.filter(({ isSplit }) => !isSplit)];
+    figures["Split, and not the answer with the limit raised"] = `${different.length} of ${split.length}`;
+    figures["Over the limit, within splitUpTo, and split"] = `${inReach.length - unsplit.length} of ${inReach.length}`;
+    if (different.length > 0) process.exitCode = 1;
+    for (const { search, isSplit } of options.show ? [...different, ...unsplit] : []) {
+      console.log(`${id}: ${isSplit ? "Split, and another answer" : "Not split"}: ${JSON.stringify(search)}`);
     }
     if (options.refusal) {
       const { direct, guarded } = await timeRefusal(engine);

@@ -6,6 +6,7 @@ import { Dice } from "./dice.ts";
 import { kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
 import type { Row } from "./rows.ts";
 import { makeSearch } from "./searches.ts";
+import { compareSplit, RAISED_LIMIT, type SplitOutcome } from "./splitting.ts";
 
 /**
  * Without the parameter, a race decides whether a shard outside the time range takes part. The engine's own answers
@@ -26,6 +27,8 @@ interface Run {
   count: number;
   seed: number;
   onProgress?: (done: number) => void;
+  /** Is told of each search that is over the limit, and does not kill the node. */
+  onOver?: (search: object) => void;
 }
 
 /** Some searches run a node out of memory. Says whether this one did. */
@@ -52,7 +55,10 @@ const limitBuckets = (engine: RunningEngine, limit: number | null): Promise<unkn
 const configurationOf = ({ defaults = {} }: Row): string => JSON.stringify(defaults);
 
 /** Runs seeded searches direct, and once through each guard whose rows look at them. */
-export async function compareOn(engine: RunningEngine, { rows, count, seed, onProgress }: Run): Promise<Tally[]> {
+export async function compareOn(
+  engine: RunningEngine,
+  { rows, count, seed, onProgress, onOver }: Run,
+): Promise<Tally[]> {
   await loadSample(engine);
   await limitBuckets(engine, LIMIT);
   const tallies = rows.map((row): Tally => ({ row, among: 0, counted: [] }));
@@ -69,6 +75,7 @@ export async function compareOn(engine: RunningEngine, { rows, count, seed, onPr
       const direct = await askDirect(engine, search);
       const kind = kindOf(direct);
       if (kind === "over") over++;
+      if (kind === "over" && !direct.isLethal) onOver?.(search);
 
       for (const [configuration, guard] of guards) {
         const due = tallies.filter(({ row }) => row.among.includes(kind) && configurationOf(row) === configuration);
@@ -83,6 +90,34 @@ export async function compareOn(engine: RunningEngine, { rows, count, seed, onPr
     return tallies;
   } finally {
     for (const guard of guards.values()) await guard.close();
+    if (engine.alive()) await limitBuckets(engine, null);
+  }
+}
+
+export interface Splitting extends SplitOutcome {
+  search: object;
+}
+
+/** Of searches that are over the limit. The sample must be loaded. */
+export async function compareSplitOn(engine: RunningEngine, searches: object[]): Promise<Splitting[]> {
+  await limitBuckets(engine, LIMIT);
+  const guard = await startGuard({
+    upstream: { urls: [engine.url] },
+    defaults: { buckets: { max: LIMIT, onExcess: "split" } },
+  });
+  const guarded = async (search: object) => {
+    await limitBuckets(engine, LIMIT);
+    const reply = await guard.request("POST", PATH, search);
+    await revive(engine, reply);
+    return { ...reply, isSplit: "x-bucketguard-pieces" in reply.headers };
+  };
+  const raised = (search: object) => limitBuckets(engine, RAISED_LIMIT).then(() => askDirect(engine, search));
+  try {
+    const outcomes = [];
+    for (const search of searches) outcomes.push({ search, ...(await compareSplit(search, guarded, raised)) });
+    return outcomes;
+  } finally {
+    await guard.close();
     if (engine.alive()) await limitBuckets(engine, null);
   }
 }

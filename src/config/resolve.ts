@@ -5,6 +5,7 @@ import type { PolicyConfig, Rules } from "./schema.ts";
 export const DEFAULT_POLICY = "default";
 
 const SHARD_HEADROOM = 10;
+const SPLIT_HEADROOM = 10;
 const SHARE_OF_BREAKER = 1 / 4;
 const FALLBACK_MEMORY = 2 * 2 ** 30;
 
@@ -31,6 +32,7 @@ export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: Cl
       ...buckets,
       max,
       maxPerShard: buckets.maxPerShard === "auto" ? autoPerShard : buckets.maxPerShard,
+      splitUpTo: buckets.splitUpTo === "auto" ? SPLIT_HEADROOM * max : buckets.splitUpTo,
       // Lens divides by the interval that it asked for, and shows no Warning.
       widenIntervals: buckets.widenIntervals === "auto" ? !isKibana : buckets.widenIntervals,
     },

@@ -88,7 +88,13 @@ const buckets = section("The bucket budget of one search.", {
   maxPerShard: value.countOrAuto
     .prefault("auto")
     .describe("Buckets that one shard builds. auto is max on engines that count on each shard, else 10 times max."),
-  onExcess: z.enum(["cap", "reject"]).prefault("cap").describe("What happens to a search over the budget."),
+  onExcess: z
+    .enum(["cap", "reject", "split"])
+    .prefault("cap")
+    .describe("What happens to a search whose answer is over the budget."),
+  splitUpTo: value.countOrAuto
+    .prefault("auto")
+    .describe("The largest answer that is joined from pieces. auto is 10 times max; 1 splits nothing."),
   widenIntervals: value.flagOrAuto
     .prefault("auto")
     .describe("Whether a cap may widen a histogram's interval. auto allows it, but not for Kibana."),

@@ -39,6 +39,13 @@ export const SETTINGS: readonly Setting[] = [
     read: asNumber,
   },
   {
+    flag: "on-excess",
+    argument: "action",
+    path: ["defaults", "buckets", "onExcess"],
+    help: "cap, reject or split a search that is over the budget",
+    read: asText,
+  },
+  {
     flag: "exclude-tiers",
     argument: "tiers",
     path: ["defaults", "tiers", "exclude"],

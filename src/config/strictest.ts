@@ -20,7 +20,8 @@ export function strictest(a: Policy, b: Policy): Policy {
     buckets: {
       max: Math.min(a.buckets.max, b.buckets.max),
       maxPerShard: Math.min(a.buckets.maxPerShard, b.buckets.maxPerShard),
-      onExcess: a.buckets.onExcess === "reject" ? "reject" : b.buckets.onExcess,
+      onExcess: strictestOf(["reject", "cap", "split"], a.buckets.onExcess, b.buckets.onExcess),
+      splitUpTo: Math.min(a.buckets.splitUpTo, b.buckets.splitUpTo),
       widenIntervals: a.buckets.widenIntervals && b.buckets.widenIntervals,
       shrinkPages: a.buckets.shrinkPages && b.buckets.shrinkPages,
     },

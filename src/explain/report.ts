@@ -57,6 +57,8 @@ export interface SearchReport {
   /** Where the search may not answer what was meant. It changes no request. */
   advice: string[];
   error?: { id: ErrorId; reason: string };
+  /** Where it is answered in pieces: about how many. `changes` says how. */
+  pieces?: number;
   /** `body` is text, since parsing it could round a large integer. */
   rewritten?: { targets: readonly string[]; params: Record<string, string>; body: string; estimate: EstimateReport };
 }
@@ -101,6 +103,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   const { targets, params, text } = decision.search;
   return {
     ...judged,
+    ...(decision.plan && { pieces: decision.plan.pieces }),
     rewritten: { targets, params: Object.fromEntries(params), body: text, estimate: totalsOf(decision.after) },
   };
 }

@@ -28,7 +28,7 @@ function formatSearch(search: SearchReport, engine: string): string {
     aggregations.length > 0 ? `${table(tree)}\n\n${table(budgetRows(search))}` : "No aggregations.",
     ...(measured.length > 0 ? [table([["Measured", "Values", "Distinct or span"], ...measured])] : []),
     table(verdictRows(search)),
-    ...(rewritten ? [formatRewritten(rewritten)] : []),
+    ...(rewritten && search.changes.some(({ rule }) => rule !== "split") ? [formatRewritten(rewritten)] : []),
   ].join("\n\n");
 }
 
@@ -77,13 +77,16 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-const verdictRows = ({ action, undecided, changes, warnings, advice, error }: SearchReport): Row[] => [
+const verdictRows = ({ action, undecided, changes, warnings, advice, error, pieces }: SearchReport): Row[] => [
   ["Verdict", action],
   ...(undecided
     ? [["Undecided", "That is the worst case. The guard tries the search as it is, and acts only on proof."]]
     : []),
   ...(error ? [["Reason", error.reason]] : []),
-  ...changes.map(({ rule, description }) => ["Edit", `${description} (${rule})`]),
+  ...changes.map(({ rule, description }) =>
+    rule === "split" ? ["Split", description] : ["Edit", `${description} (${rule})`],
+  ),
+  ...(pieces ? [["Pieces", `about ${formatCount(pieces)}, joined into the exact answer`]] : []),
   ...warnings.map((warning) => ["Warning", warning]),
   ...advice.map((line) => ["Advice", line]),
 ];

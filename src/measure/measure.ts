@@ -4,7 +4,7 @@ import { countLeast } from "../estimate/count/least.ts";
 import { type Facts, factsOn, withFacts } from "../estimate/facts.ts";
 import type { Standing } from "../estimate/standing.ts";
 import { hasBuckets, isOpenEnded } from "../estimate/tree/shapes.ts";
-import { type Aggregation, AS_ASKED, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { type Aggregation, AS_ASKED, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { Json } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import { probeCensus, sliceOf } from "./census.ts";

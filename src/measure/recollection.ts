@@ -34,6 +34,9 @@ export interface Recollection {
   outcome: "convicted" | "held" | "open";
 }
 
+/** What a shape's earlier runs, or its request, say about running it in pieces. */
+export type Pieces = "needed" | "needless" | "impossible";
+
 /** The same for each refresh of a panel: its window counts only by its length, in steps of a fifth. */
 export function outlineOf(search: Search, now: number): string {
   const window = windowOf(search, now);

@@ -6,6 +6,7 @@ import type { Policy } from "../search/policy.ts";
 import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { formatInteger } from "../search/units.ts";
+import type { Plan } from "../split/plan.ts";
 import type { RawHeaders } from "./http/headers.ts";
 import type { Trial } from "./trial.ts";
 import { warningHeader } from "./warning.ts";
@@ -17,13 +18,25 @@ export type AppliedDecision = {
   /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
   refusal?: Refusal;
   trial?: Trial | undefined;
+  /** It is to be answered in pieces. */
+  split?: Split | undefined;
+  /** How many it took. */
+  pieces?: number | undefined;
 } & (
   | { action: "pass" | "would-rewrite" | "would-reject" }
   | { action: "rewrite"; search: Search }
   | { action: "reject"; error: GuardError }
 );
 
-export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes">;
+export interface Split {
+  plan: Plan;
+  /** Counts and logs the decision, which holds only once its pieces have run. */
+  record(pieces: number): void;
+  /** Decides again, where the pieces have shown that they cannot be joined. */
+  otherwise(): Promise<AppliedDecision>;
+}
+
+export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes" | "pieces">;
 
 export function applied(decision: Decision, { mode }: Policy, trial: Trial | undefined): AppliedDecision {
   const cost = decision.estimate.cost;
@@ -37,8 +50,9 @@ export function applied(decision: Decision, { mode }: Policy, trial: Trial | und
   return { action: "rewrite", cost, notes, search: decision.search, trial };
 }
 
-export function decisionHeaders({ action, cost, notes }: Summary, engine: Engine): RawHeaders {
+export function decisionHeaders({ action, cost, notes, pieces }: Summary, engine: Engine): RawHeaders {
   const headers = ["x-bucketguard-action", action, "x-bucketguard-estimate", formatInteger(cost)];
+  if (pieces) headers.push("x-bucketguard-pieces", String(pieces));
   if (notes.length > 0) headers.push("Warning", warningHeader(notes, engine));
   return headers;
 }
@@ -46,14 +60,15 @@ export function decisionHeaders({ action, cost, notes }: Summary, engine: Engine
 /** The gravest action and the largest cost of an `_msearch`. An item that was not judged is undefined. */
 export function summarize(decisions: readonly (AppliedDecision | undefined)[]): Summary | undefined {
   let gravity = -1;
-  let cost = 0;
+  let [cost, pieces] = [0, 0];
   const notes: string[] = [];
   decisions.forEach((decision, position) => {
     if (!decision) return;
     gravity = Math.max(gravity, ACTIONS.indexOf(decision.action));
     cost = Math.max(cost, decision.cost);
+    pieces += decision.pieces ?? 0;
     if (decision.notes.length > 0) notes.push(`search ${position + 1}: ${decision.notes.join("; ")}`);
   });
   const action = ACTIONS[gravity];
-  return action && { action, cost, notes };
+  return action && { action, cost, notes, pieces };
 }

@@ -2,13 +2,11 @@ import { recallKey } from "../cluster/probes/recall.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { decide } from "../decide.ts";
 import type { Decision } from "../decision.ts";
-import { countingOf } from "../estimate/count/counting.ts";
-import { countUncounted } from "../estimate/count/empty.ts";
-import { provedOver } from "../guards/proved-over.ts";
-import type { History } from "../investigate.ts";
-import { recollectionOf } from "../measure/recollection.ts";
+import type { Proof } from "../measure/recollection.ts";
 import { vet } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
+import { BREAKER_ERROR } from "../search/answers.ts";
+import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
 import { parseDocument } from "../search/json.ts";
 import { narrows, type Policy } from "../search/policy.ts";
@@ -19,10 +17,12 @@ import { buffersFull } from "./http/buffers.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { comesSigned } from "./http/exchange.ts";
 import { asGuardError } from "./http/replies.ts";
-import { clusterFor, rejecting, withoutEdits } from "./policy.ts";
+import { Past } from "./past.ts";
+import { clusterFor, rejecting, withoutEdits, withoutPieces } from "./policy.ts";
 import { identityFor, proberFor } from "./probing.ts";
 import type { Services } from "./services.ts";
 import type { Trial } from "./trial.ts";
+import { trialOf } from "./trial.ts";
 
 /** As text, as bytes, and in the body of its `_msearch`. */
 const COPIES_OF_REWRITE = 3;
@@ -56,8 +56,14 @@ export async function judgeProved(
 }
 
 export function wrapped(decision: AppliedDecision, wrap: (search: Search) => Search): AppliedDecision {
-  const trial = decision.trial && { ...decision.trial, wrap };
-  return decision.action === "rewrite" ? { ...decision, trial, search: wrap(decision.search) } : { ...decision, trial };
+  const { trial, split } = decision;
+  const again = {
+    trial: trial && { ...trial, wrap },
+    split: split && { ...split, otherwise: async () => wrapped(await split.otherwise(), wrap) },
+  };
+  return decision.action === "rewrite"
+    ? { ...decision, ...again, search: wrap(decision.search) }
+    : { ...decision, ...again };
 }
 
 /** `policy` names what is remembered, and `inForce` decides this once. */
@@ -66,54 +72,41 @@ async function judgeWith(
   search: Search,
   policy: Policy,
   inForce: Policy,
-  proof: History["proof"],
+  proof: Proof | undefined,
 ): Promise<AppliedDecision> {
-  const { request, services, pacer } = exchange;
-  const { recall } = services;
+  const { request, services } = exchange;
   const now = Date.now();
-  let key: string | undefined;
-  const keyOf = (narrowed: Search): string => (key ??= recallKey(identityFor(exchange), narrowed, policy, now));
-  const history: History = {
-    proof,
-    recall: (narrowed, isClear) =>
-      isClear && !recall.hasSurprises(now) ? undefined : recall.get(keyOf(narrowed), policy, now),
-  };
+  const past = new Past(exchange, policy, now, proof);
   try {
     const usesIndexList = narrows(policy) || search.body[aggregationsKey(search.body)] !== undefined;
     const cluster =
       usesIndexList && services.config.upstream.auth
         ? await clusterFor(exchange, search.targets, search.params)
         : services.cluster.facts;
-    while (pacer?.isTired) await pacer.rest();
-    const lease = services.buffers.leaseOf(exchange.response);
-    if (lease.hasRefused) throw noRoomForCopies();
     const signed = comesSigned(exchange);
-    const steps = decide(search, { policy: signed ? withoutEdits(inForce) : inForce, cluster, now }, history);
-    const first = steps.next();
-    const decision = first.done ? first.value : await proberFor(exchange)(steps, policy.measure, first);
-    if (
-      decision.action === "rewrite" &&
-      policy.mode === "enforce" &&
-      !lease.take(COPIES_OF_REWRITE * decision.search.text.length)
-    )
-      throw noRoomForCopies();
-    const { tree, evidence } = decision.grounds;
-    if (evidence.source === "recollection") services.metrics.measured("cached");
-    // A quick failure is cheap to ask again.
-    const isWorthKeeping = evidence.isWhole || !evidence.finding || Date.now() - now >= policy.measure.timeout / 2;
-    if (proof || (evidence.source === "measurement" && isWorthKeeping)) {
-      const outcome = evidence.finding ? "convicted" : "open";
-      recall.keep(keyOf(tree.search), { ...recollectionOf(tree, evidence, now), proof, outcome }, now);
-      if (proof && (evidence.finding?.rule === provedOver || !policy.measure.enabled)) recall.noteSurprise(policy, now);
-    }
-    const isUnseen = !proof && (evidence.source === "request" || !evidence.isWhole);
-    if (decision.action === "reject" && isUnseen && (policy.measure.enabled || maybeSecured(services))) {
-      await proberFor(exchange)(vet(tree, !evidence.isWhole), policy.measure);
-    }
-    const trial = trialOf(decision, search, policy, key, services.cluster.facts.maxBuckets);
+    const decision = await decideAs(
+      exchange,
+      search,
+      { policy: signed ? withoutEdits(inForce) : inForce, cluster, now },
+      past,
+    );
+    const trial = trialOf(decision, search, policy, past.key, services.cluster.facts.maxBuckets);
     const inMode = applied(decision, policy, trial);
     // A pass that is on trial is counted once it has held.
-    services.decisions.decided(request, inMode.action, policy, search, decision, trial !== undefined);
+    const record = (pieces?: number): void =>
+      services.decisions.decided(request, inMode.action, policy, search, decision, {
+        isOnTrial: trial !== undefined,
+        pieces,
+      });
+
+    if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan) {
+      const otherwise = (): Promise<AppliedDecision> => {
+        services.recall.notePieces(past.keyOf(decision.grounds.tree.search), "impossible", policy, Date.now());
+        return judgeWith(exchange, search, policy, withoutPieces(inForce), proof);
+      };
+      return { ...inMode, split: { plan: decision.plan, record, otherwise } };
+    }
+    record();
     const isUnnarrowed =
       signed && narrow(search, { policy, cluster, now }).changes.some(({ isPrecaution }) => !isPrecaution);
     return isUnnarrowed && policy.mode === "enforce" ? { ...inMode, notes: [...inMode.notes, UNNARROWED] } : inMode;
@@ -122,30 +115,27 @@ async function judgeWith(
   }
 }
 
-function trialOf(
-  decision: Decision,
-  { kind, targets, params, text }: Search,
-  policy: Policy,
-  key: string | undefined,
-  engineLimit: number | undefined,
-): Trial | undefined {
-  if (decision.action === "reject" || (decision.action === "rewrite" && policy.mode === "observe")) return undefined;
+/** Sends the decision's probes as the caller. Fails with a `Refusal` where the cluster would refuse the search. */
+async function decideAs(exchange: Exchange<Services>, search: Search, context: Context, past: Past): Promise<Decision> {
+  const { services, pacer, response } = exchange;
+  const { mode, measure } = context.policy;
+  while (pacer?.isTired) await pacer.rest();
+  const lease = services.buffers.leaseOf(response);
+  if (lease.hasRefused) throw noRoomForCopies();
+  const steps = decide(search, context, past);
+  const first = steps.next();
+  const decision = first.done ? first.value : await proberFor(exchange)(steps, measure, first);
+  const copies =
+    decision.action === "rewrite" && mode === "enforce" ? COPIES_OF_REWRITE * decision.search.text.length : 0;
+  if (copies > 0 && !lease.take(copies)) throw noRoomForCopies();
+  past.keep(decision);
+
   const { tree, evidence } = decision.grounds;
-  const isTrusted = !evidence.isWhole && !evidence.finding && policy.measure.onFailure === "pass";
-  if (isTrusted || (decision.estimate.cost === 0 && evidence.source === "request")) return undefined;
-  const { max } = policy.buckets;
-  const isInDoubt = evidence.source !== "request" || decision.isUndecided;
-  const mayPassUncounted =
-    decision.isUndecided &&
-    (engineLimit === undefined || countUncounted(tree.roots, countingOf(evidence.facts, new Map())) > 0);
-  return {
-    search: { kind, targets, params, text },
-    policy,
-    key,
-    isInDoubt,
-    wasCapped: decision.changes.some(({ rule }) => rule === "cap-buckets"),
-    countsBuckets: max < evidence.facts.engineLimit || mayPassUncounted,
-  };
+  const isUnseen = !past.proof && (evidence.source === "request" || !evidence.isWhole);
+  if (decision.action === "reject" && isUnseen && (measure.enabled || maybeSecured(services))) {
+    await proberFor(exchange)(vet(tree, !evidence.isWhole), measure);
+  }
+  return decision;
 }
 
 /** For a trial that has proved nothing against its search. `hasHeld` where the engine has answered it. */
@@ -158,6 +148,17 @@ export function endTrial(
   if (action === "pass") services.decisions.passed(trial.policy, cost);
   if (hasHeld && trial.isInDoubt) services.metrics.tried("held");
   if (hasHeld && trial.key) services.recall.noteHeld(trial.key, Date.now());
+}
+
+/** A shape that trips a circuit breaker is run in pieces from then on. `head` is the start of its reply. */
+export function noteBreaker(exchange: Exchange<Services>, trial: Trial, head: string): void {
+  if (!head.includes(BREAKER_ERROR)) return;
+  const { search, policy } = trial;
+  const [now, cluster] = [Date.now(), exchange.services.cluster.facts];
+  const narrowed = (): Search =>
+    narrow({ ...search, body: parseDocument(search.text).body }, { policy, cluster, now }).search;
+  const key = trial.key ?? recallKey(identityFor(exchange), narrowed(), policy, now);
+  exchange.services.recall.notePieces(key, "needed", policy, now);
 }
 
 /** For a search whose measurement or rendering has ended in an error. */

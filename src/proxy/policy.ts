@@ -32,9 +32,11 @@ export async function policyOf(
   return policyFor(services.config, { targets, params, headers: request.headers }, cluster);
 }
 
+export const withoutPieces = (policy: Policy): Policy => ({ ...policy, buckets: { ...policy.buckets, splitUpTo: 0 } });
+
 export const rejecting = (policy: Policy): Policy => ({
   ...policy,
-  buckets: { ...policy.buckets, onExcess: "reject" },
+  buckets: { ...policy.buckets, onExcess: "reject", splitUpTo: 0 },
 });
 
 /** Any edit would break a signature, so a signed search can only pass or be rejected. */

@@ -1,4 +1,5 @@
-import { STATUS_CODES } from "node:http";
+import { setMaxListeners } from "node:events";
+import { type ServerResponse, STATUS_CODES } from "node:http";
 import type { Identity } from "../cluster/probes/identity.ts";
 import { identityOf } from "../cluster/probes/identity.ts";
 import type { SendProbes } from "../cluster/probes/prober.ts";
@@ -9,7 +10,7 @@ import type { Services } from "./services.ts";
 
 const CALLER_LEFT = new Error("the caller has left");
 const probers = new WeakMap<Exchange<Services>, SendProbes>();
-
+const signals = new WeakMap<ServerResponse, AbortSignal>();
 const identities = new WeakMap<Exchange, Identity>();
 
 export function identityFor(exchange: Exchange): Identity {
@@ -18,17 +19,23 @@ export function identityFor(exchange: Exchange): Identity {
   return identity;
 }
 
+export function callerLeft({ response }: Exchange): AbortSignal {
+  const known = signals.get(response);
+  if (known) return known;
+  const caller = new AbortController();
+  setMaxListeners(0, caller.signal);
+  if (response.destroyed) caller.abort(CALLER_LEFT);
+  else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
+  signals.set(response, caller.signal);
+  return caller.signal;
+}
+
 /** Made when the first search of a request needs it, and shared by the rest. */
 export function proberFor(exchange: Exchange<Services>): SendProbes {
-  let prober = probers.get(exchange);
-  if (!prober) {
-    const { response, services } = exchange;
-    const caller = new AbortController();
-    prober = services.prober.forRequest(identityFor(exchange), caller.signal, exchange.pacer);
-    if (response.destroyed) caller.abort(CALLER_LEFT);
-    else response.once("close", () => response.writableFinished || caller.abort(CALLER_LEFT));
-    probers.set(exchange, prober);
-  }
+  const prober =
+    probers.get(exchange) ??
+    exchange.services.prober.forRequest(identityFor(exchange), callerLeft(exchange), exchange.pacer);
+  probers.set(exchange, prober);
   return prober;
 }
 

@@ -1,3 +1,6 @@
+import type { Decision } from "../decision.ts";
+import { countingOf } from "../estimate/count/counting.ts";
+import { countUncounted } from "../estimate/count/empty.ts";
 import { BUCKET_ERROR, bucketCounter, LEAST_BUCKET_BYTES, limitPassed, startOfResults } from "../search/answers.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
@@ -83,4 +86,32 @@ export function widenedFilter(list: string, prefix: string, more: string[]): str
   if (includes.length > 0)
     return [...includes, ...["took", "_shards.failures", ...more].map((path) => prefix + path)].join();
   return filters.filter((filter) => filter.startsWith(`-${prefix}hits`)).join() || undefined;
+}
+
+/** Undefined where no reply could change the decision. */
+export function trialOf(
+  decision: Decision,
+  { kind, targets, params, text }: Search,
+  policy: Policy,
+  key: string | undefined,
+  engineLimit: number | undefined,
+): Trial | undefined {
+  if (decision.action === "reject") return undefined;
+  if (decision.action === "rewrite" && (decision.plan || policy.mode === "observe")) return undefined;
+  const { tree, evidence } = decision.grounds;
+  const isTrusted = !evidence.isWhole && !evidence.finding && policy.measure.onFailure === "pass";
+  if (isTrusted || (decision.estimate.cost === 0 && evidence.source === "request")) return undefined;
+  const { max } = policy.buckets;
+  const isInDoubt = evidence.source !== "request" || decision.isUndecided;
+  const mayPassUncounted =
+    decision.isUndecided &&
+    (engineLimit === undefined || countUncounted(tree.roots, countingOf(evidence.facts, new Map())) > 0);
+  return {
+    search: { kind, targets, params, text },
+    policy,
+    key,
+    isInDoubt,
+    wasCapped: decision.changes.some(({ rule }) => rule === "cap-buckets"),
+    countsBuckets: max < evidence.facts.engineLimit || mayPassUncounted,
+  };
 }

@@ -25,6 +25,8 @@ export interface FingerprintReport extends Counts {
   rules: string[];
   /** The rejection's reason, or the edits. */
   reason: string;
+  /** About how many, where it would be answered in pieces. */
+  pieces?: number;
 }
 
 export interface ReplayReport extends Counts {

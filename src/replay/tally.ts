@@ -84,6 +84,7 @@ function describe({ line, search }: Recorded, { policy, decision }: Outcome, { c
     policy,
     rules: error ? [error.id] : [...new Set(changes.map(({ rule }) => rule))],
     reason: clip(error?.message ?? changes.map(({ description }) => description).join("; ")),
+    ...(decision?.action === "rewrite" && decision.plan && { pieces: decision.plan.pieces }),
   };
 }
 

@@ -48,7 +48,9 @@ function formatHeaviest(report: ReplayReport): string {
   if (shown.length === 0) return "";
   const heading = ["Fingerprint", ...COUNTS, "Buckets", "Line", "Policy", "Index"];
   const [head, ...rows] = table([heading, ...shown.map(rowOf)]).split("\n");
-  const reasoned = shown.flatMap(({ reason }, at) => (reason ? [rows[at], `  ${printable(reason)}`] : [rows[at]]));
+  const reasoned = shown.flatMap(({ reason, pieces }, at) =>
+    reason ? [rows[at], `  ${printable(reason)}${pieces ? ` (about ${formatCount(pieces)} pieces)` : ""}`] : [rows[at]],
+  );
   const left = shown.reduce((searches, counts) => searches - searchesIn(counts), searchesIn(report));
   const more = left > 0 ? [`Searches with lighter fingerprints: ${formatCount(left)}. --json lists more.`] : [];
   return [head, ...reasoned, ...more].join("\n");

@@ -3,6 +3,7 @@ import { BracketReader } from "./brackets.ts";
 // Reading the engine's answer to a search, in any of its formats and without parsing it.
 
 export const BUCKET_ERROR = "too_many_buckets_exception";
+export const BREAKER_ERROR = "circuit_breaking_exception";
 const BUCKET_FAILURE = /type.{1,5}?too_many_buckets_exception/s;
 const LIMIT = /less than or equal to: \[(\d+)\]/;
 const JSON_RESULTS = /"(?:hits|aggregations)"/;

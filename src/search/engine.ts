@@ -13,6 +13,8 @@ export interface Engine {
   tierClause: "exclude" | "others" | "none";
   /** Mapping types in paths, as in `/index/type/_search`. */
   hasTypes: boolean;
+  /** `filtered` where a query can keep a point in time off the shards that it cannot match. */
+  pointInTime: "none" | "plain" | "filtered";
   major: number;
 }
 
@@ -26,6 +28,7 @@ export const UNKNOWN_ENGINE: Engine = {
   defaultMaxBuckets: 65_535,
   tierClause: "exclude",
   hasTypes: false,
+  pointInTime: "none",
   major: 0,
 };
 
@@ -35,6 +38,8 @@ export function parseEngine(text: string): Engine | undefined {
     /^(elasticsearch|opensearch)@((\d+)(?:\.(\d+))?(?:\.(\d+))?)(?:-[\w.-]+)?$/.exec(text) ?? [];
   if (version === undefined) return undefined;
   const [major = 0, minor = 0, patch = 0] = parts.map((part) => Number(part ?? 999));
+  const since = (sinceMajor: number, sinceMinor: number): boolean =>
+    major > sinceMajor || (major === sinceMajor && minor >= sinceMinor);
   if (name === "opensearch") {
     return {
       name,
@@ -46,10 +51,9 @@ export function parseEngine(text: string): Engine | undefined {
       defaultMaxBuckets: 65_535,
       tierClause: "none",
       hasTypes: major < 2,
+      pointInTime: since(2, 19) ? "plain" : "none",
     };
   }
-  const since = (sinceMajor: number, sinceMinor: number): boolean =>
-    major > sinceMajor || (major === sinceMajor && minor >= sinceMinor);
   // Elasticsearch 7 skips shards only for a positive filter, and older patches give some indices no tier at all.
   const everyIndexHasTier = major === 7 && since(7, 17) && patch >= 29;
   return {
@@ -62,6 +66,7 @@ export function parseEngine(text: string): Engine | undefined {
     defaultMaxBuckets: since(7, 13) ? 65_536 : since(7, 9) ? 65_535 : 10_000,
     tierClause: everyIndexHasTier ? "others" : since(7, 13) ? "exclude" : "none",
     hasTypes: major < 8,
+    pointInTime: since(8, 12) ? "filtered" : since(7, 10) ? "plain" : "none",
   };
 }
 

@@ -52,12 +52,18 @@ export function targetsOfItem(header: JsonObject, fromUrl: readonly string[]): r
 export const camelCase = (name: string): string => name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
 
 const ITEM_PARAMS = new Map(
-  ["routing", "preference", "expand_wildcards", "ignore_unavailable", "allow_no_indices", "ignore_throttled"].flatMap(
-    (name) => [
-      [name, name],
-      [camelCase(name), name],
-    ],
-  ),
+  [
+    "routing",
+    "preference",
+    "expand_wildcards",
+    "ignore_unavailable",
+    "allow_no_indices",
+    "ignore_throttled",
+    "search_type",
+  ].flatMap((name) => [
+    [name, name],
+    [camelCase(name), name],
+  ]),
 );
 
 /** The header's keys that decide what an item reads, as URL parameters. */

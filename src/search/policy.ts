@@ -13,7 +13,8 @@ export interface Policy {
   buckets: {
     max: number;
     maxPerShard: number;
-    onExcess: "cap" | "reject";
+    onExcess: "split" | "cap" | "reject";
+    splitUpTo: number;
     widenIntervals: boolean;
     shrinkPages: boolean;
   };

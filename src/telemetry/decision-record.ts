@@ -20,6 +20,8 @@ export interface DecisionRecord extends Caller {
   fingerprint: string;
   /** Infinity where nothing bounds it, or where the search could not be read. */
   estimate: number;
+  /** How many searches made its answer, where it was split. */
+  pieces?: number | undefined;
 }
 
 export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<DecisionRecord, "opaqueId"> {

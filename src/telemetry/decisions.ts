@@ -33,7 +33,7 @@ export class Decisions {
     policy: Policy,
     search: Search,
     decision: Decision,
-    isOnTrial = false,
+    { isOnTrial, pieces }: { isOnTrial?: boolean; pieces?: number | undefined } = {},
   ): void {
     const { cost } = decision.estimate;
     for (const type of decision.grounds.tree.unknownTypes) this.#log.unknownType(type);
@@ -51,6 +51,7 @@ export class Decisions {
       ...senderOf(request),
       fingerprint: fingerprint(search.body, search.kind),
       estimate: cost,
+      pieces: pieces ?? (decision.action === "rewrite" ? decision.plan?.pieces : undefined),
     };
     this.#metrics.decided(action, rules.at(-1), policy.name);
     this.#recent.add(record, () => culpritOf(decision));

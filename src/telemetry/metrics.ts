@@ -10,6 +10,7 @@ const NO_RULE = "none";
 const COST_BOUNDS = [10, 100, 1e3, 1e4, 65_536, 1e6, 1e7, 1e8];
 /** Past the last bound. One unbounded estimate would swamp the sum for good. */
 const HIGHEST_COST = 1e9;
+const PIECE_BOUNDS = [4, 8, 16, 32, 64, 128, 512];
 const DURATION_BOUNDS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10];
 /** Gauges that are named like counters, which promtool refuses. Each is the sum of another that stays. */
 const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total", "nodejs_active_resources_total"];
@@ -58,6 +59,13 @@ export class Metrics {
     labelNames: ["result"],
     registers: [this.registry],
   });
+
+  readonly #pieces = new FastHistogram(
+    this.registry,
+    "bucketguard_split_pieces",
+    "How many searches made each answer that was joined from pieces.",
+    PIECE_BOUNDS,
+  );
 
   readonly #upstreamErrors = new Counter({
     name: "bucketguard_upstream_errors_total",
@@ -139,6 +147,10 @@ export class Metrics {
 
   tried(result: "held" | "over"): void {
     this.#trials.inc({ result });
+  }
+
+  split(pieces: number): void {
+    this.#pieces.observe(pieces);
   }
 
   unanswered(): void {

@@ -17,6 +17,8 @@ export interface DecisionGroup {
   estimate: number | "unbounded";
   /** The path to the heaviest aggregation of that search, as in `per_host > per_second`. Empty if it has none. */
   culprit: string;
+  /** Of the latest that was split. */
+  pieces?: number | undefined;
   /** The latest few of each, the latest first. */
   indices: string[];
   users: string[];
@@ -48,6 +50,7 @@ export class RecentDecisions {
       policy,
       estimate: heavier?.estimate ?? jsonCount(estimate),
       culprit: heavier?.culprit ?? culprit(),
+      pieces: record.pieces ?? known?.pieces,
       indices: latest(record.indices, known?.indices),
       users: latest([record.user], known?.users),
       opaqueIds: latest([record.opaqueId], known?.opaqueIds),

@@ -30,6 +30,7 @@ function drawGroup(group: DecisionGroup): HTMLElement {
     ...drawFact("User", group.users),
     ...drawFact("Opaque id", group.opaqueIds),
     ...drawFact("Rule", group.rules),
+    ...drawFact("Pieces", group.pieces ? [formatCount(group.pieces)] : []),
     ...drawFact("Policy", [group.policy]),
   ];
   return element(

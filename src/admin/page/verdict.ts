@@ -27,7 +27,9 @@ function drawSearch(search: SearchReport, sent: Search | undefined, scope: strin
   const { action, aggregations, changes, warnings, advice, error, rewritten } = search;
   const notes = [
     ...(error ? [drawNote("Reason", error.reason)] : []),
-    ...changes.map(({ rule, description }) => drawNote("Edit", `${description} (${rule})`)),
+    ...changes.map(({ rule, description }) =>
+      rule === "split" ? drawNote("Split", description) : drawNote("Edit", `${description} (${rule})`),
+    ),
     ...warnings.map((warning) => drawNote("Warning", warning)),
     ...advice.map((line) => drawNote("Advice", line)),
   ];
@@ -43,15 +45,19 @@ function drawSearch(search: SearchReport, sent: Search | undefined, scope: strin
     notes.length > 0 && element("dl", "notes", ...notes),
     aggregations.length > 0 && drawBudgets(search),
     aggregations.length > 0 ? drawTree(search) : element("p", "muted", "It has no aggregations."),
-    rewritten && sent && element("div", "", element("h3", "", "Rewrite"), drawDiff(sent, rewritten)),
+    rewritten &&
+      sent &&
+      changes.some(({ rule }) => rule !== "split") &&
+      element("div", "", element("h3", "", "Rewrite"), drawDiff(sent, rewritten)),
   );
 }
 
-function summaryOf({ action, undecided, policy, culprit }: SearchReport): string {
+function summaryOf({ action, undecided, policy, culprit, pieces }: SearchReport): string {
   if (policy.mode === "off") return "Not inspected: the policy is off";
   if (undecided) return "At worst: it is undecided, so the guard measures it and tries it first";
   if (action === "pass") return "Forwarded as it is";
   if (action === "reject") return "Never reaches the cluster";
+  if (action === "rewrite" && pieces) return `Answered whole, in about ${formatCount(pieces)} pieces`;
   if (action === "rewrite") return culprit.length > 0 ? "Capped to fit the budget" : "Edited, then forwarded";
   return "Forwarded as it is: the policy only observes";
 }

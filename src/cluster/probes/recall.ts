@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import type { Pieces } from "../../measure/recollection.ts";
 import { outlineOf, type Recollection } from "../../measure/recollection.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
@@ -10,6 +11,7 @@ const BYTES_PER_ENTRY = 600;
 const BYTES_PER_AGGREGATION = 400;
 /** A shape that has held is spared measuring for this many times `measure.ttl` after its last run. */
 const HELD_TTLS = 10;
+const MOST_NOTES_ON_PIECES = 5000;
 
 export const recallKey = (identity: Identity, search: Search, policy: Policy, now: number): string =>
   hash("sha256", identity.key + JSON.stringify(policy) + outlineOf(search, now), "base64");
@@ -20,6 +22,7 @@ export class Recall {
     maxSize: MOST_BYTES,
     sizeCalculation: ({ recollection }) => BYTES_PER_ENTRY + BYTES_PER_AGGREGATION * recollection.aggregations.length,
   });
+  readonly #pieces = new LRUCache<string, { pieces: Pieces; until: number }>({ max: MOST_NOTES_ON_PIECES });
   #surprisesUntil = 0;
 
   /** Whether some search that seemed to fit was disproved lately. Until then, such searches are spared their key. */
@@ -34,6 +37,21 @@ export class Recall {
 
   keep(key: string, recollection: Recollection, now: number): void {
     this.#entries.set(key, { recollection, keptAt: now });
+  }
+
+  get knowsOfPieces(): boolean {
+    return this.#pieces.size > 0;
+  }
+
+  piecesOf(key: string, now: number): Pieces | undefined {
+    const note = this.#pieces.get(key);
+    if (note && now < note.until) return note.pieces;
+    this.#pieces.delete(key);
+    return undefined;
+  }
+
+  notePieces(key: string, pieces: Pieces, { measure }: Policy, now: number): void {
+    this.#pieces.set(key, { pieces, until: now + HELD_TTLS * measure.ttl });
   }
 
   noteSurprise({ measure }: Policy, now: number): void {

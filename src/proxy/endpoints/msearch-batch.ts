@@ -1,6 +1,7 @@
 import type { AppliedDecision } from "../applied-decision.ts";
 import type { Forwarding } from "../http/relay.ts";
 import { withParams } from "../http/url.ts";
+import { settleSplit } from "../pieces.ts";
 import { refusedItem } from "../probing.ts";
 import { type Content, changesForJson } from "./content.ts";
 import type { Inspection } from "./inspection.ts";
@@ -15,6 +16,8 @@ export interface Slot {
   decision: AppliedDecision | undefined;
   /** The cluster's answer, once it is final. */
   answer?: Buffer;
+  /** Its answer from pieces, where it was split. */
+  joined?: Buffer | undefined;
   /** Its trial has been counted. */
   isSettled?: boolean;
 }
@@ -25,9 +28,18 @@ export interface Batch {
   slots: Slot[];
 }
 
-/** What stands in the place of a search that is not sent. */
-export const errorOf = ({ decision }: Slot): object | undefined =>
-  decision?.action === "reject" ? decision.error : decision?.refusal && refusedItem(decision.refusal);
+/** What stands in the place of a search that is not sent with the others: an error, or its answer from pieces. */
+export const standInFor = ({ decision, joined }: Slot): object | undefined =>
+  joined ?? (decision?.action === "reject" ? decision.error : decision?.refusal && refusedItem(decision.refusal));
+
+export async function joinPieces({ inspection }: Batch, slots: Slot[]): Promise<void> {
+  for (const slot of slots) {
+    if (!slot.decision?.split) continue;
+    const { decision, answer } = await settleSplit(inspection, slot.decision);
+    slot.decision = decision;
+    slot.joined = answer && Buffer.concat([answer.subarray(0, -1), Buffer.from(',"status":200}')]);
+  }
+}
 
 /** The request for some of the searches. `isEdited` where the guard will write the reply itself. */
 export function forwardingOf({ inspection, content, slots: all }: Batch, slots: Slot[], isEdited: boolean): Forwarding {

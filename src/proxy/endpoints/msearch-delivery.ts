@@ -1,5 +1,5 @@
 import { Refusal } from "../../cluster/probes/refusal.ts";
-import { BUCKET_ERROR, LEAST_BUCKET_BYTES } from "../../search/answers.ts";
+import { BREAKER_ERROR, BUCKET_ERROR, LEAST_BUCKET_BYTES } from "../../search/answers.ts";
 import { GuardError } from "../../search/errors.ts";
 import { summarize } from "../applied-decision.ts";
 import { comesSigned } from "../http/exchange.ts";
@@ -8,12 +8,12 @@ import { HeldReply, noRoomForReply } from "../http/held-reply.ts";
 import { send } from "../http/relay.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
-import { endTrial, judgeProved } from "../judge.ts";
+import { endTrial, judgeProved, noteBreaker } from "../judge.ts";
 import { passOnRefusal, refusedItem } from "../probing.ts";
-import { limitPassedIn } from "../trial.ts";
+import { headOf, limitPassedIn } from "../trial.ts";
 import { replyFormatOf } from "./content.ts";
 import { headersFor, mayRepeat } from "./inspection.ts";
-import { type Batch, errorOf, forwardingOf, type Slot } from "./msearch-batch.ts";
+import { type Batch, forwardingOf, joinPieces, type Slot, standInFor } from "./msearch-batch.ts";
 import { cutReply, writeReply } from "./msearch-reply.ts";
 import { streamAround } from "./msearch-stream.ts";
 
@@ -33,17 +33,18 @@ export async function deliverItems(batch: Batch, early?: Promise<Reply>): Promis
   // As on the engines, a line that does not parse fails the whole request. No item can be left out of a signed one.
   const signed = comesSigned(inspection);
   const fatal = slots
-    .map(errorOf)
+    .map(standInFor)
     .find(
       (error): error is GuardError =>
         error instanceof GuardError && (signed || error.id === "unreadable" || error.id === "buffers-full"),
     );
-  const sent = slots.filter((slot) => !errorOf(slot));
   try {
     if (unauthenticated) return passOnRefusal(inspection, unauthenticated);
     if (fatal) return answer(inspection, fatal.status, fatal, headersOf(batch));
+    await joinPieces(batch, slots);
+    const sent = slots.filter((slot) => !standInFor(slot));
     if (sent.length > 0 || slots.length === 0) return await forward(batch, sent, early);
-    const { body, type } = writeReply(inspection, content, NO_ANSWERS, slots.map(errorOf));
+    const { body, type } = writeReply(inspection, content, NO_ANSWERS, slots.map(standInFor));
     answer(inspection, 200, body, headersOf(batch), type);
   } catch (error) {
     fail(inspection, error, headersOf(batch));
@@ -74,6 +75,7 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
   const whole = held.held();
   const mayBeOver =
     whole.includes(BUCKET_ERROR) ||
+    whole.includes(BREAKER_ERROR) ||
     trials.some(({ countsBuckets, policy }) => countsBuckets && whole.length > policy.buckets.max * LEAST_BUCKET_BYTES);
   const cut = isEdited || isInDoubt || mayBeOver ? cutReply(whole) : undefined;
   // A filter may have dropped some answers, and then no one can tell which are left.
@@ -84,7 +86,7 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
     inspection,
     content,
     cut,
-    slots.map((slot) => errorOf(slot) ?? slot.answer),
+    slots.map((slot) => standInFor(slot) ?? slot.answer),
   );
   held.replace(body, headersOf(batch), type);
 }
@@ -97,6 +99,7 @@ async function settle(batch: Batch, slots: Slot[], answers: Buffer[]): Promise<b
       const [{ decision }, given] = [slot, answers[position]];
       slot.answer = given;
       if (!decision?.trial || !given) return [];
+      noteBreaker(inspection, decision.trial, headOf(given, true, true) ?? "");
       const limit = limitPassedIn(given, decision.trial);
       slot.isSettled = limit === undefined;
       if (limit === undefined) endTrial(inspection, decision, !/^\{\s*"error"/.test(given.toString("latin1", 0, 32)));
@@ -104,7 +107,8 @@ async function settle(batch: Batch, slots: Slot[], answers: Buffer[]): Promise<b
       return limit === undefined || decision.trial.policy.mode === "observe" ? [] : [slot];
     }),
   );
-  const again = proved.flat().filter((slot) => !errorOf(slot));
+  await joinPieces(batch, proved.flat());
+  const again = proved.flat().filter((slot) => !standInFor(slot));
   if (again.length > 0) {
     const held = new HeldReply(inspection, await send(inspection, forwardingOf(batch, again, true)));
     const [{ status }, whole] = [held.reply, await held.whole()];

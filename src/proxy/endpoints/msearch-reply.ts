@@ -1,5 +1,3 @@
-import { encode as encodeCbor } from "cbor2";
-import { type Node, parseTree } from "jsonc-parser";
 import type { Stretch } from "../../search/answers.ts";
 import { answerCutter } from "../../search/answers.ts";
 import {
@@ -9,13 +7,14 @@ import {
   type PathFilter,
   readPathFilter,
 } from "../../search/filter-path.ts";
-import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
+import { writeMediaType } from "../../search/formats.ts";
 import type { HeaderChanges } from "../http/headers.ts";
 import type { ParamChanges } from "../http/url.ts";
 import { widenedFilter } from "../trial.ts";
 import type { Content } from "./content.ts";
-import { replyFormatOf } from "./content.ts";
 import type { Inspection } from "./inspection.ts";
+import type { Written } from "./reply-format.ts";
+import { compatibilityOf, inReplyFormat } from "./reply-format.ts";
 
 /** How to get a reply in JSON that has one answer for each search sent, whatever the caller asked for. */
 export function askingForJson(
@@ -36,9 +35,6 @@ export function askingForJson(
   return { headers: { "accept-encoding": undefined, accept }, params };
 }
 
-const compatibilityOf = ({ request }: Inspection, content: Content): string | undefined =>
-  readMediaType(request.headers.accept)?.compatibleWith ?? content.compatibleWith;
-
 export interface CutReply {
   /** Up to the bracket that opens the answers, and from the one that closes them. */
   before: Buffer;
@@ -56,22 +52,9 @@ export function cutReply(reply: Buffer): CutReply {
 /** An answer of the cluster, or an error of the guard. */
 type Entry = Buffer | object | undefined;
 
-/** The reply that the caller asked for. `type` is its media type, unless that is JSON. */
-export function writeReply(
-  inspection: Inspection,
-  content: Content,
-  cut: CutReply,
-  entries: Entry[],
-): { body: Buffer; type: string | undefined } {
-  const json = joinEntries(cut, entries, inspection.params.get("filter_path"));
-  const format = replyFormatOf(inspection, content);
-  const write = WRITERS[format];
-  if (!write) return { body: json, type: undefined };
-  return {
-    body: write(json.toString()),
-    type: writeMediaType({ format, compatibleWith: compatibilityOf(inspection, content) }),
-  };
-}
+/** The reply that the caller asked for. */
+export const writeReply = (inspection: Inspection, content: Content, cut: CutReply, entries: Entry[]): Written =>
+  inReplyFormat(inspection, content, joinEntries(cut, entries, inspection.params.get("filter_path")));
 
 export function joinEntries({ before, after }: CutReply, entries: Entry[], filterPath?: string): Buffer {
   const filter = filterPath ? readPathFilter(filterPath) : undefined;
@@ -96,22 +79,3 @@ function keepsStatus(entryFilter: PathFilter | undefined): boolean {
 
 /** No filter hides the error itself, as the engines never filter the error of a single search. */
 const withoutStatus = (error: object): object => ({ ...JSON.parse(JSON.stringify(error)), status: undefined });
-
-const WRITERS: Partial<Record<Format, (json: string) => Buffer>> = {
-  // JSON is YAML, but for the characters that YAML wants escaped.
-  yaml: (json) => Buffer.from(`---\n${json.replace(/[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g, escaped)}\n`),
-  cbor: (json) => Buffer.from(encodeCbor(exactValue(parseTree(json), json))),
-};
-
-const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-
-/** Keeps the order of keys, and every digit of an integer. */
-function exactValue(node: Node | undefined, json: string): unknown {
-  const { type, value, offset = 0, length = 0, children = [] } = node ?? {};
-  if (type === "array") return children.map((child) => exactValue(child, json));
-  if (type === "object") {
-    return new Map(children.map(({ children: [key, inner] = [] }) => [key?.value, exactValue(inner, json)]));
-  }
-  const literal = json.slice(offset, offset + length);
-  return /^-?\d{16,}$/.test(literal) ? BigInt(literal) : value;
-}

@@ -2,7 +2,7 @@ import { answerCutter, limitPassed } from "../../search/answers.ts";
 import { CHUNK_OVERHEAD } from "../http/buffers.ts";
 import { endTrial, judgeProved } from "../judge.ts";
 import { headOf, limitPassedIn } from "../trial.ts";
-import { type Batch, errorOf, type Slot } from "./msearch-batch.ts";
+import { type Batch, type Slot, standInFor } from "./msearch-batch.ts";
 
 const COMMA = Buffer.from(",");
 
@@ -20,21 +20,22 @@ export async function* streamAround(
   let held: Buffer[] = [];
   const lease = inspection.services.buffers.lease(inspection.response);
 
-  function* errorsDue(): Generator<Buffer> {
-    for (let error = errorAt(slots, position); error; error = errorAt(slots, ++position)) {
-      yield Buffer.from((position > 0 ? "," : "") + JSON.stringify(error));
+  function* standInsDue(): Generator<Buffer> {
+    for (let standIn = standInAt(slots, position); standIn; standIn = standInAt(slots, ++position)) {
+      if (position > 0) yield COMMA;
+      yield Buffer.isBuffer(standIn) ? standIn : Buffer.from(JSON.stringify(standIn));
     }
   }
 
   for await (const part of parts) {
     for (const { of, bytes, isLast } of cut(part)) {
       if (of !== "answer") {
-        if (of === "after") yield* errorsDue();
+        if (of === "after") yield* standInsDue();
         yield bytes;
         continue;
       }
       if (state === "between") {
-        yield* errorsDue();
+        yield* standInsDue();
         if (position > 0) yield COMMA;
         state = slots[position]?.decision?.trial ? "holding" : "passing";
       }
@@ -50,7 +51,7 @@ export async function* streamAround(
         slot.isSettled = limit === undefined;
         if (limit === undefined) endTrial(inspection, slot.decision, true);
         else slot.decision = await judgeProved(inspection, trial, limit, trial.policy.mode === "observe");
-        const error = errorOf(slot);
+        const error = standInFor(slot);
         yield* error ? [Buffer.from(JSON.stringify(error))] : held;
         state = error ? "skipping" : "passing";
         held = [];
@@ -61,7 +62,7 @@ export async function* streamAround(
   }
 }
 
-const errorAt = (slots: Slot[], position: number): object | undefined => {
+const standInAt = (slots: Slot[], position: number): object | undefined => {
   const slot = slots[position];
-  return slot && errorOf(slot);
+  return slot && standInFor(slot);
 };

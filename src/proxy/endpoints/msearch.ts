@@ -9,7 +9,7 @@ import { relay } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
 import { judge, judgeUnreadable } from "../judge.ts";
 import { policyOf } from "../policy.ts";
-import { type Content, contentOf } from "./content.ts";
+import { type Content, contentOf, replyFormatOf } from "./content.ts";
 import { type Inspection, passOrRefuse, sendAtOnce } from "./inspection.ts";
 import { deliverItems } from "./msearch-delivery.ts";
 import { type Item, readItems } from "./msearch-items.ts";
@@ -28,6 +28,7 @@ export async function inspectMsearch(inspection: Inspection): Promise<void> {
     if (policy.mode === "off") return relay(inspection, { body: body.raw });
     return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
+  inspection.mayJoin = replyFormatOf(inspection, content) !== "smile";
   if (items.length > 1) inspection.pacer = new Pacer();
   const policies = await Promise.all(items.map((item) => policyOf(inspection, item.targets, item.params)));
   const early = policies.every(({ mode }) => mode !== "enforce") ? sendAtOnce(inspection) : undefined;

@@ -5,15 +5,18 @@ import type { AppliedDecision } from "../applied-decision.ts";
 import { comesSigned } from "../http/exchange.ts";
 import { HeldReply } from "../http/held-reply.ts";
 import { type Forwarding, send } from "../http/relay.ts";
-import { fail } from "../http/replies.ts";
+import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { changedParams, type Params, withParams } from "../http/url.ts";
-import { endTrial, judgeProved } from "../judge.ts";
+import { endTrial, judgeProved, noteBreaker } from "../judge.ts";
+import type { Settled } from "../pieces.ts";
+import { settleSplit } from "../pieces.ts";
 import { identityFor } from "../probing.ts";
 import { examine, type Trial, widenedFilter } from "../trial.ts";
 import { asyncIdOf, mayBeAsync } from "./async-search.ts";
 import { type Content, changesForJson, replyFormatOf } from "./content.ts";
 import { headersFor, type Inspection, mayRepeat, passOrRefuse } from "./inspection.ts";
+import { inReplyFormat } from "./reply-format.ts";
 import { withTargets } from "./routes.ts";
 
 /** One search as it came. */
@@ -28,6 +31,7 @@ export interface Sent {
 export async function deliverSearch(sent: Sent, decision: AppliedDecision, early?: Promise<Reply>): Promise<void> {
   const { inspection } = sent;
   const { trial } = decision;
+  if (decision.split) return deliverJoined(sent, await settleSplit(inspection, decision));
   if (decision.action === "reject" || decision.refusal) return passOrRefuse(inspection, decision);
   const headers = headersFor(inspection, decision);
   const isAsync = mayBeAsync(inspection);
@@ -38,6 +42,7 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
     if (!trial && !isAsync) return reply.passOn(headers);
     const held = new HeldReply(inspection, reply);
     const { limit, head } = await examine(held, trial);
+    if (trial) noteBreaker(inspection, trial, head);
     const asyncId = isAsync ? asyncIdOf(reply, head) : undefined;
     if (trial && limit !== undefined) {
       outcome = "over";
@@ -59,6 +64,15 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
   } finally {
     if (outcome !== "over") endTrial(inspection, decision, outcome === "held");
   }
+}
+
+async function deliverJoined(sent: Sent, { decision, answer: joined }: Settled): Promise<void> {
+  if (!joined) return deliverSearch(sent, decision);
+  const { inspection, content } = sent;
+  const filter = inspection.params.get("filter_path");
+  const json = filter ? Buffer.from(applyPathFilter(String(joined), readPathFilter(filter)) ?? "{}") : joined;
+  const { body, type } = inReplyFormat(inspection, content, json);
+  answer(inspection, 200, body, headersFor(inspection, decision), type);
 }
 
 /** The caller's `filter_path`, where it could hide the proof. The guard then applies it itself. */

@@ -7,7 +7,7 @@ import { fail } from "../http/replies.ts";
 import { without } from "../http/url.ts";
 import { judge, judgeUnreadable } from "../judge.ts";
 import { policyOf } from "../policy.ts";
-import { type Content, contentOf } from "./content.ts";
+import { type Content, contentOf, replyFormatOf } from "./content.ts";
 import { type Inspection, passOrRefuse, sendAtOnce } from "./inspection.ts";
 import { deliverSearch } from "./search-delivery.ts";
 import { judgeTemplate } from "./template.ts";
@@ -33,6 +33,7 @@ export async function inspectSearch(inspection: Inspection): Promise<void> {
     return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
 
+  inspection.mayJoin = route.endpoint !== "async-search" && replyFormatOf(inspection, content) !== "smile";
   const early = policy.mode === "observe" ? sendAtOnce(inspection) : undefined;
   const decision = await (route.endpoint === "template" ? judgeTemplate : judge)(inspection, search, policy);
   deliverSearch({ inspection, content, params: search.params }, decision, early).catch((error) =>

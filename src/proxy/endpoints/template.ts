@@ -11,6 +11,7 @@ import type { Exchange } from "../http/exchange.ts";
 import { parsingCost } from "../http/parsing-cost.ts";
 import { without } from "../http/url.ts";
 import { judge, judgeFailure, judgeUnreadable, wrapped } from "../judge.ts";
+import { withoutPieces } from "../policy.ts";
 import { identityFor } from "../probing.ts";
 import type { Services } from "../services.ts";
 import { authorization } from "../services.ts";
@@ -39,7 +40,9 @@ export async function judgeTemplate(
     return judgeFailure(exchange, error, template.targets, policy);
   }
   const [{ explain, profile }, { params }] = [template.body, template];
-  return wrapped(await judge(exchange, search, policy), (rewritten) => {
+  // Pieces are plain searches, which would lose these two.
+  const inForce = explain || profile ? withoutPieces(policy) : policy;
+  return wrapped(await judge(exchange, search, inForce), (rewritten) => {
     const body = literalTemplate(rewritten.text, { explain, profile });
     return { ...rewritten, params: new Map([...params, ...rewritten.params]), body, text: stringify(body) };
   });

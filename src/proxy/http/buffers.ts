@@ -1,10 +1,13 @@
 import type { ServerResponse } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import { GuardError } from "../../search/errors.ts";
 import { LIMITS } from "../../search/limits.ts";
 import { formatBytes } from "../../search/units.ts";
 
 /** What a `Buffer` costs besides its bytes. A sender chooses how many chunks it makes. */
 export const CHUNK_OVERHEAD = 256;
+
+const LOOK_FOR_ROOM_MS = 20;
 
 export const mostPerRequest = (): number => LIMITS.bufferedBytes - LIMITS.reservedBytes;
 
@@ -17,6 +20,7 @@ export const buffersFull = (what: string): GuardError =>
 /** The memory that all requests together may hold. */
 export class Buffers {
   held = 0;
+  lastInLine: Promise<void> = Promise.resolve();
   readonly #leases = new WeakMap<ServerResponse, Lease>();
 
   /** The one for a request's body, and all that is made of it. */
@@ -56,6 +60,21 @@ export class Lease {
     this.#bytes += bytes;
     this.#buffers.held += bytes;
     return true;
+  }
+
+  /** Waits for room, behind those who asked before. Gives what it took, which always leaves some for others. */
+  async takeInTurn(bytes: number, signal: AbortSignal): Promise<number> {
+    const wanted = Math.min(bytes, (3 * mostPerRequest()) / 4);
+    const before = this.#buffers.lastInLine;
+    let leave = (): void => {};
+    this.#buffers.lastInLine = new Promise((resolve) => (leave = resolve));
+    try {
+      await before;
+      while (!this.take(wanted)) await sleep(LOOK_FOR_ROOM_MS, undefined, { signal });
+      return wanted;
+    } finally {
+      leave();
+    }
   }
 
   couldEverTake(bytes: number): boolean {

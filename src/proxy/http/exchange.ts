@@ -25,6 +25,8 @@ export interface Exchange<Services extends HttpServices = HttpServices> {
   services: Services;
   /** For a request that holds many searches. */
   pacer?: Pacer;
+  /** The guard can write its reply, so it may be answered in pieces. */
+  mayJoin?: boolean;
 }
 
 /** Its signature covers its URL, its body and some of its headers, `Host` among them. */

@@ -1,0 +1,56 @@
+import { isDeepStrictEqual } from "node:util";
+import type { EngineResponse } from "../../engines/http.ts";
+import { bucketsIn } from "../../engines/replies.ts";
+import { LIMIT } from "./outcome.ts";
+
+/** Enough for any answer within `splitUpTo`, with what an engine counts beside it. */
+export const RAISED_LIMIT = 100 * LIMIT;
+const SPLIT_UP_TO = 10 * LIMIT;
+const EVERY_TERM = 100_000;
+
+type Ask = (search: object) => Promise<EngineResponse & { isSplit?: boolean }>;
+
+export interface SplitOutcome {
+  isSplit: boolean;
+  /** The engine gives a whole answer with its limit raised, and that is within `splitUpTo`. */
+  isWithinReach: boolean;
+  differs: boolean;
+}
+
+/** The search with no term left behind on any shard, so that the engine's counts are exact. */
+const exactly = (search: object): object =>
+  JSON.parse(JSON.stringify(search), (key, value) =>
+    /^(?:multi_|significant_)?terms$/.test(key) && (value.field ?? value.terms)
+      ? { ...value, shard_size: EVERY_TERM }
+      : value,
+  );
+
+/** A sum's last digits depend on the order in which shards answer. */
+const answerOf = ({ status, body }: EngineResponse, ...ignored: string[]): unknown =>
+  JSON.parse(
+    JSON.stringify([status, body.hits, body._shards?.total, body._shards?.failed, body.aggregations]),
+    (key, value) => {
+      if (ignored.includes(key)) return undefined;
+      return typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(10)) : value;
+    },
+  );
+
+const isSame = (a: EngineResponse, b: EngineResponse, ...ignored: string[]): boolean =>
+  isDeepStrictEqual(answerOf(a, ...ignored), answerOf(b, ...ignored));
+
+/** Where the engine's own counts are approximate, the two are held to each other on the search made exact. */
+export async function compareSplit(search: object, guarded: Ask, raised: Ask): Promise<SplitOutcome> {
+  const [joined, whole] = [await guarded(search), await raised(search)];
+  const isAnswered = whole.status === 200 && whole.body._shards.failed === 0;
+  const outcome = {
+    isSplit: joined.isSplit === true,
+    isWithinReach: isAnswered && bucketsIn(whole.body.aggregations) <= SPLIT_UP_TO,
+  };
+  if (!outcome.isSplit || isSame(joined, whole)) return { ...outcome, differs: false };
+  const truth = await raised(exactly(search));
+  const ERROR_BOUND = "doc_count_error_upper_bound";
+  if (isSame(joined, truth, ERROR_BOUND)) return { ...outcome, differs: false };
+  if (isSame(whole, truth, ERROR_BOUND)) return { ...outcome, differs: true };
+  const exact = await guarded(exactly(search));
+  return { ...outcome, isSplit: exact.isSplit === true, differs: exact.isSplit === true && !isSame(exact, truth) };
+}

@@ -1,0 +1,44 @@
+import { encode as encodeCbor } from "cbor2";
+import { type Node, parseTree } from "jsonc-parser";
+import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
+import { type Content, replyFormatOf } from "./content.ts";
+import type { Inspection } from "./inspection.ts";
+
+export interface Written {
+  body: Buffer;
+  /** Its media type, unless that is JSON. */
+  type: string | undefined;
+}
+
+export const compatibilityOf = ({ request }: Inspection, content: Content): string | undefined =>
+  readMediaType(request.headers.accept)?.compatibleWith ?? content.compatibleWith;
+
+/** A reply of the guard's own making, in the format that the caller asked for. */
+export function inReplyFormat(inspection: Inspection, content: Content, json: Buffer): Written {
+  const format = replyFormatOf(inspection, content);
+  const write = WRITERS[format];
+  if (!write) return { body: json, type: undefined };
+  return {
+    body: write(json.toString()),
+    type: writeMediaType({ format, compatibleWith: compatibilityOf(inspection, content) }),
+  };
+}
+
+const WRITERS: Partial<Record<Format, (json: string) => Buffer>> = {
+  // JSON is YAML, but for the characters that YAML wants escaped.
+  yaml: (json) => Buffer.from(`---\n${json.replace(/[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g, escaped)}\n`),
+  cbor: (json) => Buffer.from(encodeCbor(exactValue(parseTree(json), json))),
+};
+
+const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+
+/** Keeps the order of keys, and every digit of an integer. */
+function exactValue(node: Node | undefined, json: string): unknown {
+  const { type, value, offset = 0, length = 0, children = [] } = node ?? {};
+  if (type === "array") return children.map((child) => exactValue(child, json));
+  if (type === "object") {
+    return new Map(children.map(({ children: [key, inner] = [] }) => [key?.value, exactValue(inner, json)]));
+  }
+  const literal = json.slice(offset, offset + length);
+  return /^-?\d{16,}$/.test(literal) ? BigInt(literal) : value;
+}

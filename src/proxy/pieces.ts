@@ -1,0 +1,149 @@
+import { failureCode } from "../cluster/nodes/upstream.ts";
+import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
+import { Refusal } from "../cluster/probes/refusal.ts";
+import { askAs, pathTo } from "../cluster/probes/send-probe.ts";
+import { limitPassed } from "../search/answers.ts";
+import { GuardError } from "../search/errors.ts";
+import { asObject, asString, type JsonObject, parseDocument, stringify } from "../search/json.ts";
+import { readTargets } from "../search/targets.ts";
+import { parseDuration } from "../search/units.ts";
+import { selects } from "../split/gathering.ts";
+import { Unsplittable } from "../split/job.ts";
+import { joinedAggregations } from "../split/join.ts";
+import type { Plan } from "../split/plan.ts";
+import { firstRequest, laterRequest, type PieceRequest, pinned } from "../split/request.ts";
+import type { AppliedDecision } from "./applied-decision.ts";
+import type { Exchange } from "./http/exchange.ts";
+import { noRoomForReply } from "./http/held-reply.ts";
+import { callerLeft, identityFor } from "./probing.ts";
+import type { Services } from "./services.ts";
+
+const MOST_PIECES = 2000;
+/** Parsed, and then written. */
+const BYTES_PER_BUCKET = 150;
+const BYTES_PER_BYTE = 3;
+
+export interface Settled {
+  decision: AppliedDecision;
+  /** The whole reply, as JSON. Without it, the decision is still to be carried out. */
+  answer?: Buffer;
+}
+
+/** Carries out a decision to split. A piece that fails makes it a refusal, so no part of an answer is ever given. */
+export async function settleSplit(
+  exchange: Exchange<Services>,
+  { split, ...decision }: AppliedDecision,
+): Promise<Settled> {
+  if (!split) return { decision };
+  try {
+    const joined = await runPieces(exchange, split.plan);
+    if (!joined) return { decision: await split.otherwise() };
+    split.record(joined.pieces);
+    return { decision: { ...decision, pieces: joined.pieces }, answer: joined.answer };
+  } catch (error) {
+    split.record(0);
+    if (error instanceof Refusal) return { decision: { ...decision, refusal: error } };
+    if (error instanceof GuardError) return { decision: { ...decision, action: "reject", error } };
+    throw error;
+  }
+}
+
+/**
+ * Runs a plan's pieces as the caller, one after another. Undefined where they show that it cannot be joined.
+ * Fails with the `Refusal` of a piece, or with a `GuardError`.
+ */
+async function runPieces(
+  exchange: Exchange<Services>,
+  plan: Plan,
+): Promise<{ answer: Buffer; pieces: number } | undefined> {
+  const { services, response } = exchange;
+  const { search } = plan.tree;
+  const [startedAt, signal] = [Date.now(), callerLeft(exchange)];
+  const timeout = parseDuration(search.params.get("timeout") ?? asString(search.body.timeout) ?? "") ?? -1;
+  const lease = services.buffers.lease(response);
+  let room = await lease.takeInTurn(BYTES_PER_BUCKET * plan.size, signal);
+  const dropsBuckets = plan.tree.all.some(selects);
+  let pointInTime: PointInTime | undefined;
+  let pieces = 0;
+
+  function admit(chunk: Buffer): void {
+    room -= BYTES_PER_BYTE * chunk.length;
+    if (room < 0 && !lease.take(-room)) throw noRoomForReply();
+    room = Math.max(0, room);
+  }
+
+  /** Undefined where the piece is too large. */
+  async function ask({ targets, params, body }: PieceRequest): Promise<JsonObject | undefined> {
+    if (++pieces > MOST_PIECES) throw new Unsplittable();
+    const left = startedAt + timeout - Date.now();
+    if (timeout >= 0 && left <= 0 && pieces > 1) return { timed_out: true };
+    const query = new URLSearchParams({ ...params, ...(timeout >= 0 && { timeout: `${Math.max(1, left)}ms` }) });
+    try {
+      const text = await askAs(identityFor(exchange), services.upstream, {
+        method: "POST",
+        path: pathTo(targets, `_search?${query}`),
+        body,
+        signal,
+        admit,
+      });
+      if (dropsBuckets) room += BYTES_PER_BYTE * text.length;
+      // The character that marks an exact number could not be told from this one.
+      if (text.includes("\\u0000")) throw new Unsplittable();
+      return parseDocument(text, Infinity, Infinity).body;
+    } catch (error) {
+      if (error instanceof Refusal && limitPassed(error.body.toString()) !== undefined) return undefined;
+      // The search itself was well formed, or its first piece would have failed.
+      if (error instanceof Refusal && error.status === 400 && pieces > 1) throw new Unsplittable();
+      if (error instanceof Refusal || error instanceof GuardError || error instanceof Unsplittable || signal.aborted)
+        throw error;
+      throw new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error as Error)}).`);
+    }
+  }
+
+  try {
+    const steps = joinedAggregations(plan);
+    let step = steps.next();
+    let first: JsonObject | undefined;
+    while (!step.done) {
+      const reply = await ask(
+        first
+          ? laterRequest(search, step.value, startedAt, pointInTime?.pit)
+          : firstRequest(search, step.value, startedAt),
+      );
+      if (!first && reply) pointInTime = await pointInTimeFor(exchange, plan, startedAt);
+      first ??= reply;
+      if (pointInTime && typeof reply?.pit_id === "string") pointInTime.pit.id = reply.pit_id;
+      if (reply?.timed_out === true) break;
+      step = steps.next(reply && asObject(reply.aggregations));
+    }
+    const outcome = step.done ? { aggregations: step.value } : { timed_out: true, aggregations: undefined };
+    const answer = Buffer.from(stringify({ ...first, took: Date.now() - startedAt, ...outcome }));
+    lease.giveBackAll();
+    lease.take(answer.length);
+    services.metrics.split(pieces);
+    return { answer, pieces };
+  } catch (error) {
+    lease.end();
+    if (error instanceof Unsplittable) return undefined;
+    throw error;
+  } finally {
+    await pointInTime?.close();
+  }
+}
+
+function pointInTimeFor(
+  exchange: Exchange<Services>,
+  { tree: { search }, facts: { engine } }: Plan,
+  now: number,
+): Promise<PointInTime | undefined> | undefined {
+  // Opening one reaches every shard, those of an excluded tier too, unless the engine can filter them.
+  const wouldReadTiers = engine.pointInTime !== "filtered" && search.text.includes('"_tier"');
+  if (search.body.pit !== undefined || wouldReadTiers || readTargets(search.targets).some(({ cluster }) => cluster))
+    return undefined;
+  const isSelfContained =
+    !search.params.has("q") &&
+    search.body.runtime_mappings === undefined &&
+    !/"(?:global|significant_\w+|min_doc_count)"/.test(search.text);
+  const query = isSelfContained && search.body.query !== undefined ? pinned(search.body.query, now) : undefined;
+  return openPointInTime(exchange.services.upstream, identityFor(exchange), engine, search, query);
+}

@@ -1,0 +1,59 @@
+import type { Aggregation } from "../estimate/tree/tree.ts";
+import type { JsonObject } from "../search/json.ts";
+import type { Job } from "./job.ts";
+import { type BucketSort, bucketSortOf, type Compare } from "./order.ts";
+import { weightOf } from "./results.ts";
+
+/** These look at one bucket at a time, so the engine can run them in each piece. */
+const WITHIN_A_BUCKET = /^(?:bucket_script|bucket_selector|\w+_bucket)$/;
+
+export const sortUnder = ({ children }: Aggregation): Aggregation | undefined =>
+  children.find(({ type }) => type === "bucket_sort");
+
+export const selects = ({ children }: Aggregation): boolean =>
+  children.some(({ shape }) => shape.kind === "pipeline" && shape.selects);
+
+/** Whether each pipeline under it either stays within a bucket, or is a last `bucket_sort` that the guard can follow. */
+export function canJoinPipelines(node: Aggregation): boolean {
+  const pipelines = node.children.filter(({ shape, type }) => shape.kind === "pipeline" && type !== "rate");
+  const last = pipelines.at(-1);
+  if (last?.type === "bucket_sort" && bucketSortOf(node, last)) pipelines.pop();
+  return pipelines.every(({ type }) => WITHIN_A_BUCKET.test(type));
+}
+
+/** The children that run in the pieces. */
+export const childrenInPieces = (node: Aggregation): Aggregation[] =>
+  node.children.filter(({ type }) => type !== "bucket_sort");
+
+/** Collects an aggregation's buckets from its pieces. Under a `bucket_sort` it holds only those that can still win. */
+export class Gathering {
+  readonly #job: Job;
+  readonly #order: Compare | undefined;
+  readonly #sort: BucketSort | undefined;
+  #buckets: JsonObject[] = [];
+
+  /** Without an `order`, the buckets come in theirs. */
+  constructor(node: Aggregation, job: Job, order: Compare | undefined) {
+    const sort = sortUnder(node);
+    this.#job = job;
+    this.#order = order;
+    this.#sort = sort && bucketSortOf(node, sort);
+  }
+
+  /** `weight` is what they add to the buckets that were counted on the way. */
+  add(buckets: JsonObject[], weight = weightOf(buckets)): void {
+    for (const bucket of buckets) this.#buckets.push(bucket);
+    const to = this.#sort?.to ?? Infinity;
+    if (to === Infinity) this.#job.keep(weight);
+    else if (this.#buckets.length > 2 * to) this.#buckets = this.#best();
+  }
+
+  joined(): JsonObject[] {
+    return this.#best().slice(this.#sort?.from);
+  }
+
+  #best(): JsonObject[] {
+    const ordered = this.#order ? this.#buckets.sort(this.#order) : this.#buckets;
+    return this.#sort ? this.#sort.sort(ordered).slice(0, this.#sort.to) : ordered;
+  }
+}

@@ -1,0 +1,67 @@
+import { changesDocuments, isChooser } from "../estimate/tree/shapes.ts";
+import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
+import type { JsonObject } from "../search/json.ts";
+import { definitionOf, giveUp, inside, type Job, type Place, run, type Splitting } from "./job.ts";
+import { apart, type Method } from "./methods.ts";
+import type { Plan } from "./plan.ts";
+import { bucketsUnder, resultIn } from "./results.ts";
+
+/** The `aggregations` that the engine would give with its limit raised. Throws `Unsplittable`. */
+export function* joinedAggregations(plan: Plan): Splitting<JsonObject> {
+  let kept = 0;
+  const job: Job = {
+    ...plan,
+    keep(count) {
+      kept += count;
+      if (kept > plan.answerBuckets) giveUp();
+    },
+    fill: (place, nodes) => fill(place, nodes, job),
+  };
+  const top = { wrappers: [], filters: [], mayFilterQuery: !readsOtherDocuments(plan.tree) };
+  const joined = yield* fill(top, plan.tree.roots, job);
+  return bucketsUnder(joined) <= plan.answerBuckets ? joined : giveUp();
+}
+
+/** A background set, and the terms that pad a result, come from whole shards, which a filter could have skipped. */
+const readsOtherDocuments = ({ all, search }: Tree): boolean =>
+  search.params.has("q") ||
+  all.some(
+    ({ type, shape }) =>
+      type.startsWith("significant_") || (type === "terms" && shape.kind === "sized" && shape.minDocCount === 0),
+  );
+
+/** One piece has the bucket itself and all that is small. Each of the rest is then worked out, and put in its place. */
+function* fill(place: Place, nodes: readonly Aggregation[], job: Job): Splitting<JsonObject> {
+  const large = apart(nodes, job);
+  const bucket = (yield* run(place, without(large, nodes, job.tree))) ?? giveUp();
+  job.keep(bucketsUnder(bucket));
+  for (const [node, method] of large) {
+    const path = lineage(node);
+    const singles = path.slice(
+      path.findIndex((above) => nodes.includes(above)),
+      -1,
+    );
+    const within = singles.reduce(
+      (outer, { name, type, params, shape }) =>
+        inside(outer, { name, definition: { [type]: params }, pick: (result) => result }, !changesDocuments(shape)),
+      place,
+    );
+    const holder = singles.reduce((outer, { name }) => resultIn(outer, name), bucket);
+    for (const [key, value] of Object.entries(yield* method.split(node, within, job))) {
+      // An aggregation may be named `__proto__`.
+      Object.defineProperty(holder, key, { value, enumerable: true, writable: true, configurable: true });
+    }
+  }
+  return bucket;
+}
+
+function without(large: Map<Aggregation, Method>, nodes: readonly Aggregation[], tree: Tree): JsonObject {
+  const small = nodes.filter((node) => !large.has(node));
+  return Object.fromEntries(
+    small.map((node) => {
+      const definition = definitionOf(node, tree);
+      const below = isChooser(node.shape) ? { aggregations: undefined, aggs: without(large, node.children, tree) } : {};
+      return [node.name, { ...definition, ...below }];
+    }),
+  );
+}

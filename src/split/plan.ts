@@ -1,0 +1,91 @@
+import { countingOf } from "../estimate/count/counting.ts";
+import { countUncounted, longestUnchecked } from "../estimate/count/empty.ts";
+import type { Estimate } from "../estimate/estimate.ts";
+import type { Facts } from "../estimate/facts.ts";
+import { SURVIVABLE_BUCKETS } from "../estimate/standing.ts";
+import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { matching } from "../measure/scope.ts";
+import type { Policy } from "../search/policy.ts";
+import { selects } from "./gathering.ts";
+import { costOf, type Job } from "./job.ts";
+import { ALONE, apart } from "./methods.ts";
+
+/** Small pieces cost the engine less in all, and leave room for other callers between them. */
+const PIECES_PER_BUDGET = 8;
+const SMALLEST_PIECE = 4000;
+
+export interface Plan extends Omit<Job, "keep" | "fill"> {
+  /** The most buckets that the answer can have. */
+  size: number;
+  /** By the upper bounds. The real number follows what the pieces hold. */
+  pieces: number;
+  /** As in `per_user: its terms, then their children in batches`. */
+  steps: string[];
+}
+
+function pieceBucketsOf(mostBuckets: number): number {
+  return Math.max(1, Math.floor(Math.max(mostBuckets / PIECES_PER_BUDGET, Math.min(mostBuckets / 2, SMALLEST_PIECE))));
+}
+
+/** One piece would hold all of it. */
+export const isSmall = ({ cost, memory }: Estimate, policy: Policy): boolean =>
+  cost <= pieceBucketsOf(policy.buckets.max) && memory <= policy.memory.max / 2;
+
+/** Undefined where the search cannot be split, or its answer would be larger than the policy lets one be. */
+export function planSplit(tree: Tree, facts: Facts, whole: Estimate, { buckets, memory }: Policy): Plan | undefined {
+  const { search } = tree;
+  const answerBuckets = Math.min(buckets.splitUpTo, buckets.onExcess === "split" ? Infinity : buckets.max);
+  // Only the pieces can tell how much a pipeline keeps, or how loose a bound is.
+  const mayFit = (buckets.onExcess === "split" ? whole.least : whole.response) <= answerBuckets;
+  if (answerBuckets <= 1 || !(mayFit || tree.all.some(selects))) return undefined;
+  const isRepeatable = !search.params.has("scroll") && search.body.profile !== true && matching(search) !== undefined;
+  if (!isRepeatable || isIntricate(tree) || tree.unknownTypes.size > 0) return undefined;
+  const counting = countingOf(facts, AS_ASKED);
+  if (Math.max(countUncounted(tree.roots, counting), longestUnchecked(tree, counting)) > SURVIVABLE_BUCKETS)
+    return undefined;
+
+  const mostBuckets = Math.min(buckets.max, facts.engineLimit);
+  const pieceBuckets = pieceBucketsOf(mostBuckets);
+  const sizing = { tree, facts, pieceBuckets, mostBuckets, pieceMemory: memory.max / 2, answerBuckets };
+  const large = [...apart(tree.roots, sizing)];
+  const isSelected = large.some(([node, method]) => method !== ALONE && selects(node));
+  const divides =
+    large.some(([, method]) => method !== ALONE) || (large.length > 0 && tree.all.filter(isBranch).length > 1);
+  const fitInPieces = large.every(([node, method]) => fitsInPieces(node, method === ALONE, sizing, memory.max));
+  if (!(mayFit || isSelected) || !divides || !fitInPieces) return undefined;
+
+  const size = Math.min(answerBuckets, whole.response);
+  const piecesOf = (node: Aggregation): number =>
+    1 + Math.ceil(Math.min(costOf([node], sizing).response, isSelected ? Infinity : size) / pieceBuckets);
+  return {
+    ...sizing,
+    size,
+    pieces: large.reduce((sum, [node, method]) => sum + (method === ALONE ? 1 : piecesOf(node)), 1),
+    steps: large.map(([node, { name }]) => `${describePath(lineage(node))}: ${name}`),
+  };
+}
+
+/** A multi-bucket aggregation with none above it. */
+const isBranch = (node: Aggregation): boolean =>
+  lineage(node).findIndex(({ shape }) => shape.kind !== "single") === lineage(node).length - 1 &&
+  node.shape.kind !== "metric" &&
+  node.shape.kind !== "pipeline";
+
+/** Sketches are no more tried in a piece than in a whole search. Those that rank terms are built for all of them. */
+function fitsInPieces(
+  node: Aggregation,
+  isAlone: boolean,
+  sizing: Pick<Job, "tree" | "facts" | "mostBuckets">,
+  maxMemory: number,
+): boolean {
+  const { least, memory } = costOf([node], sizing);
+  if (isAlone) return least <= sizing.mostBuckets && memory <= maxMemory;
+  const { shape } = node;
+  const isRankedBySketch =
+    shape.kind === "sized" &&
+    costOf(
+      node.children.filter(({ name }) => shape.orderedBy.includes(name)),
+      sizing,
+    ).memory > 0;
+  return (isRankedBySketch ? memory : costOf(node.children, sizing).memory) <= maxMemory;
+}
