@@ -90,12 +90,12 @@ export class Metrics {
   constructor(upstream: { nodes: readonly Pick<ClusterNode, "url" | "failure">[] }) {
     new Gauge({
       name: "bucketguard_upstream_node_up",
-      help: "0 from a failed connection to a node until one that succeeds.",
+      help: "0 while a node cannot be connected to, or fails the reads that check it.",
       labelNames: ["node"],
       aggregator: "min",
       registers: [this.registry],
       collect() {
-        for (const { url, failure } of upstream.nodes) this.set({ node: new URL(url).origin }, failure ? 0 : 1);
+        for (const { url, failure } of upstream.nodes) this.set({ node: url }, failure ? 0 : 1);
       },
     });
     // Prometheus sees no increase in a series that is born at 1.

@@ -1,9 +1,6 @@
 import { asObject, type JsonObject } from "../../search/json.ts";
-import { SECOND } from "../../search/units.ts";
 import { failureCode, type Upstream } from "../nodes/upstream.ts";
 import { type Cause, causeOfFault, causeOfReply, NO_ENGINE } from "./causes.ts";
-
-const PATIENCE = 5 * SECOND;
 
 /** One of `reply` and `failure` is set. There is no status where no node answered. */
 export interface Answer extends Partial<Cause> {
@@ -14,13 +11,7 @@ export interface Answer extends Partial<Cause> {
 /** Asks the cluster about itself, with the guard's own credentials. */
 export async function lookUp(upstream: Upstream, authorization: string | undefined, path: string): Promise<Answer> {
   try {
-    const { statusCode: status, body } = await upstream.request({
-      method: "GET",
-      path,
-      headers: { accept: "application/json", authorization },
-      signal: AbortSignal.timeout(PATIENCE),
-    });
-    const text = await body.text();
+    const { status, text } = await upstream.read(path, authorization);
     if (status !== 200) return { status, ...causeOfReply(path, status, text, authorization !== undefined) };
     return { status, ...readReply(text) };
   } catch (error) {

@@ -1,57 +1,50 @@
 import type { Logger } from "pino";
-import { buildConnector, Pool } from "undici";
-import { SECOND } from "../../search/units.ts";
+import type { Dispatcher } from "undici";
+import { Connections } from "./connections.ts";
+import { type Check, Health } from "./health.ts";
+import { prefixOf } from "./prefix.ts";
 
-const CONNECT_TIMEOUT = 4 * SECOND;
-const KNOCK_EVERY = SECOND;
-
-const POOL_OPTIONS: Pool.Options = {
-  // A reindex or a force-merge sends nothing for as long as it takes.
-  headersTimeout: 0,
-  bodyTimeout: 0,
-  // The engines never close an idle connection, but load balancers do, most of them after a minute.
-  keepAliveTimeout: 30 * SECOND,
-  // The engines put no limit on their own Warning headers.
-  maxHeaderSize: 1024 * 1024,
-};
-
-/** The connections to one node, which is down from a connection that fails until one that succeeds. */
+/** One node, which is down while it cannot be connected to or is sick. */
 export class ClusterNode {
+  /** With no slash at its end. */
   readonly url: string;
-  readonly pool: Pool;
+  readonly prefix: string;
+  readonly connections: Connections;
+  readonly health: Health;
   /** Why it is down. */
   failure: Error | undefined;
-  readonly #connector: buildConnector.connector;
+  readonly #servername: string | undefined;
   readonly #log: Logger;
-  #knock: NodeJS.Timeout | undefined;
+  #unreachable: Error | undefined;
+  #sickness: Error | undefined;
 
-  /** `ca` takes the place of the authorities that Node trusts. */
-  constructor(url: string, ca: Buffer | undefined, log: Logger) {
-    this.url = url;
+  constructor(url: string, ca: Buffer | undefined, check: Check, log: Logger) {
+    const { origin, protocol, hostname } = new URL(url);
+    this.prefix = prefixOf(url);
+    this.url = origin + this.prefix;
+    this.#servername = protocol === "https:" ? hostname : undefined;
     this.#log = log;
-    this.#connector = buildConnector({ ca, timeout: CONNECT_TIMEOUT });
-    this.pool = new Pool(url, { ...POOL_OPTIONS, connect: (address, done) => this.#connect(address, done) });
+    this.connections = new Connections(origin, ca, (failure) => this.#note(failure, this.#sickness));
+    this.health = new Health(check, (sickness) => this.#note(this.#unreachable, sickness));
+  }
+
+  /** Left to itself, undici takes the TLS name from a request's `Host`, and reconnects whenever that changes. */
+  address(request: Dispatcher.DispatchOptions): Dispatcher.DispatchOptions & { servername?: string | undefined } {
+    if (!this.prefix && !this.#servername) return request;
+    return { ...request, path: this.prefix + request.path, servername: this.#servername };
   }
 
   close(): Promise<void> {
-    clearTimeout(this.#knock);
-    return this.pool.destroy();
+    this.health.stop();
+    return this.connections.close();
   }
 
-  #connect(address: buildConnector.Options, done: buildConnector.Callback): void {
-    this.#connector(address, (...outcome) => {
-      if (!this.pool.destroyed) this.#note(outcome[0] ?? undefined, address);
-      done(...outcome);
-    });
-  }
-
-  #note(failure: Error | undefined, address: buildConnector.Options): void {
+  #note(unreachable: Error | undefined, sickness: Error | undefined): void {
+    const failure = unreachable ?? sickness;
     if (failure && !this.failure) this.#log.warn({ node: this.url, reason: failure.message }, "a node is down");
     if (!failure && this.failure) this.#log.info({ node: this.url }, "a node is back");
     this.failure = failure;
-    clearTimeout(this.#knock);
-    if (!failure) return;
-    // With a connection of its own, so that no caller waits on a node that drops packets.
-    this.#knock = setTimeout(() => this.#connect(address, (_, socket) => socket?.destroy()), KNOCK_EVERY).unref();
+    this.#unreachable = unreachable;
+    this.#sickness = sickness;
   }
 }

@@ -121,8 +121,10 @@ export class Reply implements Dispatcher.DispatchHandler {
 
   onError(error: Error): void {
     const { response, services } = this.#exchange;
-    if (!this.#isDropped && !response.destroyed) services.upstreamLog.unanswered(error);
-    this.#failure = new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error)}).`);
+    const refusal = error instanceof GuardError ? error : undefined;
+    if (!refusal && !this.#isDropped && !response.destroyed) services.upstreamLog.unanswered(error);
+    this.#failure =
+      refusal ?? new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error)}).`);
     this.#release();
     this.#failToBegin(this.#failure);
     // Once a reply has begun, only a broken connection tells the caller that it is not whole.

@@ -78,7 +78,7 @@ test("looks and measurements skip a dead node", async () => {
   const guard = await guardOf(dead, alive, dead);
   expect(guard.said("read the cluster's version and limits")).toHaveLength(1);
   await guard.request("POST", "/logs/_search", termsOf(1e6));
-  expect(String(alive.requests[0]?.body)).toContain("cardinality");
+  expect(alive.requests.map(({ body }) => String(body)).join()).toContain("cardinality");
 });
 
 test.each(["destroy", "resetAndDestroy"] as const)(
