@@ -41,7 +41,7 @@ const admin = section("Where health checks and operators connect.", {
 });
 
 const shutdown = section("What happens on SIGTERM.", {
-  grace: value.durationOrZero
+  grace: value.waitOrZero
     .prefault("5s")
     .describe("How long the guard keeps serving while unready, so that a balancer can take it out."),
 });
@@ -134,7 +134,7 @@ const lookback = z
 
 const measure = section("Asking the cluster about the data, where the search alone does not decide.", {
   enabled: value.flag.prefault(true).describe("Whether to measure."),
-  timeout: value.duration.prefault("5s").describe("How long measuring one search may take."),
+  timeout: value.wait.prefault("5s").describe("How long measuring one search may take."),
   ttl: value.duration.prefault("60s").describe("How long a measurement is reused."),
   onFailure: z
     .enum(["try", "bound", "pass"])

@@ -25,6 +25,13 @@ export const SETTINGS: readonly Setting[] = [
   { flag: "host", argument: "host", path: ["listen", "host"], help: "the address to listen on", read: asText },
   { flag: "port", argument: "port", path: ["listen", "port"], help: "the port for clients", read: asNumber },
   {
+    flag: "admin-host",
+    argument: "host",
+    path: ["admin", "host"],
+    help: "the address for health checks, metrics and the admin page",
+    read: asText,
+  },
+  {
     flag: "admin-port",
     argument: "port",
     path: ["admin", "port"],

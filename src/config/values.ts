@@ -19,10 +19,18 @@ export const flag = z.boolean({ error: "must be true or false" });
 export const port = wholeNumber(0, 65_535, "must be a port, from 0 to 65535");
 export const count = wholeNumber(1, 2 ** 31 - 1, "must be a whole number from 1 to 2147483647");
 export const duration = measured(parseDuration, "must be a duration, such as 500ms, 5s or 10d");
+
+/** Node runs a timer of over 2³¹ ms, which is 24.8 days, at once. */
+const fitsTimer = (ms: number): boolean => ms < 2 ** 31;
+const TOO_LONG = "must be 24d or less, as no timer can wait longer";
+export const wait = duration.refine(fitsTimer, TOO_LONG);
+
 export const bytes = measured(parseBytes, "must be a size, such as 512mb or 2gb");
 
 const DURATION_OR_ZERO = "must be 0 or a duration, such as 500ms or 5s";
-export const durationOrZero = z.union([z.literal(0), measured(parseDuration, DURATION_OR_ZERO, 0)], DURATION_OR_ZERO);
+export const waitOrZero = z
+  .union([z.literal(0), measured(parseDuration, DURATION_OR_ZERO, 0)], DURATION_OR_ZERO)
+  .refine(fitsTimer, TOO_LONG);
 export const flagOrAuto = z.union([z.literal("auto"), flag], "must be true or false, or auto");
 export const countOrAuto = z.union([z.literal("auto"), count], "must be auto or a whole number from 1 to 2147483647");
 export const bytesOrAuto = z.union([z.literal("auto"), bytes], "must be auto or a size, such as 512mb or 2gb");
@@ -46,5 +54,5 @@ export const upstreamUrl = text.superRefine((given, context) => {
   const url = URL.canParse(given) ? new URL(given) : undefined;
   if (!url || !/^https?:$/.test(url.protocol)) context.addIssue("must be a URL such as http://localhost:9200");
   else if (url.username || url.password) context.addIssue("must not hold credentials; put them in upstream.auth");
-  else if (url.pathname !== "/" || url.search || url.hash) context.addIssue("must end after the host and port");
+  else if (url.search || url.hash) context.addIssue("must end after the host, port and path");
 });

@@ -1,6 +1,8 @@
-import { readFileSync } from "node:fs";
 import { METHODS } from "node:http";
+import { Server as TlsServer } from "node:tls";
 import { type FastifyInstance, fastify } from "fastify";
+import { mistakesInPair } from "../config/pem.ts";
+import { PemFiles } from "../config/renewal.ts";
 import { LIMITS } from "../search/limits.ts";
 import { SECOND } from "../search/units.ts";
 import { closeWithConnection, refuseMalformed, refuseTunnel } from "./http/connections.ts";
@@ -13,12 +15,8 @@ export const DRAIN_MS = 25 * SECOND;
 export function createProxyApp(services: Services): FastifyInstance {
   const { tls } = services.config.listen;
   const http = { maxHeaderSize: LIMITS.headerBytes, connectionsCheckingInterval: SECOND, requireHostHeader: false };
-  const https = tls && {
-    ...http,
-    cert: readFileSync(tls.cert),
-    key: readFileSync(tls.key),
-    handshakeTimeout: LIMITS.headersMs,
-  };
+  const pair = tls && new PemFiles(tls, mistakesInPair);
+  const https = pair && { ...http, ...pair.initial, handshakeTimeout: LIMITS.headersMs };
   const app = fastify({
     // The router would decode the path, and refuse some that the engines take.
     rewriteUrl: () => "/",
@@ -34,6 +32,13 @@ export function createProxyApp(services: Services): FastifyInstance {
   // Told that no method has a body, Fastify neither parses one nor judges its Content-Type.
   for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
   app.addHook("preClose", async () => drain(app));
+  if (pair) {
+    pair.watch((renewed) => {
+      // Fastify makes one more server from these options for the second address of `localhost`, out of reach here.
+      if (app.server instanceof TlsServer) app.server.setSecureContext(renewed);
+    }, services.log);
+    app.addHook("onClose", async () => pair.stop());
+  }
   app.register(proxyPlugin, { services });
   return app;
 }

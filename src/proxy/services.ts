@@ -1,4 +1,3 @@
-import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
@@ -6,6 +5,8 @@ import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
 import { Recall } from "../cluster/probes/recall.ts";
 import { Views } from "../cluster/probes/views.ts";
+import { mistakesInAuthorities } from "../config/pem.ts";
+import { PemFiles } from "../config/renewal.ts";
 import type { Config } from "../config/schema.ts";
 import { parseEngine } from "../search/engine.ts";
 import { Decisions } from "../telemetry/decisions.ts";
@@ -43,7 +44,9 @@ export interface Services {
 
 export function startServices(config: Config, log: Logger): Services {
   const { urls, ca, engine, auth } = config.upstream;
-  const upstream = new Upstream(urls, ca ? readFileSync(ca) : undefined, log);
+  const authorities = ca ? new PemFiles({ ca }, mistakesInAuthorities) : undefined;
+  const upstream = new Upstream(urls, authorities?.initial.ca, log);
+  authorities?.watch((renewed) => upstream.trust(renewed.ca), log);
   const metrics = new Metrics(upstream);
   const recent = new RecentDecisions();
   const decisions = new Decisions(log, metrics, recent);
@@ -83,6 +86,7 @@ export function startServices(config: Config, log: Logger): Services {
       decisions.stop();
       deadlines.stop();
       cluster.stop();
+      authorities?.stop();
       return upstream.stop();
     },
   };

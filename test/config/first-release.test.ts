@@ -1,13 +1,15 @@
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.ts";
 import { policyFor } from "../../src/config/policies.ts";
 import { UNKNOWN_ENGINE } from "../../src/search/engine.ts";
+import { selfSigned } from "../support/certificates.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 test("a file of the first release keeps its meaning", () => {
   const PEM = `${scratchFolder()}/any.pem`;
-  writeFileSync(PEM, "-----BEGIN CERTIFICATE-----");
+  const { cert, key } = selfSigned();
+  writeFileSync(PEM, Buffer.concat([readFileSync(cert), readFileSync(key)]));
   const config = loadConfig({ config: "test/config/first-release.yaml" }, { PEM, PORT: "9000", PASSWORD: "1234" });
   const policyOf = (target: string, headers = {}) =>
     policyFor(config, { targets: [target], params: new Map(), headers }, { engine: UNKNOWN_ENGINE, maxBuckets: 100 });

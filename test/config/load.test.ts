@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
@@ -6,6 +6,7 @@ import { loadConfig, parseConfig } from "../../src/config/load.ts";
 import { ConfigError } from "../../src/config/mistakes.ts";
 import { configJsonSchema } from "../../src/config/schema.ts";
 import type { Environment, Flags } from "../../src/config/settings.ts";
+import { selfSigned } from "../support/certificates.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "bucketguard-config-"));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -87,7 +88,7 @@ describe("sources", () => {
   });
 
   test("a relative path starts at the file", () => {
-    writeFileSync(join(folder, "ca.pem"), "-----BEGIN CERTIFICATE-----\n");
+    copyFileSync(selfSigned().cert, join(folder, "ca.pem"));
     expect(load("upstream: { ca: ca.pem }").upstream.ca).toBe(join(folder, "ca.pem"));
   });
 });
