@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { Agent, createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { send } from "../../engines/guard.ts";
 import { startStub } from "../../engines/stub.ts";
@@ -129,4 +130,29 @@ test("a rolling restart behind a balancer loses no request", { timeout: 90_000 }
   done.abort();
   await Promise.all(callers);
   expect(new Set(outcomes)).toEqual(new Set(["200 found"]));
+});
+
+test("a connection that is on its way to a worker as they stop listening is closed, not left hanging", {
+  timeout: 60_000,
+}, async () => {
+  const { guard, inFlight, upstream } = await guardWithRequestInFlight(0, 2);
+  const port = Number(new URL(guard.url).port);
+  const signal = (pids: number[], name: string) => pids.map((pid) => process.kill(pid, name));
+  const workers = guard.workerPids();
+  // Held still, each worker finds the order to close ahead of the connections.
+  signal(workers, "SIGSTOP");
+  guard.child.kill("SIGINT");
+  await until(() => guard.logged("closing")[0]);
+  await sleep(200);
+  const sockets = Array.from({ length: 200 }, () =>
+    connect(port, "127.0.0.1")
+      .on("error", () => {})
+      .resume(),
+  );
+  for (const socket of sockets) socket.write("GET /_cat HTTP/1.1\r\nhost: a\r\n\r\n");
+  await sleep(200);
+  signal(workers, "SIGCONT");
+  await expect.poll(() => sockets.filter(({ closed }) => !closed).length, { timeout: 8000 }).toBe(0);
+  upstream.end("done");
+  expect(await inFlight).toMatchObject({ body: "done" });
 });

@@ -83,11 +83,20 @@ export class Worker {
   }
 
   async close(): Promise<void> {
+    this.#process.process.prependListener("internalMessage", dropReturnedConnection);
     if (this.isListening) this.tell({ type: "close" });
     const deadline = setTimeout(() => this.#process.process.kill("SIGKILL"), this.isListening ? CLOSE_WITHIN : 0);
     await this.ended;
     clearTimeout(deadline);
   }
+}
+
+/**
+ * A worker that has stopped listening hands back a connection that was on its way, and `node:cluster` keeps it for a
+ * next worker that never comes. Told that it was taken, it closes it. There is no public way to reach that connection.
+ */
+function dropReturnedConnection(message: { cmd?: string; accepted?: boolean }): void {
+  if (message.cmd === "NODE_CLUSTER" && message.accepted === false) message.accepted = true;
 }
 
 /** Processes that share a pipe can cut into each other's lines, so the primary writes them all. */
