@@ -13,7 +13,7 @@ COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY package.json LICENSE ./
 COPY deploy/docker/bucketguard.yaml /etc/bucketguard/
-ENV BUCKETGUARD_CONFIG=/etc/bucketguard/bucketguard.yaml BUCKETGUARD_HOST=0.0.0.0
+ENV BUCKETGUARD_CONFIG=/etc/bucketguard/bucketguard.yaml BUCKETGUARD_HOST=0.0.0.0 BUCKETGUARD_ADMIN_HOST=0.0.0.0
 # The limits on requests are sized for this heap.
 ENV NODE_OPTIONS=--max-old-space-size=256
 # By number, so that Kubernetes can tell that it is not root.

@@ -1,3 +1,2 @@
 admin:
-  host: 0.0.0.0
   token: ${ADMIN_TOKEN}

@@ -1,6 +1,35 @@
 rule_files: [alerts.yaml]
 
 tests:
+  - name: a guard whose last replica is gone, but not one whose replica was replaced
+    interval: 1m
+    input_series:
+      - series: bucketguard_config_last_reload_successful{job="gone",instance="a"}
+        values: 1x5 stale
+      - series: bucketguard_config_last_reload_successful{job="rolled",instance="b"}
+        values: 1x5 stale
+      - series: bucketguard_config_last_reload_successful{job="rolled",instance="c"}
+        values: _x5 1x15
+    alert_rule_test:
+      - alertname: BucketguardDown
+        eval_time: 7m
+        exp_alerts: []
+      - alertname: BucketguardDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: gone }
+            exp_annotations: &down
+              summary: No replica of the guard answers Prometheus, so its clients may have no way to the cluster.
+
+  - name: a guard that never came up
+    interval: 1m
+    alert_rule_test:
+      - alertname: BucketguardDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: *down
+
   - name: one node down is a warning, and all of them one critical alert
     interval: 1m
     input_series:
@@ -14,7 +43,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: guard, node: a }
             exp_annotations:
-              summary: guard cannot reach a.
+              summary: guard skips a, which is unreachable or sick.
       - alertname: BucketguardClusterUnreachable
         eval_time: 6m
         exp_alerts: []
@@ -26,7 +55,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: guard }
             exp_annotations:
-              summary: guard reaches no node, and answers 502.
+              summary: guard has no node that is up.
 
   - name: unanswered requests, but not a stray one
     interval: 1m

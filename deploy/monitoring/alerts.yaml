@@ -1,19 +1,33 @@
 groups:
   - name: bucketguard
     rules:
+      - alert: BucketguardDown
+        # By a metric that every guard has, as `up` goes with its pod and the job's name is yours to choose.
+        # The last line covers a guard that was never scraped, or has been gone for over a day.
+        expr: |
+          (
+            group without (instance, pod) (last_over_time(bucketguard_config_last_reload_successful[1d]))
+              unless on (job, namespace) bucketguard_config_last_reload_successful
+          )
+            or on () absent(bucketguard_config_last_reload_successful)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica of the guard answers Prometheus, so its clients may have no way to the cluster.
+
       - alert: BucketguardClusterUnreachable
         expr: max without (node) (bucketguard_upstream_node_up) == 0
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} reaches no node, and answers 502."
+          summary: "{{ $labels.instance }} has no node that is up."
 
       - alert: BucketguardNodeDown
         expr: bucketguard_upstream_node_up == 0 and ignoring (node) max without (node) (bucketguard_upstream_node_up) == 1
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} cannot reach {{ $labels.node }}."
+          summary: "{{ $labels.instance }} skips {{ $labels.node }}, which is unreachable or sick."
 
       - alert: BucketguardUpstreamErrors
         expr: sum by (job) (rate(bucketguard_upstream_errors_total[5m])) > 0.1

@@ -4,6 +4,7 @@ import { createProxyApp } from "../proxy/app.ts";
 import { keepAliveSwitch } from "../proxy/http/keep-alive.ts";
 import type { Services } from "../proxy/services.ts";
 import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
+import { bindable } from "./host.ts";
 
 /** What serves the clients' port: this process, or its workers. */
 export interface Listener {
@@ -24,7 +25,7 @@ export function localListener(services: Services): Listener {
   const { host, port } = services.config.listen;
   return {
     // Node's backlog of 511 drops connections when every client comes back at once.
-    listen: () => proxy.listen({ host, port, backlog: 4096 }),
+    listen: async () => proxy.listen({ host: await bindable(host), port, backlog: 4096 }),
     isListening: () => proxy.server.listening,
     metrics: async () => services.metrics.registry,
     decisions: async () => services.recent.list(),

@@ -6,6 +6,7 @@ import { operatorRoutes } from "../admin/operator-routes.ts";
 import type { Config } from "../config/schema.ts";
 import type { ConfigSource, Reload } from "../config/source.ts";
 import { type Services, startServices } from "../proxy/services.ts";
+import { bindable } from "./host.ts";
 import { type Listener, localListener } from "./listener.ts";
 import { applyReload } from "./reload.ts";
 import { WorkerPool } from "./workers/pool.ts";
@@ -76,7 +77,7 @@ export async function startServers(
   };
   try {
     // First, as workers wait for a look at the cluster, and liveness must not.
-    const adminUrl = await admin.listen({ host: config.admin.host, port: config.admin.port });
+    const adminUrl = await admin.listen({ host: await bindable(config.admin.host), port: config.admin.port });
     const url = await listener.listen();
     log.info({ url, adminUrl, upstream: config.upstream.urls }, "listening");
     return {

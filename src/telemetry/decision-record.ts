@@ -30,7 +30,8 @@ export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<De
   return {
     // What does not decode to text is no name, and may be part of a secret.
     user: user && !user.includes("\ufffd") ? callerText(user) : undefined,
-    address: socket.remoteAddress,
+    // A socket of both families gives an IPv4 peer as an IPv6 address.
+    address: socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, ""),
     opaqueId: opaqueId ? callerText(String(opaqueId)) : undefined,
   };
 }

@@ -66,8 +66,9 @@ test("the guard listens on the container's ports, and one Service leads Promethe
   const manifests = await render(context, EVERYTHING);
   const { listen, admin } = parse(manifestOf(manifests, "ConfigMap").data["bucketguard.yaml"] ?? "");
   expect([listen, admin]).toMatchObject(
-    podOf(manifests).spec.containers[0].ports.map(({ containerPort }) => ({ host: "0.0.0.0", port: containerPort })),
+    podOf(manifests).spec.containers[0].ports.map(({ containerPort }) => ({ port: containerPort })),
   );
+  expect(podOf(manifests).spec.containers[0].args).toEqual(expect.arrayContaining(["--host=::", "--admin-host=::"]));
   const wanted = Object.entries(manifestOf(manifests, "ServiceMonitor").spec.selector.matchLabels);
   expect(
     manifests.filter(({ metadata }) => wanted.every(([key, value]) => metadata.labels[key] === value)),

@@ -44,7 +44,12 @@ test("the Compose file's guard opens its admin port to the token", async () => {
   expect(readFileSync("Dockerfile", "utf8")).toContain(`BUCKETGUARD_CONFIG=${target} `);
 
   const stub = await stubForTest();
-  const env = { ...environment, ...FREE_PORTS, BUCKETGUARD_UPSTREAM: stub.url, ADMIN_TOKEN: "chosen" };
+  const ofImage = Object.fromEntries(
+    readFileSync("Dockerfile", "utf8")
+      .match(/\w+_HOST=\S+/g)
+      ?.map((pair) => pair.split("=")) ?? [],
+  );
+  const env = { ...ofImage, ...environment, ...FREE_PORTS, BUCKETGUARD_UPSTREAM: stub.url, ADMIN_TOKEN: "chosen" };
   const guard = start("node", ["dist/cli.js", "serve", "--config", join("deploy/docker", configs[source].file)], {
     env,
   });

@@ -9,6 +9,7 @@ import { SECOND } from "../../search/units.ts";
 import { CombinedMetrics } from "../../telemetry/combined-metrics.ts";
 import { type DecisionGroup, mergeDecisions } from "../../telemetry/recent-decisions.ts";
 import { ServeError } from "../exit.ts";
+import { bindable } from "../host.ts";
 import type { Listener } from "../listener.ts";
 import { Worker } from "./worker.ts";
 
@@ -125,7 +126,7 @@ export class WorkerPool implements Listener {
 
 /** Fails as listening would. Port 0 is settled here, as `node:cluster` forgets its choice when no worker is left. */
 async function findPort({ host, port }: Config["listen"]): Promise<number> {
-  const server = createServer((socket) => socket.destroy()).listen({ host, port });
+  const server = createServer((socket) => socket.destroy()).listen({ host: await bindable(host), port });
   await once(server, "listening");
   const found = server.address() as AddressInfo;
   await once(server.close(), "close");

@@ -5,7 +5,6 @@ metadata:
 data:
   bucketguard.yaml: |
     listen:
-      host: 0.0.0.0
       port: 9280
       {{- if .Values.tls.secretName }}
       tls:
@@ -13,7 +12,6 @@ data:
         key: /etc/bucketguard/tls/tls.key
       {{- end }}
     admin:
-      host: 0.0.0.0
       port: 9281
       {{- if .Values.adminToken.secretName }}
       token: ${ADMIN_TOKEN}

@@ -35,7 +35,13 @@ spec:
         - name: bucketguard
           image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
-          args: [serve, --config, /etc/bucketguard/config/bucketguard.yaml, --workers, {{ .Values.workers | quote }}]
+          args:
+            - serve
+            - --config=/etc/bucketguard/config/bucketguard.yaml
+            - --workers={{ .Values.workers }}
+            {{- /* Every address, IPv4 or IPv6. As flags, since the image's variables would beat the file. */}}
+            - "--host=::"
+            - "--admin-host=::"
           {{- if or .Values.credentials.secretName .Values.adminToken.secretName }}
           env:
             {{- with $secret := .Values.credentials.secretName }}
