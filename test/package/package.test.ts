@@ -43,9 +43,13 @@ describe.each(["tarball", "git"])("installed from %s", (source) => {
   beforeAll(async () => {
     mkdirSync(cwd);
     writeFileSync(join(cwd, "package.json"), '{ "type": "module" }');
-    await run("npm", ["install", ...QUIETLY, source === "git" ? `git+file://${clone}` : tarball, "@types/node@20"], {
-      cwd,
-    });
+    await run(
+      "npm",
+      ["install", "--engine-strict", ...QUIETLY, source === "git" ? `git+file://${clone}` : tarball, "@types/node@20"],
+      {
+        cwd,
+      },
+    );
   });
 
   test("serve guards a search, and has its page", async () => {
