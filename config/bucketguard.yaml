@@ -42,6 +42,8 @@ defaults:
     exclude: [] # as in [data_cold, data_frozen]
     when: always # or unbounded: only with no lower time bound
   lookback: null # as in { field: "@timestamp", max: 10d }
+  range: null # as in { field: "@timestamp", max: 31d }
+  hits: null # as in { max: 10000 }
   measure:
     enabled: true
     timeout: 5s
@@ -50,3 +52,5 @@ defaults:
   onUnreadable: reject # or pass
 
 policies: [] # see teams.yaml
+
+block: [] # as in [{ fingerprint: "3f9a1c0b7e42", reason: Ask the search team., until: 2030-01-31 }]

@@ -1,9 +1,12 @@
-import { type Decision, forward, type Grounds, inPieces, planOf, reject } from "./decision.ts";
+import { type Decision, forward, type Grounds, inPieces, planOf, refuse, reject } from "./decision.ts";
 import { estimate } from "./estimate/estimate.ts";
 import { readTree } from "./estimate/tree/tree.ts";
+import { blocked } from "./guards/blocked.ts";
 import { guard } from "./guards/guards.ts";
 import { provedOver } from "./guards/proved-over.ts";
-import { atWorst, type History, investigate } from "./investigate.ts";
+import { rangeTooLong } from "./guards/range-too-long.ts";
+import { tooManyHits } from "./guards/too-many-hits.ts";
+import { atWorst, type History, investigate, unexamined } from "./investigate.ts";
 import type { Probing } from "./measure/probe.ts";
 import { bearableOnShard, strainsHeap } from "./measure/strain.ts";
 import { cap } from "./rewriters/cap.ts";
@@ -20,6 +23,8 @@ export function* decide(sent: Search, context: Context, history: History = {}): 
   const { policy, now } = context;
   const narrowed = narrow(sent, context);
   const tree = readTree(narrowed.search, now);
+  const ban = blocked(sent, context) ?? rangeTooLong(narrowed, context);
+  if (ban) return refuse({ narrowed, tree, evidence: unexamined(tree, context), draft: UNCHANGED, policy, now }, ban);
 
   // Before measuring, which a clamp may make needless.
   const clamped = revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy));
@@ -36,6 +41,8 @@ export function* decide(sent: Search, context: Context, history: History = {}): 
 function conclude(grounds: Grounds): Decision {
   const { tree, draft, evidence, pieces } = grounds;
   const { facts, finding, enforced } = evidence;
+  const excess = tooManyHits(tree, facts, draft.shapes, grounds.policy);
+  if (excess) return refuse(grounds, excess);
   const plan = finding || pieces === "needed" ? planOf(grounds) : undefined;
   if (plan) return inPieces(grounds, plan);
   if (!finding) return forward(grounds, draft);

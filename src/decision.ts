@@ -25,7 +25,7 @@ export interface Grounds {
   draft: Draft;
   policy: Policy;
   now: number;
-  pieces: Pieces | undefined;
+  pieces?: Pieces | undefined;
 }
 
 /** What is to be done with one search. */
@@ -41,7 +41,7 @@ export type Decision = {
 } & (
   | { action: "pass"; search: Search }
   | { action: "rewrite"; search: Search; after: Estimate; plan?: Plan }
-  | { action: "reject"; error: GuardError; finding: Finding }
+  | { action: "reject"; error: GuardError; finding: Finding | undefined }
 );
 
 /** A pass holds the very search that was sent. */
@@ -107,6 +107,24 @@ export function reject(grounds: Grounds, left: Finding): Decision {
     warnings: warningsOf(grounds),
   };
 }
+
+/** For a rule that is not about the estimate, so that no aggregation is the culprit. */
+export function refuse(grounds: Grounds, error: GuardError): Decision {
+  const estimate = estimateAsSent(grounds);
+  return {
+    action: "reject",
+    isUndecided: false,
+    error,
+    finding: undefined,
+    grounds,
+    estimate,
+    changes: [],
+    warnings: [],
+  };
+}
+
+export const isBlocked = (decision: Decision): boolean =>
+  decision.action === "reject" && decision.error.id === "blocked";
 
 function estimateAsSent({ tree, evidence, policy: { sizes } }: Grounds): Estimate {
   const mayBeClamped = sizes.maxSize !== null || sizes.maxShardSize !== null;

@@ -119,6 +119,21 @@ function judged(
   return { estimate, enforced, finding, warnings };
 }
 
+/** For a search that is refused whatever the data. */
+export function unexamined(tree: Tree, { cluster, policy }: Context): Evidence {
+  const facts = factsOf(tree.search, cluster);
+  return {
+    facts,
+    estimate: estimate(tree, facts),
+    enforced: policy,
+    finding: undefined,
+    warnings: [],
+    source: "request",
+    isWhole: true,
+    proof: undefined,
+  };
+}
+
 /** As if no trial could be run. */
 export function atWorst(evidence: Evidence, policy: Policy): Evidence {
   const warnings = evidence.isWhole ? [] : [NOT_MEASURED];

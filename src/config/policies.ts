@@ -29,14 +29,16 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   let policy = policies.get(key);
   if (!policy) {
     policy = combine(config, admitted, request, cluster);
+    if (config.block.length > 0) policy = { ...policy, block: config.block };
     policies.set(key, policy);
   }
   return policy;
 }
 
-/** Whether any policy that the configuration holds has tiers or a lookback. */
-export const mayNarrow = ({ defaults, policies }: Config): boolean =>
-  [defaults, ...policies].some(({ tiers, lookback }) => Boolean(lookback || tiers?.exclude?.length));
+/** Whether any policy that the configuration holds has a rule for counts and statements. */
+export const mayJudgeQueries = ({ defaults, policies, block }: Config): boolean =>
+  block.length > 0 ||
+  [defaults, ...policies].some(({ tiers, lookback, range }) => Boolean(lookback || range || tiers?.exclude?.length));
 
 function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cluster: Cluster): Policy {
   const hasBuiltIn = config.policies.every(({ name }) => name !== STACK_MONITORING);

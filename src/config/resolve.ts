@@ -40,6 +40,8 @@ export function resolvePolicy(defaults: Rules, policy: PolicyConfig, cluster: Cl
     memory: { max: memory.max === "auto" ? autoMemory : memory.max },
     tiers: { always: when === "always" ? exclude : [], whenUnbounded: when === "unbounded" ? exclude : [] },
     lookback: policy.lookback === undefined ? defaults.lookback : policy.lookback,
+    range: policy.range === undefined ? defaults.range : policy.range,
+    hits: policy.hits === undefined ? defaults.hits : policy.hits,
     measure: merged(defaults.measure, policy.measure),
     onUnreadable: policy.onUnreadable ?? defaults.onUnreadable,
   };

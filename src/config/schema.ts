@@ -132,6 +132,21 @@ const lookback = z
   .prefault(null)
   .describe("A time range for searches that have no lower bound.");
 
+const range = z
+  .strictObject({
+    field: value.text.prefault("@timestamp").describe("The time field."),
+    max: value.duration.describe("The longest range."),
+  })
+  .nullable()
+  .prefault(null)
+  .describe("Rejects a search that reads a longer time range, or has no lower bound.");
+
+const hits = z
+  .strictObject({ max: value.count.describe("Hits in all: from + size, inner hits, and top_hits in every bucket.") })
+  .nullable()
+  .prefault(null)
+  .describe("Rejects a search that asks for more hits.");
+
 const measure = section("Asking the cluster about the data, where the search alone does not decide.", {
   enabled: value.flag.prefault(true).describe("Whether to measure."),
   timeout: value.wait.prefault("5s").describe("How long measuring one search may take."),
@@ -156,6 +171,8 @@ const defaults = section("The rules for every search that no policy overrides.",
   memory,
   tiers,
   lookback,
+  range,
+  hits,
   measure,
   onUnreadable,
 });
@@ -178,6 +195,8 @@ const policy = z.strictObject({
   memory: overrideEach(memory),
   tiers: overrideEach(tiers),
   lookback: override(lookback),
+  range: override(range),
+  hits: override(hits),
   measure: overrideEach(measure),
   onUnreadable: override(onUnreadable),
 });
@@ -193,7 +212,20 @@ const policies = value
   .prefault([])
   .describe("For each index, the first policy that matches overrides the defaults.");
 
-export const configSchema = z.strictObject({ listen, admin, shutdown, upstream, defaults, policies });
+const block = value
+  .list(
+    z.strictObject({
+      fingerprint: value.fingerprint.describe("As the log or explain gives it, in quotes."),
+      reason: value.text.describe("What the caller is told."),
+      until: value.instant
+        .optional()
+        .describe("When the block ends: an ISO date or time, in UTC unless it has an offset."),
+    }),
+  )
+  .prefault([])
+  .describe("Searches that are rejected by their fingerprint.");
+
+export const configSchema = z.strictObject({ listen, admin, shutdown, upstream, defaults, policies, block });
 
 /** The file with its defaults filled in. Durations are in milliseconds, and sizes in bytes. */
 export type Config = z.output<typeof configSchema>;

@@ -5,6 +5,9 @@ const STRICTNESS = { off: 0, observe: 1, enforce: 2 };
 const lower = (a: number | null, b: number | null): number | null =>
   a === null || b === null ? (a ?? b) : Math.min(a, b);
 
+const tighter = <Rule extends { max: number }>(a: Rule | null, b: Rule | null): Rule | null =>
+  (b?.max ?? Infinity) < (a?.max ?? Infinity) ? b : a;
+
 const strictestOf = <Value>(order: readonly Value[], a: Value, b: Value): Value =>
   order.indexOf(a) < order.indexOf(b) ? a : b;
 
@@ -35,7 +38,9 @@ export function strictest(a: Policy, b: Policy): Policy {
       always: union(a.tiers.always, b.tiers.always),
       whenUnbounded: union(a.tiers.whenUnbounded, b.tiers.whenUnbounded),
     },
-    lookback: (b.lookback?.max ?? Infinity) < (a.lookback?.max ?? Infinity) ? b.lookback : a.lookback,
+    lookback: tighter(a.lookback, b.lookback),
+    range: tighter(a.range, b.range),
+    hits: tighter(a.hits, b.hits),
     measure: {
       enabled: a.measure.enabled && b.measure.enabled,
       timeout: Math.min(a.measure.timeout, b.measure.timeout),

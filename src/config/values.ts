@@ -1,3 +1,4 @@
+import { DateTime } from "luxon";
 import { z } from "zod";
 import { parseEngine } from "../search/engine.ts";
 import { TIERS } from "../search/policy.ts";
@@ -34,6 +35,22 @@ export const waitOrZero = z
 export const flagOrAuto = z.union([z.literal("auto"), flag], "must be true or false, or auto");
 export const countOrAuto = z.union([z.literal("auto"), count], "must be auto or a whole number from 1 to 2147483647");
 export const bytesOrAuto = z.union([z.literal("auto"), bytes], "must be auto or a size, such as 512mb or 2gb");
+
+// YAML reads 123456789012 and 1234567890e3 as numbers, and their digits cannot be had back.
+const FINGERPRINT = "must be 12 of the characters 0-9 and a-f, in quotes";
+export const fingerprint = z.string({ error: FINGERPRINT }).regex(/^[0-9a-f]{12}$/, FINGERPRINT);
+
+function parseInstant(text: string): number | undefined {
+  const time = DateTime.fromISO(text, { zone: "utc" });
+  // Luxon also takes a time alone, as one of today.
+  return time.isValid && /^\d{4}-\d\d-\d\d/.test(text) ? time.toMillis() : undefined;
+}
+
+export const instant = measured(
+  parseInstant,
+  "must be a date or a time, such as 2030-01-31 or 2030-01-31T18:00:00Z",
+  0,
+);
 
 export const tier = z.enum(TIERS);
 

@@ -4,6 +4,7 @@ import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
 import { decide, worstCaseOf } from "../decide.ts";
+import { isBlocked } from "../decision.ts";
 import { type Probing, unanswered } from "../measure/probe.ts";
 import type { Cluster, Context } from "../search/context.ts";
 import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
@@ -62,7 +63,8 @@ async function explainSearch(search: Search, context: Context, measure: SendProb
     measure ? measure(watched(steps), context.policy.measure) : unanswered(steps);
 
   const decision = worstCaseOf(await complete(decide(search, context)));
-  const report = reportOn(search, context.policy, decision, await complete(advise(decision.grounds)));
+  const advice = isBlocked(decision) ? [] : await complete(advise(decision.grounds));
+  const report = reportOn(search, context.policy, decision, advice);
   if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
   return report;
 }

@@ -5,6 +5,7 @@ import type { Estimate } from "../estimate/estimate.ts";
 import type { AggregationFacts } from "../estimate/facts.ts";
 import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
+import { fingerprint } from "../search/fingerprint.ts";
 import type { Action, Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 
@@ -47,6 +48,8 @@ export interface SearchReport {
   /** Nothing proves it over budget, so `serve` would try it as it is. The rest of the report is the worst case. */
   undecided: boolean;
   targets: readonly string[];
+  /** As in the log, and as `block` takes it. */
+  fingerprint: string;
   policy: { name: string; mode: Policy["mode"]; maxBuckets: number; maxBucketsPerShard: number; maxMemory: number };
   estimate: EstimateReport;
   aggregations: AggregationReport[];
@@ -79,6 +82,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
     action: "pass",
     undecided: decision.isUndecided && mode !== "off",
     targets: search.targets,
+    fingerprint: fingerprint(search.body, search.kind),
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
     estimate: totalsOf(estimate),
     aggregations: breakdownOf(decision).map(treeOf),

@@ -15,11 +15,12 @@ export function formatReport({ engine, searches }: Report): string {
 }
 
 function formatSearch(search: SearchReport, engine: string): string {
-  const { targets, policy, aggregations, culprit, rewritten } = search;
+  const { targets, fingerprint, policy, aggregations, culprit, rewritten } = search;
   const scope = [
     ["Indices", targets.join() || "all"],
     ["Engine", engine],
     ["Policy", policy.mode === "enforce" ? policy.name : `${policy.name} (mode: ${policy.mode})`],
+    ["Fingerprint", fingerprint],
   ];
   const tree = [["Aggregation", "Type", "Buckets"], ...treeRows(aggregations, culprit, undefined)];
   const measured = measuredRows(aggregations, []);

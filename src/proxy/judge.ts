@@ -1,7 +1,7 @@
 import { recallKey } from "../cluster/probes/recall.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { decide } from "../decide.ts";
-import type { Decision } from "../decision.ts";
+import { type Decision, isBlocked } from "../decision.ts";
 import type { Proof } from "../measure/recollection.ts";
 import { vet } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
@@ -132,7 +132,8 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
 
   const { tree, evidence } = decision.grounds;
   const isUnseen = !past.proof && (evidence.source === "request" || !evidence.isWhole);
-  if (decision.action === "reject" && isUnseen && (measure.enabled || maybeSecured(services))) {
+  const mayVet = search.kind === "search" && !isBlocked(decision);
+  if (decision.action === "reject" && isUnseen && mayVet && (measure.enabled || maybeSecured(services))) {
     await proberFor(exchange)(vet(tree, !evidence.isWhole), measure);
   }
   return decision;

@@ -23,6 +23,10 @@ export interface Policy {
   /** The tiers to exclude from every search, and from those with no lower time bound. */
   tiers: { always: readonly string[]; whenUnbounded: readonly string[] };
   lookback: { field: string; max: number } | null;
+  range: { field: string; max: number } | null;
+  hits: { max: number } | null;
+  /** The configuration's list, which is the same for every policy. Absent where it is empty. */
+  block?: readonly { fingerprint: string; reason: string; until?: number | undefined }[];
   /**
    * Set where the search's indices may be narrowed differently. `tiers` and `lookback` then only sum these up.
    * An index belongs to the first share that names it, else to the last.
@@ -42,3 +46,7 @@ export interface Share extends Pick<Policy, "tiers" | "lookback"> {
 
 export const narrows = ({ tiers, lookback }: Policy): boolean =>
   tiers.always.length > 0 || tiers.whenUnbounded.length > 0 || lookback !== null;
+
+/** Whether any rule holds for a count or a statement, which have no aggregations. */
+export const judgesQueries = (policy: Policy): boolean =>
+  narrows(policy) || policy.range !== null || policy.block !== undefined;

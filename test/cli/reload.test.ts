@@ -4,6 +4,7 @@ import { createInterface } from "node:readline";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { send } from "../../engines/guard.ts";
 import { startStub } from "../../engines/stub.ts";
+import { fingerprint } from "../../src/search/fingerprint.ts";
 import { termsOf } from "../proxy/fixtures.ts";
 import { spawnGuard, until } from "../support/guard-process.ts";
 import { scratchFolder } from "../support/scratch.ts";
@@ -147,4 +148,22 @@ test("a change to upstream.tiers changes which indices are excluded", async () =
   guard.configure(frozen("older-*"));
   await until(() => guard.logged(RELOADED)[0]);
   expect(await excluded()).toEqual(["older-"]);
+});
+
+test("a block starts and ends with a reload, and an impossible one keeps the last", async () => {
+  const file = fileWith("{}");
+  const { after, search } = await serve(file);
+  const blocking = (more: string) =>
+    `block: [{ fingerprint: "${fingerprint(termsOf(500))}", reason: Ask Kim.${more} }]`;
+  expect((await search()).status).toBe(200);
+
+  await after(() => writeFileSync(file, blocking("")), RELOADED);
+  expect((await search()).body.error.reason).toContain("Ask Kim.");
+
+  const refusal = await after(() => writeFileSync(file, blocking(", until: soon")), REFUSED);
+  expect(JSON.stringify(refusal)).toContain("block[0].until must be a date or a time");
+  expect((await search()).status).toBe(400);
+
+  await after(() => writeFileSync(file, blocking(", until: 2020-01-01")), RELOADED);
+  expect((await search()).status).toBe(200);
 });

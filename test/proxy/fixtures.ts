@@ -5,7 +5,7 @@ import { LIMITS } from "../../src/search/limits.ts";
 
 /** A guard in front of a stub, both closed when the test ends. */
 export async function guardedStub(
-  settings: { listen?: object; admin?: object; upstream?: object; defaults?: object; policies?: object[] } = {},
+  settings: { upstream?: object; [key: string]: unknown } = {},
   options: StubOptions = {},
 ): Promise<{ guard: RunningGuard; stub: Stub }> {
   const stub = await startStub(options);

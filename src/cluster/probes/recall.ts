@@ -14,7 +14,7 @@ const HELD_TTLS = 10;
 const MOST_NOTES_ON_PIECES = 5000;
 
 export const recallKey = (identity: Identity, search: Search, policy: Policy, now: number): string =>
-  hash("sha256", identity.key + JSON.stringify(policy) + outlineOf(search, now), "base64");
+  hash("sha256", identity.key + JSON.stringify({ ...policy, block: undefined }) + outlineOf(search, now), "base64");
 
 /** What became of each shape of search, for each caller. */
 export class Recall {

@@ -1,6 +1,6 @@
 import { toJsonText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
-import { narrows } from "../../search/policy.ts";
+import { judgesQueries, narrows } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import { relay } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
@@ -17,7 +17,8 @@ export async function inspectSearch(inspection: Inspection): Promise<void> {
   const { request, services, route, targets, body } = inspection;
   const policy = await policyOf(inspection, targets, inspection.params);
   const kind = route.endpoint === "count" || route.endpoint === "index-filter" ? route.endpoint : "search";
-  if (policy.mode === "off" || (kind !== "search" && !narrows(policy))) return relay(inspection, { body: body.raw });
+  const isJudged = kind === "search" || (kind === "count" ? judgesQueries : narrows)(policy);
+  if (policy.mode === "off" || !isJudged) return relay(inspection, { body: body.raw });
 
   let content: Content;
   let search: Search;
@@ -30,6 +31,8 @@ export async function inspectSearch(inspection: Inspection): Promise<void> {
     const params = refusesQuery ? without(inspection.params, "q") : inspection.params;
     search = { kind, targets, params, text, body: parseDocument(text).body };
   } catch (error) {
+    // To block one search must not refuse the counts that only the engine can read.
+    if (kind !== "search" && !narrows(policy) && !policy.range) return relay(inspection, { body: body.raw });
     return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
   }
 

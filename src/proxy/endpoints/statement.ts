@@ -1,8 +1,8 @@
-import { mayNarrow } from "../../config/policies.ts";
+import { mayJudgeQueries } from "../../config/policies.ts";
 import { NOT_NARROWED } from "../../rewriters/narrow.ts";
 import { toJsonText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
-import { narrows } from "../../search/policy.ts";
+import { judgesQueries, narrows } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import { readsNoIndex, statementOf } from "../../search/statements.ts";
 import type { Language } from "../../search/statements-tokens.ts";
@@ -17,7 +17,7 @@ import { deliverSearch } from "./search-delivery.ts";
 /** ES|QL, SQL and EQL. Their text is never changed: the `filter` beside it narrows them. */
 export async function inspectStatement(received: Inspection): Promise<void> {
   const { request, services, route, params, body } = received;
-  if (!mayBeNarrowed(received)) return relay(received, { body: body.raw });
+  if (!mayBeJudged(received)) return relay(received, { body: body.raw });
 
   let content: Content;
   let search: Search;
@@ -30,11 +30,11 @@ export async function inspectStatement(received: Inspection): Promise<void> {
   } catch (error) {
     return deliverUnreadable(received, error);
   }
-  if (readsNoIndex(search)) return relay(received, { body: body.raw });
+  if (readsNoIndex(search) && services.config.block.length === 0) return relay(received, { body: body.raw });
 
   const inspection = { ...received, targets: search.targets };
   const policy = await policyOf(inspection, search.targets, params);
-  if (policy.mode === "off" || !narrows(policy)) return relay(inspection, { body: body.raw });
+  if (policy.mode === "off" || !judgesQueries(policy)) return relay(inspection, { body: body.raw });
   const early = policy.mode === "observe" ? sendAtOnce(inspection) : undefined;
   const decision = await judge(inspection, search, policy);
   deliverSearch({ inspection, content, params: search.params }, decision, early).catch((error) =>
@@ -43,8 +43,8 @@ export async function inspectStatement(received: Inspection): Promise<void> {
 }
 
 /** The built-in policy is in no configuration, but each index that it narrows has this word in its name. */
-const mayBeNarrowed = ({ services, url, body: { content } }: Inspection): boolean =>
-  mayNarrow(services.config) ||
+const mayBeJudged = ({ services, url, body: { content } }: Inspection): boolean =>
+  mayJudgeQueries(services.config) ||
   url.includes("monitoring") ||
   (Buffer.isBuffer(content) && content.includes("monitoring"));
 

@@ -17,7 +17,7 @@ import type { Services } from "../services.ts";
 import { authorization } from "../services.ts";
 
 /** The rendered search replaces what these would have set. */
-const IGNORED_PARAMS = ["q", "size", "terminate_after", "suggest_field"];
+const IGNORED_PARAMS = ["q", "from", "size", "terminate_after", "suggest_field"];
 
 const UNRENDERED = "This template was not judged: neither its caller nor the guard may render it.";
 
