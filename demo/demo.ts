@@ -9,6 +9,7 @@ import { sendBothWays, sideBySide } from "./outcome.ts";
 import { SEARCHES, TOO_LARGE } from "./searches.ts";
 
 const ENGINE = "elasticsearch-8.19";
+const SPLITTING = { buckets: { onExcess: "split" } };
 
 const { keep } = parseArgs({ options: { keep: { type: "boolean" } } }).values;
 const missing = missingTools(ENGINE);
@@ -21,22 +22,23 @@ async function runLive(): Promise<void> {
   try {
     await loadSampleData(engine);
     const guard = await startGuard({ upstream: { urls: [engine.url] } });
+    const splitting = await startGuard({ upstream: { urls: [engine.url] }, defaults: SPLITTING });
     try {
-      await compare(engine, guard.url);
+      await compare(engine, guard.url, splitting.url);
       if (keep) await stayUp(engine.url, guard.url);
     } finally {
-      await guard.close();
+      await Promise.all([guard.close(), splitting.close()]);
     }
   } finally {
     await engine.stop();
   }
 }
 
-async function compare(engine: RunningEngine, guardUrl: string): Promise<void> {
+async function compare(engine: RunningEngine, guardUrl: string, splittingUrl: string): Promise<void> {
   console.log("\nEach search goes direct and through the guard. A quick one is repeated, and its best time shown.");
   for (const search of SEARCHES) {
     console.log(`\n${search.title}`);
-    console.log(sideBySide(await sendBothWays(search, engine, guardUrl)));
+    console.log(sideBySide(await sendBothWays(search, engine, search.isSplit ? splittingUrl : guardUrl)));
   }
 }
 
@@ -52,8 +54,8 @@ async function explainOnly(advice: string): Promise<void> {
   console.log(
     `${advice}\nUntil then, this is what \`bucketguard explain\` says of the demo's searches, with no cluster.`,
   );
-  const config = parseConfig({ upstream: { engine: ENGINE.replace("-", "@") } });
-  for (const { title, index, body } of SEARCHES) {
+  for (const { title, index, body, isSplit } of SEARCHES) {
+    const config = parseConfig({ upstream: { engine: ENGINE.replace("-", "@") }, defaults: isSplit ? SPLITTING : {} });
     console.log(`\n=== ${title}\n\n${formatReport(await explain(body, { index, config }))}`);
   }
   console.log(advice);

@@ -51,6 +51,7 @@ async function send({ index, body }: DemoSearch, url: string, engine: RunningEng
   const milliseconds = Math.round(performance.now() - start);
 
   const action = response.headers.get("x-bucketguard-action");
+  const pieces = response.headers.get("x-bucketguard-pieces");
   const error = asObject(reply.error);
   const warning = /"(.*)"/.exec(response.headers.get("warning") ?? "")?.[1]?.replaceAll('\\"', '"');
   return {
@@ -58,7 +59,7 @@ async function send({ index, body }: DemoSearch, url: string, engine: RunningEng
     result: response.ok ? `${formatCount(bucketsIn(reply.aggregations))} buckets` : rootType(error),
     milliseconds,
     frozenShardsRead: (await queryPhases(engine, FROZEN_INDEX)) - frozenBefore,
-    note: action === "reject" ? String(error.reason) : warning,
+    note: action === "reject" ? String(error.reason) : pieces ? `Joined from ${pieces} pieces.` : warning,
   };
 }
 

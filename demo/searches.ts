@@ -2,6 +2,8 @@ export interface DemoSearch {
   title: string;
   index: string;
   body: object;
+  /** It goes through a guard with `onExcess: split`. */
+  isSplit?: true;
 }
 
 const last30Days = { range: { "@timestamp": { gte: "now-30d", lte: "now" } } };
@@ -19,6 +21,13 @@ export const TOO_LARGE: DemoSearch = {
   title: "Too large: 200 hosts, minute by minute, for 30 days",
   index: "events",
   body: { size: 0, query: last30Days, aggs: { per_host: terms("host", 200, { per_minute: overTime("1m") }) } },
+};
+
+const IN_PIECES: DemoSearch = {
+  title: "Refused by the engine, answered whole with --on-excess split: every user by status",
+  index: "events",
+  body: { size: 0, aggs: { per_user: terms("user", 100_000, { per_status: terms("status", 5) }) } },
+  isSplit: true,
 };
 
 const HOPELESS: DemoSearch = {
@@ -52,4 +61,4 @@ const ONLY_LOOKS_BIG: DemoSearch = {
   },
 };
 
-export const SEARCHES = [ORDINARY, TOO_LARGE, HOPELESS, FROZEN, ONLY_LOOKS_BIG];
+export const SEARCHES = [ORDINARY, TOO_LARGE, IN_PIECES, HOPELESS, FROZEN, ONLY_LOOKS_BIG];

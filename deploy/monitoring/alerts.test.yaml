@@ -172,3 +172,18 @@ tests:
       - alertname: BucketguardConfigRefused
         eval_time: 13m
         exp_alerts: []
+
+  - name: a queue that lasts, but not a burst
+    interval: 1m
+    input_series:
+      - series: bucketguard_heavy_searches{instance="stuck",state="waiting"}
+        values: 3x20
+      - series: bucketguard_heavy_searches{instance="bursts",state="waiting"}
+        values: 50x8 0 50x8
+    alert_rule_test:
+      - alertname: BucketguardHeavySearchesWaiting
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: stuck }
+            exp_annotations:
+              summary: Heavy searches have queued on stuck for 10 minutes. Its admin page names the callers.

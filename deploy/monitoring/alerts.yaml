@@ -78,3 +78,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} refused its configuration file. An older one is in force, and a restart may fail."
+
+      - alert: BucketguardHeavySearchesWaiting
+        expr: sum by (instance) (bucketguard_heavy_searches{state="waiting"}) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Heavy searches have queued on {{ $labels.instance }} for 10 minutes. Its admin page names the callers.

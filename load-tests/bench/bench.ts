@@ -7,15 +7,18 @@ import { compare, type Figures, GUARD, STOCK } from "./compare.ts";
 import { LARGE_ENGINES, large } from "./large.ts";
 import { neighbours } from "./neighbours.ts";
 import { spawnNginx } from "./nginx.ts";
+import { pieces } from "./pieces.ts";
 import { SCENARIOS } from "./scenarios.ts";
 import { soak } from "./soak.ts";
 
-const PARTS = [...SCENARIOS.map(({ name }) => name), "engine", "large"];
+const PARTS = [...SCENARIOS.map(({ name }) => name), "engine", "pieces", "large"];
 
 const options = new Command("npm run bench --")
   .addOption(new Option("--only <parts...>", "the parts to run").choices(PARTS).default(PARTS))
   .addOption(
-    new Option("--engine <ids...>", "the engines of the large part").choices(LARGE_ENGINES).default(LARGE_ENGINES),
+    new Option("--engine <ids...>", "the engines of the pieces and large parts")
+      .choices(LARGE_ENGINES)
+      .default(LARGE_ENGINES),
   )
   .option("--rounds <count>", "turns for each proxy, or for each side of the large part", Number, 3)
   .option("--seconds <count>", "the length of a turn", Number, 2)
@@ -42,7 +45,8 @@ if (options.soak) {
   }
   if (figures.length > 0) console.table(figures);
   if (options.chart) writeFileSync(options.chart, chartOf(figures));
-  if (options.only.includes("engine")) await neighbours(40);
+  if (options.only.includes("engine")) await neighbours(30);
+  if (options.only.includes("pieces")) await pieces(options.engine, options.rounds);
   if (options.only.includes("large")) await large(options.engine, options.rounds);
 }
 // The servers end with this process.

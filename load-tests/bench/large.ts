@@ -1,6 +1,3 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { type GuardResponse, send } from "../../engines/guard.ts";
 import { type EngineId, missingTools, startEngine } from "../../engines/index.ts";
@@ -10,7 +7,9 @@ import { MAX_INT } from "../../src/search/numbers.ts";
 import { DAY, MINUTE, SECOND } from "../../src/search/units.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
 import { spawnGuard } from "../guard-process.ts";
+import { withGuard } from "./guard-with.ts";
 import { ascending, quantile } from "./load.ts";
+import { hostsEvery, hostsWithin, timePieces } from "./pieces.ts";
 
 export const LARGE_ENGINES: EngineId[] = ["elasticsearch-8.19", "opensearch-2.19"];
 
@@ -151,7 +150,6 @@ async function timeRefusal(engineUrl: string, guardUrl: string, rounds: number) 
 
 async function runOn(id: EngineId, rounds: number): Promise<object[]> {
   const engine = await startEngine(id, { onProgress: console.error });
-  const folder = mkdtempSync(join(tmpdir(), "bucketguard-bench-"));
   try {
     console.error(`${id}: loading ${LARGE_COUNT} events`);
     await loadLarge(engine, END);
@@ -168,15 +166,16 @@ async function runOn(id: EngineId, rounds: number): Promise<object[]> {
     // Last, and with its failure in the table: a doomed search that gets through may kill the node.
     const search = "Refusal, over one scan";
     console.error(`${id}: ${search}`);
-    writeFileSync(join(folder, "reject.yaml"), "defaults: { buckets: { onExcess: reject } }");
-    const rejecting = await spawnGuard(engine.url, "--config", join(folder, "reject.yaml"));
-    await warmUp([rejecting.url], [TOO_LARGE, SCAN]);
-    const refusal = await timeRefusal(engine.url, rejecting.url, rounds).catch(({ message }) => ({ answer: message }));
-    rejecting.stop();
+    const refusal = await withGuard(engine.url, { buckets: { onExcess: "reject" } }, async ({ url }) => {
+      await warmUp([url], [TOO_LARGE, SCAN]);
+      return timeRefusal(engine.url, url, rounds).catch(({ message }) => ({ answer: message }));
+    });
+    // Under a small budget, since the whole of a larger answer from 100 shards would fill the engine's heap.
+    const searches = { "200 hosts > 12h": hostsEvery("12h"), "12h > 200 hosts": hostsWithin("12h") };
+    console.table(await timePieces(engine, LARGE_TARGET, searches, 1, 8000));
     return [...rows, { engine: id, search, ...refusal }];
   } finally {
     await engine.stop();
-    rmSync(folder, { recursive: true });
   }
 }
 

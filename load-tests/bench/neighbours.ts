@@ -1,21 +1,18 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { loadEvents } from "../../engines/events.ts";
-import { sendRequest } from "../../engines/http.ts";
 import { missingTools, startEngine } from "../../engines/index.ts";
-import { HOUR } from "../../src/search/units.ts";
+import { HOUR, SECOND } from "../../src/search/units.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
-import { spawnGuard } from "../guard-process.ts";
+import { SPLITTING, withGuard } from "./guard-with.ts";
 import { ascending, quantile } from "./load.ts";
 
 const ENGINE = "elasticsearch-8.19";
-const PATH = "/events/_search";
-const PER_SECOND = 10;
-/** As many as the node has search threads, on two cores. Each waits for its answer, and a second more. */
-const DOOMED_AT_ONCE = 4;
+const PER_SECOND = 5;
+/** As many as the node has search threads, on two cores. Each sends its next search when the last is answered. */
+const HEAVY_CALLERS = 4;
 const PATIENCE_MS = 30_000;
+
+const LEGAL = JSON.parse(JSON.stringify(DOOMED).replace("100000", "10000"));
 
 const ordinary = (serial: number, end: number): object => ({
   size: 0,
@@ -28,66 +25,117 @@ const ordinary = (serial: number, end: number): object => ({
   },
 });
 
-const statusOf = (url: string, body: object, signal: AbortSignal): Promise<number> =>
-  sendRequest(url, { method: "POST", path: PATH, body, signal }).then(
-    ({ status }) => status,
-    () => 0,
-  );
+/** A filter of its own, so that no cache answers for the cluster or for the guard. */
+export const anew = (search: object): object => ({
+  ...search,
+  query: { bool: { must_not: { term: { user: `nobody-${performance.now()}` } } } },
+});
+
+/** The reply is read and not parsed, which would stall this process's own timetable. */
+export async function statusOf(url: string, caller: string, body: object, signal?: AbortSignal): Promise<number> {
+  const headers = {
+    "content-type": "application/json",
+    "accept-encoding": "identity",
+    authorization: `Basic ${btoa(`${caller}:none`)}`,
+  };
+  try {
+    const response = await fetch(`${url}/events/_search`, {
+      method: "POST",
+      headers,
+      body: JSON.stringify(body),
+      signal: signal ?? null,
+    });
+    await response.arrayBuffer();
+    return response.status;
+  } catch {
+    return 0;
+  }
+}
 
 /** Ordinary searches leave on a timetable, and their time counts from when they were due, so a stall shows. */
-async function trial(url: string, end: number, seconds: number, doomedAtOnce: number) {
-  const over = new AbortController();
-  let doomed = 0;
-  const senders = Array.from({ length: doomedAtOnce }, async () => {
-    for (; !over.signal.aborted; await sleep(1000)) {
-      // A filter of its own, so that no cache answers for the cluster or for the guard.
-      const query = { bool: { must_not: { term: { user: `nobody-${performance.now()}` } } } };
-      doomed++;
-      await statusOf(url, { ...DOOMED, query }, over.signal);
-    }
-  });
+async function trial(url: string, end: number, seconds: number, heavy?: object) {
   const start = performance.now();
+  const statuses: number[] = [];
+  const callers = Array.from({ length: heavy ? HEAVY_CALLERS : 0 }, async (_, caller) => {
+    while (performance.now() - start < seconds * SECOND)
+      statuses.push(await statusOf(url, `script-${caller}`, anew(heavy ?? {})));
+  });
+  const heavyTime = Promise.all(callers).then(() => performance.now() - start);
   const answers = await Promise.all(
     Array.from({ length: seconds * PER_SECOND }, async (_, serial) => {
-      const due = (serial * 1000) / PER_SECOND;
+      const due = (serial * SECOND) / PER_SECOND;
       await sleep(due);
-      const status = await statusOf(url, ordinary(Math.round(start + due), end), AbortSignal.timeout(PATIENCE_MS));
+      const status = await statusOf(
+        url,
+        "dashboard",
+        ordinary(Math.round(start + due), end),
+        AbortSignal.timeout(PATIENCE_MS),
+      );
       return { status, ms: performance.now() - start - due };
     }),
   );
-  over.abort();
-  await Promise.all(senders);
+  const minutes = (await heavyTime) / (60 * SECOND);
   const times = ascending(answers.map(({ ms }) => ms));
   return {
     "p50 ms": Math.round(quantile(times, 0.5)),
-    "p99 ms": Math.round(quantile(times, 0.99)),
+    "p95 ms": Math.round(quantile(times, 0.95)),
     failed: `${answers.filter(({ status }) => status !== 200).length} of ${answers.length}`,
-    "doomed sent": doomed,
+    ...(heavy && {
+      "heavy answered": `${statuses.filter((status) => status === 200).length} of ${statuses.length}`,
+      "heavy a minute": Math.round(statuses.length / minutes),
+    }),
   };
 }
 
-/** What the guard is for: a dashboard on a real engine, beside a client that keeps sending doomed searches. */
+/** In turns of the flooding caller: how long another's search takes beside 100 of them, less its own run. */
+async function besideFlood(url: string): Promise<string> {
+  const timed = async (): Promise<number> => {
+    const start = performance.now();
+    await statusOf(url, "other", anew(LEGAL));
+    return performance.now() - start;
+  };
+  const over = new AbortController();
+  let answered = 0;
+  const flood = Array.from(
+    { length: 101 },
+    async () => void ((await statusOf(url, "flood", anew(LEGAL), over.signal)) === 200 && answered++),
+  );
+  await Promise.race(flood);
+  await sleep(200);
+  const before = answered;
+  const ms = await timed();
+  const turns = answered - before;
+  over.abort();
+  await Promise.all(flood);
+  return `A second caller beside one with 100 waiting was answered in ${ms.toFixed()} ms, after ${turns} of the other's searches.`;
+}
+
+/** What the guard is for: a dashboard on a real engine, beside callers that keep sending heavy searches. */
 export async function neighbours(seconds: number): Promise<void> {
   const missing = missingTools(ENGINE);
   if (missing) return console.log(`Skipping the run on a real engine. ${missing}`);
   const engine = await startEngine(ENGINE, { onProgress: console.error });
-  const folder = mkdtempSync(join(tmpdir(), "bucketguard-bench-"));
   try {
     const end = Date.now();
     await loadEvents(engine, { count: 200_000, end });
-    writeFileSync(join(folder, "reject.yaml"), "defaults: { buckets: { onExcess: reject } }");
-    const guard = await spawnGuard(engine.url, "--config", join(folder, "reject.yaml"));
-    await trial(guard.url, end, seconds / 2, 1);
-    // Direct goes last, as it may kill the node.
-    console.table({
-      "alone, direct": await trial(engine.url, end, seconds / 2, 0),
-      "beside doomed searches, guarded": await trial(guard.url, end, seconds, DOOMED_AT_ONCE),
-      "beside doomed searches, direct": await trial(engine.url, end, seconds, DOOMED_AT_ONCE),
+    const rows: Record<string, object> = {};
+    await withGuard(engine.url, SPLITTING, async ({ url }) => {
+      await trial(url, end, seconds / 2, DOOMED);
+      rows["alone, direct"] = await trial(engine.url, end, seconds / 2);
+      rows["beside doomed, onExcess: split"] = await trial(url, end, seconds, DOOMED);
     });
-    if (!engine.alive()) console.log("Sent direct, the doomed searches killed the node.");
-    guard.stop();
+    const flood = await withGuard(engine.url, {}, async ({ url }) => {
+      rows["beside doomed, guarded"] = await trial(url, end, seconds, DOOMED);
+      rows["beside legal, guarded"] = await trial(url, end, seconds, LEGAL);
+      return besideFlood(url);
+    });
+    // Direct goes last, as it may kill the node.
+    rows["beside legal, direct"] = await trial(engine.url, end, seconds, LEGAL);
+    rows["beside doomed, direct"] = await trial(engine.url, end, seconds, DOOMED);
+    console.table(rows);
+    console.log(flood);
+    if (!engine.alive()) console.log("Sent direct, the heavy searches killed the node.");
   } finally {
     await engine.stop();
-    rmSync(folder, { recursive: true });
   }
 }

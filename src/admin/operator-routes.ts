@@ -1,5 +1,6 @@
 import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
+import type { Roster } from "../admission/roster.ts";
 import { type Gap, sightOf } from "../cluster/facts/sight.ts";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
@@ -20,6 +21,7 @@ export interface OperatorSources {
   cluster(): Cluster;
   gaps(): readonly Gap[];
   decisions(): DecisionGroup[] | Promise<DecisionGroup[]>;
+  roster(): Promise<Roster>;
   log: Logger;
 }
 
@@ -53,6 +55,8 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
   app.get("/cluster", restricted, async () => sightOf(sources.cluster(), sources.gaps()));
 
   app.get("/decisions", restricted, async () => ({ decisions: await sources.decisions() }));
+
+  app.get("/admission", restricted, () => sources.roster());
 
   app.post<{ Body: Buffer | undefined; Querystring: { index?: string | string[] } }>(
     "/explain",

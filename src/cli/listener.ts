@@ -1,4 +1,5 @@
 import type { Registry } from "prom-client";
+import type { Roster } from "../admission/roster.ts";
 import type { Config } from "../config/schema.ts";
 import { createProxyApp } from "../proxy/app.ts";
 import { keepAliveSwitch } from "../proxy/http/keep-alive.ts";
@@ -13,6 +14,7 @@ export interface Listener {
   isListening(): boolean;
   metrics(): Promise<Registry>;
   decisions(): Promise<DecisionGroup[]>;
+  roster(): Promise<Roster>;
   reconfigure(config: Config): Promise<void>;
   /** Keeps serving, but ends each connection after its next reply. */
   endKeepAlive(): void;
@@ -29,6 +31,7 @@ export function localListener(services: Services): Listener {
     isListening: () => proxy.server.listening,
     metrics: async () => services.metrics.registry,
     decisions: async () => services.recent.list(),
+    roster: async () => services.roster(),
     reconfigure: (config) => services.reconfigure(config),
     endKeepAlive: keepAliveSwitch(proxy.server),
     close: () => proxy.close(),

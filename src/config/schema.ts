@@ -225,7 +225,18 @@ const block = value
   .prefault([])
   .describe("Searches that are rejected by their fingerprint.");
 
-export const configSchema = z.strictObject({ listen, admin, shutdown, upstream, defaults, policies, block });
+const admission = section("How heavy searches take turns.", {
+  heavy: z
+    .union([z.enum(["auto", "off"]), value.count], "must be auto, off or a whole number from 1 to 2147483647")
+    .prefault("auto")
+    .describe("How many run at once. auto is one for every four cores of the data nodes."),
+  wait: value.wait
+    .nullable()
+    .prefault(null)
+    .describe("How long one may wait before it gets a 429. null is as long as its caller does."),
+});
+
+export const configSchema = z.strictObject({ listen, admin, shutdown, upstream, defaults, policies, admission, block });
 
 /** The file with its defaults filled in. Durations are in milliseconds, and sizes in bytes. */
 export type Config = z.output<typeof configSchema>;

@@ -1,3 +1,4 @@
+import { heavinessOf } from "../admission/heavy.ts";
 import type { Decision } from "../decision.ts";
 import { breakdownOf, culpritNames } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
@@ -47,6 +48,8 @@ export interface SearchReport {
   action: Action;
   /** Nothing proves it over budget, so `serve` would try it as it is. The rest of the report is the worst case. */
   undecided: boolean;
+  /** It would wait for a turn. So would one that was slow before, which only `serve` can know. */
+  heavy: boolean;
   targets: readonly string[];
   /** As in the log, and as `block` takes it. */
   fingerprint: string;
@@ -81,6 +84,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   const report: SearchReport = {
     action: "pass",
     undecided: decision.isUndecided && mode !== "off",
+    heavy: mode === "enforce" && (decision.isUndecided || heavinessOf(decision) !== undefined),
     targets: search.targets,
     fingerprint: fingerprint(search.body, search.kind),
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },

@@ -78,7 +78,7 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-const verdictRows = ({ action, undecided, changes, warnings, advice, error, pieces }: SearchReport): Row[] => [
+const verdictRows = ({ action, undecided, changes, warnings, advice, error, pieces, heavy }: SearchReport): Row[] => [
   ["Verdict", action],
   ...(undecided
     ? [["Undecided", "That is the worst case. The guard tries the search as it is, and acts only on proof."]]
@@ -88,6 +88,7 @@ const verdictRows = ({ action, undecided, changes, warnings, advice, error, piec
     rule === "split" ? ["Split", description] : ["Edit", `${description} (${rule})`],
   ),
   ...(pieces ? [["Pieces", `about ${formatCount(pieces)}, joined into the exact answer`]] : []),
+  ...(heavy ? [["Heavy", "It takes turns with other heavy searches."]] : []),
   ...warnings.map((warning) => ["Warning", warning]),
   ...advice.map((line) => ["Advice", line]),
 ];

@@ -7,6 +7,7 @@ import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { formatInteger } from "../search/units.ts";
 import type { Plan } from "../split/plan.ts";
+import type { Load } from "./admit.ts";
 import type { RawHeaders } from "./http/headers.ts";
 import type { Trial } from "./trial.ts";
 import { warningHeader } from "./warning.ts";
@@ -18,6 +19,8 @@ export type AppliedDecision = {
   /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
   refusal?: Refusal;
   trial?: Trial | undefined;
+  /** Undefined where it waits for no turn, whatever it costs. */
+  load?: Load | undefined;
   /** It is to be answered in pieces. */
   split?: Split | undefined;
   /** How many it took. */
@@ -38,16 +41,21 @@ export interface Split {
 
 export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes" | "pieces">;
 
-export function applied(decision: Decision, { mode }: Policy, trial: Trial | undefined): AppliedDecision {
+export function applied(
+  decision: Decision,
+  { mode }: Policy,
+  trial: Trial | undefined,
+  load: Load | undefined,
+): AppliedDecision {
   const cost = decision.estimate.cost;
   if (mode === "observe") {
     return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [], trial };
   }
   if (decision.action === "reject") return { action: "reject", cost, notes: decision.warnings, error: decision.error };
-  if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings, trial };
+  if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings, trial, load };
   const told = decision.changes.filter(({ isPrecaution }) => !isPrecaution);
   const notes = [...told.map(({ description }) => description), ...decision.warnings];
-  return { action: "rewrite", cost, notes, search: decision.search, trial };
+  return { action: "rewrite", cost, notes, search: decision.search, trial, load };
 }
 
 export function decisionHeaders({ action, cost, notes, pieces }: Summary, engine: Engine): RawHeaders {

@@ -12,6 +12,7 @@ import { parseDocument } from "../search/json.ts";
 import { narrows, type Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { aggregationsKey } from "../search/search.ts";
+import { loadOf } from "./admit.ts";
 import { type AppliedDecision, applied } from "./applied-decision.ts";
 import { buffersFull } from "./http/buffers.ts";
 import type { Exchange } from "./http/exchange.ts";
@@ -91,7 +92,9 @@ async function judgeWith(
       past,
     );
     const trial = trialOf(decision, search, policy, past.key, services.cluster.facts.maxBuckets);
-    const inMode = applied(decision, policy, trial);
+    const isAdmitted =
+      services.config.admission.heavy !== "off" && decision.action !== "reject" && policy.mode === "enforce";
+    const inMode = applied(decision, policy, trial, isAdmitted ? loadOf(services, search, decision, now) : undefined);
     // A pass that is on trial is counted once it has held.
     const record = (pieces?: number): void =>
       services.decisions.decided(request, inMode.action, policy, search, decision, {

@@ -12,9 +12,12 @@ import { Unsplittable } from "../split/job.ts";
 import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import { firstRequest, laterRequest, type PieceRequest, pinned } from "../split/request.ts";
+import type { Load } from "./admit.ts";
+import { takeTurn } from "./admit.ts";
 import type { AppliedDecision } from "./applied-decision.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { noRoomForReply } from "./http/held-reply.ts";
+import { parsingCost } from "./http/parsing-cost.ts";
 import { callerLeft, identityFor } from "./probing.ts";
 import type { Services } from "./services.ts";
 
@@ -36,7 +39,7 @@ export async function settleSplit(
 ): Promise<Settled> {
   if (!split) return { decision };
   try {
-    const joined = await runPieces(exchange, split.plan);
+    const joined = await runPieces(exchange, split.plan, decision.load);
     if (!joined) return { decision: await split.otherwise() };
     split.record(joined.pieces);
     return { decision: { ...decision, pieces: joined.pieces }, answer: joined.answer };
@@ -55,12 +58,15 @@ export async function settleSplit(
 async function runPieces(
   exchange: Exchange<Services>,
   plan: Plan,
+  load: Load | undefined,
 ): Promise<{ answer: Buffer; pieces: number } | undefined> {
   const { services, response } = exchange;
   const { search } = plan.tree;
   const [startedAt, signal] = [Date.now(), callerLeft(exchange)];
   const timeout = parseDuration(search.params.get("timeout") ?? asString(search.body.timeout) ?? "") ?? -1;
   const lease = services.buffers.lease(response);
+  // The plan keeps the parsed search for as long as it waits.
+  if (!services.buffers.leaseOf(response).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
   let room = await lease.takeInTurn(BYTES_PER_BUCKET * plan.size, signal);
   const dropsBuckets = plan.tree.all.some(selects);
   let pointInTime: PointInTime | undefined;
@@ -73,8 +79,17 @@ async function runPieces(
   }
 
   /** Undefined where the piece is too large. */
-  async function ask({ targets, params, body }: PieceRequest): Promise<JsonObject | undefined> {
+  async function ask(request: PieceRequest): Promise<JsonObject | undefined> {
     if (++pieces > MOST_PIECES) throw new Unsplittable();
+    const turn = load && (await takeTurn(exchange, load, 1));
+    try {
+      return await askNow(request);
+    } finally {
+      turn?.end();
+    }
+  }
+
+  async function askNow({ targets, params, body }: PieceRequest): Promise<JsonObject | undefined> {
     const left = startedAt + timeout - Date.now();
     if (timeout >= 0 && left <= 0 && pieces > 1) return { timed_out: true };
     const query = new URLSearchParams({ ...params, ...(timeout >= 0 && { timeout: `${Math.max(1, left)}ms` }) });

@@ -1,5 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { heavyLimit } from "../admission/limit.ts";
+import type { Label, Roster } from "../admission/roster.ts";
+import { rosterOf } from "../admission/roster.ts";
+import { Timings } from "../admission/timings.ts";
+import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
@@ -35,6 +40,9 @@ export interface Services {
   views: Views;
   recall: Recall;
   asyncSearches: AsyncSearches;
+  turns: Turns<Label>;
+  timings: Timings;
+  roster(): Roster;
   buffers: Buffers;
   deadlines: Deadlines;
   /** Replaces `config`, once the indices have been listed for it: an alias could otherwise dodge a new policy. */
@@ -42,7 +50,8 @@ export interface Services {
   stop(): Promise<void>;
 }
 
-export function startServices(config: Config, log: Logger): Services {
+/** `workers` is how many processes share the turns. */
+export function startServices(config: Config, log: Logger, workers = 1): Services {
   const { urls, ca, engine, auth } = config.upstream;
   const authorities = ca ? new PemFiles({ ca }, mistakesInAuthorities) : undefined;
   const upstream = new Upstream(urls, authorities?.initial.ca, log);
@@ -61,6 +70,9 @@ export function startServices(config: Config, log: Logger): Services {
     log,
   });
   metrics.watchCluster(cluster);
+  const limit = (): number => heavyLimit(newest.admission.heavy, cluster.facts.searchThreads, workers);
+  const turns = new Turns<Label>(limit);
+  metrics.admission.watch(turns);
   return {
     config,
     log,
@@ -75,10 +87,14 @@ export function startServices(config: Config, log: Logger): Services {
     views: new Views(upstream),
     recall: new Recall(),
     asyncSearches: new AsyncSearches(),
+    turns,
+    timings: new Timings(),
+    roster: () => rosterOf(turns, limit()),
     buffers: new Buffers(),
     deadlines,
     async reconfigure(next) {
       newest = next;
+      turns.advance();
       await Promise.race([cluster.indices.refresh(), sleep(LONGEST_WAIT_FOR_INDICES, undefined, { ref: false })]);
       this.config = newest;
     },

@@ -9,6 +9,8 @@ export interface Cluster {
   maxBuckets?: number | undefined;
   /** The smallest request circuit breaker of any node that holds data. */
   requestBreakerBytes?: number | undefined;
+  /** Of all the nodes that hold data. */
+  searchThreads?: number | undefined;
   catalog?: Catalog | undefined;
 }
 

@@ -16,6 +16,7 @@ const ERRORS = {
   "request-timeout": { status: 408, type: "timeout_exception" },
   "body-too-large": { status: 413, type: "content_too_long_exception" },
   "buffers-full": { status: 429, type: "rejected_execution_exception" },
+  busy: { status: 429, type: "rejected_execution_exception" },
   internal: { status: 500, type: "exception" },
   "upstream-unreachable": { status: 502, type: "connect_transport_exception" },
 } as const;
@@ -26,6 +27,8 @@ export type ErrorId = keyof typeof ERRORS;
 export class GuardError extends Error {
   readonly id: ErrorId;
   readonly maxBuckets: number | undefined;
+  /** In seconds. */
+  retryAfter: number | undefined;
 
   constructor(id: ErrorId, reason: string, maxBuckets?: number) {
     // An answer to a caller, not a fault: a stack trace would be most of the cost of a rejection.

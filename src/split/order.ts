@@ -59,14 +59,8 @@ function paddedAddress(text: string): string {
   const quad =
     /^\d+\.\d+\.\d+\.\d+$/.test(text) && text.split(".").map((part) => Number(part).toString(16).padStart(2, "0"));
   if (quad) return `ffff${quad.join("")}`.padStart(32, "0");
-  const [head = "", tail = ""] = text.split("::").map(
-    (half) =>
-      half &&
-      half
-        .split(":")
-        .map((group) => group.padStart(4, "0"))
-        .join(""),
-  );
+  const padded = (half: string): string => half.replace(/([^:]+):?/g, (_, group: string) => group.padStart(4, "0"));
+  const [head = "", tail = ""] = text.split("::").map(padded);
   return head.padEnd(32 - tail.length, "0") + tail;
 }
 

@@ -94,10 +94,9 @@ function* fromPartitions(
     if (part && !joined?.order && part.buckets.length > 0) joined = { ...part, order: orderSeenIn(node, part.buckets) };
     joined ??= part && { ...part, order: undefined };
     const [last, order] = [part?.buckets.at(-1), joined?.order];
-    const threshold =
-      best.length >= shape.size && order && !hasRules
-        ? (best = best.sort(order).slice(0, shape.size)).at(-1)
-        : undefined;
+    const isFull = best.length >= shape.size && order !== undefined && !hasRules;
+    if (isFull) best = best.sort(order).slice(0, shape.size);
+    const threshold = isFull ? best.at(-1) : undefined;
     const mayHideWinners = part?.buckets.length === size && !(last && threshold && order && order(last, threshold) > 0);
     if (!part || mayHideWinners) {
       const { partition, num_partitions } = include;

@@ -4,6 +4,7 @@ import type { ClusterNode } from "../cluster/nodes/cluster-node.ts";
 import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/probes/prober.ts";
 import type { Action } from "../search/policy.ts";
 import { SECOND } from "../search/units.ts";
+import { AdmissionMetrics } from "./admission-metrics.ts";
 import { FastHistogram } from "./fast-histogram.ts";
 
 const NO_RULE = "none";
@@ -18,6 +19,7 @@ const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total",
 /** The names are permanent: see docs/monitoring.md. Label values come from the code or the configuration alone. */
 export class Metrics {
   readonly registry = new Registry();
+  readonly admission = new AdmissionMetrics(this.registry);
   /** By policy, since the last scrape. A labelled increment hashes its labels, which a passing search is spared. */
   readonly #passes = new Map<string, number>();
 

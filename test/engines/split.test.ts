@@ -2,7 +2,7 @@ import { decode } from "cbor2";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { parse as parseYaml } from "yaml";
 import { bulk } from "../../engines/events.ts";
-import { send, startGuard } from "../../engines/guard.ts";
+import { type RunningGuard, send, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { ndjson } from "../proxy/fixtures.ts";
@@ -100,7 +100,7 @@ onEngines(COUNTING_IDS, (engine) => {
     query: { range: { ratio: { gte: 1 } } },
     aggs: TREES["terms by count"],
   };
-  let guard;
+  let guard: RunningGuard;
 
   beforeAll(async () => {
     const properties = Object.fromEntries(Object.entries(FIELDS).map(([name, type]) => [name, { type }]));

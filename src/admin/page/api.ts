@@ -17,6 +17,8 @@ export const requestCluster = (): Promise<Sight> => call("cluster");
 export const requestDecisions = async (): Promise<DecisionGroup[]> =>
   (await call<{ decisions: DecisionGroup[] }>("decisions")).decisions;
 
+export const requestRoster = (): Promise<Roster> => call("admission");
+
 /** Paths are relative, so that the page also works under a prefix. Every failure has a message fit to show. */
 async function call<Reply>(path: string, init: RequestInit = {}): Promise<Reply> {
   const token = sessionStorage.getItem(TOKEN_KEY);

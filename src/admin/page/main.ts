@@ -18,6 +18,7 @@ const announcement = byId("announcement", HTMLElement);
 const reportArea = byId("report", HTMLElement);
 const clusterArea = byId("cluster", HTMLElement);
 const recentArea = byId("recent", HTMLElement);
+const heavyArea = byId("heavy", HTMLElement);
 const recentProblem = byId("recent-problem", HTMLElement);
 
 let latestQuestion = 0;
@@ -44,6 +45,7 @@ async function refresh(): Promise<void> {
   if (document.hidden || !unlockForm.hidden) return;
   try {
     redraw(recentArea, await requestDecisions(), (decisions) => [drawRecent(decisions)]);
+    redraw(heavyArea, await requestRoster(), drawRoster);
     redraw(clusterArea, await requestCluster(), drawCluster);
     recentProblem.textContent = "";
   } catch (error) {

@@ -30,6 +30,7 @@ function drawSearch(search: SearchReport, sent: Search | undefined, scope: strin
     ...changes.map(({ rule, description }) =>
       rule === "split" ? drawNote("Split", description) : drawNote("Edit", `${description} (${rule})`),
     ),
+    ...(search.heavy ? [drawNote("Heavy", "It takes turns with other heavy searches.")] : []),
     ...warnings.map((warning) => drawNote("Warning", warning)),
     ...advice.map((line) => drawNote("Advice", line)),
   ];

@@ -9,18 +9,19 @@ import type { Answers, Question, ToPrimary, ToWorker } from "./messages.ts";
 for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => {});
 
 process.on("message", (message: ToWorker) => {
-  if (message.type === "start") void work(message.config);
+  if (message.type === "start") void work(message.config, message.workers);
 });
 tell({ type: "loaded" });
 
-async function work(config: Config): Promise<void> {
-  const services = startServices(config, pino());
+async function work(config: Config, workers: number): Promise<void> {
+  const services = startServices(config, pino(), workers);
   services.metrics.watchProcess();
   const listener = localListener(services);
 
   async function answer(question: Question): Promise<Answers[keyof Answers]> {
     if (question.type === "metrics") return services.metrics.registry.getMetricsAsJSON();
     if (question.type === "decisions") return listener.decisions();
+    if (question.type === "roster") return listener.roster();
     await listener.reconfigure(question.config);
     return undefined;
   }

@@ -1,3 +1,4 @@
+import type { Roster } from "../../admission/roster.ts";
 import type { Config } from "../../config/schema.ts";
 import type { Snapshot } from "../../telemetry/combined-metrics.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
@@ -6,13 +7,15 @@ import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 export interface Answers {
   metrics: Snapshot;
   decisions: DecisionGroup[];
+  roster: Roster;
   reconfigure: undefined;
 }
 
-export type Question = { type: "metrics" } | { type: "decisions" } | { type: "reconfigure"; config: Config };
+export type Question =
+  { type: "metrics" } | { type: "decisions" } | { type: "roster" } | { type: "reconfigure"; config: Config };
 
 export type ToWorker =
-  | { type: "start"; config: Config }
+  | { type: "start"; config: Config; workers: number }
   | { type: "question"; id: number; question: Question }
   | { type: "end-keep-alive" }
   | { type: "close" };

@@ -3,6 +3,8 @@ import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DestinationStream } from "pino";
 import type { Registry } from "prom-client";
+import type { Roster } from "../../admission/roster.ts";
+import { mergeRosters } from "../../admission/roster.ts";
 import type { Config } from "../../config/schema.ts";
 import type { Services } from "../../proxy/services.ts";
 import { SECOND } from "../../search/units.ts";
@@ -69,6 +71,11 @@ export class WorkerPool implements Listener {
     return mergeDecisions(lists.flatMap((list) => list ?? []));
   }
 
+  async roster(): Promise<Roster> {
+    const rosters = await this.#onEach((worker) => worker.ask({ type: "roster" }));
+    return mergeRosters(rosters.flatMap((roster) => roster ?? []));
+  }
+
   async reconfigure(config: Config): Promise<void> {
     this.#config = config;
     await Promise.all([
@@ -102,6 +109,7 @@ export class WorkerPool implements Listener {
       const startedAt = performance.now();
       let hasListened = false;
       const worker = new Worker({
+        workers: this.#options.size,
         config: () => ({ ...this.#config, listen: { ...this.#config.listen, port } }),
         output: this.#options.output,
         onListening(url) {

@@ -15,6 +15,8 @@ const CLOSE_WITHIN = DRAIN_MS + 2 * SECOND;
 
 interface WorkerOptions {
   config(): Config;
+  /** How many there are in all. */
+  workers: number;
   output: DestinationStream;
   onListening(url: string): void;
   onCannotListen(reason: string): void;
@@ -30,7 +32,7 @@ export class Worker {
   #hasStarted = false;
   #asked = 0;
 
-  constructor({ config, output, onListening, onCannotListen }: WorkerOptions) {
+  constructor({ config, workers, output, onListening, onCannotListen }: WorkerOptions) {
     cluster.setupPrimary({ exec: MAIN, args: [], silent: true, serialization: "advanced" });
     this.#process = cluster.fork();
     const child = this.#process.process;
@@ -43,7 +45,7 @@ export class Worker {
       if (message.type === "cannot-listen") onCannotListen(message.reason);
       if (message.type === "loaded") {
         this.#hasStarted = true;
-        this.tell({ type: "start", config: config() });
+        this.tell({ type: "start", config: config(), workers });
       }
       if (message.type === "listening") {
         this.isListening = true;

@@ -15,6 +15,8 @@ export interface Question {
 const holdsData = ({ roles }: JsonObject): boolean =>
   roles === undefined || asList(roles).some((role) => /^(data(_.+)?|search|warm)$/.test(String(role)));
 
+const NODE_STATS = ["roles", "breakers.request.limit_size_in_bytes", "thread_pool.search.threads"];
+
 export const QUESTIONS: readonly Question[] = [
   {
     about: "engine",
@@ -37,14 +39,18 @@ export const QUESTIONS: readonly Question[] = [
   },
   {
     about: "breaker",
-    path: "/_nodes/stats/breaker?filter_path=nodes.*.roles,nodes.*.breakers.request.limit_size_in_bytes",
+    path: `/_nodes/stats/breaker,thread_pool?filter_path=${NODE_STATS.map((path) => `nodes.*.${path}`)}`,
     read({ nodes }) {
-      const limits = Object.values(asObject(nodes))
-        .map(asObject)
-        .filter(holdsData)
+      const dataNodes = Object.values(asObject(nodes)).map(asObject).filter(holdsData);
+      // A pool starts a thread for each task until it is full, so after a few searches this is its size.
+      const threads = dataNodes.flatMap(
+        ({ thread_pool }) => toInteger(asObject(asObject(thread_pool).search).threads) ?? [],
+      );
+      const searchThreads = threads.length > 0 ? threads.reduce((sum, count) => sum + count) : undefined;
+      const limits = dataNodes
         .map(({ breakers }) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
         .filter((bytes) => bytes > 0);
-      return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits) } : undefined;
+      return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits), searchThreads } : undefined;
     },
   },
 ];

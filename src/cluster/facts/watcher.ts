@@ -91,7 +91,8 @@ export class ClusterWatcher {
     if (this.#stopped) return;
     const earlier = this.facts;
     const facts: Cluster = Object.assign({}, earlier, ...answers.map(({ learnt }) => learnt));
-    if (JSON.stringify(summaryOf(facts)) !== JSON.stringify(summaryOf(earlier))) this.facts = facts;
+    const isResized = facts.searchThreads !== earlier.searchThreads;
+    if (isResized || JSON.stringify(summaryOf(facts)) !== JSON.stringify(summaryOf(earlier))) this.facts = facts;
     const product = answers.find((answer) => answer.product)?.product ?? facts.engine.name;
     const isAnswering = answers.some(({ status }) => status !== undefined);
     const gaps = answers.flatMap(({ about, failure }) => (failure ? [{ fact: about, cause: failure }] : []));

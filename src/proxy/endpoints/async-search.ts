@@ -26,9 +26,15 @@ export const asyncIdOf = (reply: Reply, head: string): string | undefined =>
   reply.header("x-elasticsearch-async-id") ??
   reply.header("async-id");
 
+export const isRunning = (reply: Reply, head: string): boolean =>
+  RUNNING.test(head) ||
+  reply.header("x-elasticsearch-async-is-running") === "?1" ||
+  reply.header("async-running") === "true";
+
 /** The decision on the search whose result this request fetches, where this process made it. */
 export function polledDecision({ request, url, services }: Exchange<Services>): Submitted | undefined {
-  const route = request.method === "GET" ? POLL : request.method === "POST" ? STOP : undefined;
+  const route =
+    request.method === "GET" || request.method === "DELETE" ? POLL : request.method === "POST" ? STOP : undefined;
   const id = route?.exec(pathOf(url))?.[1];
   return id === undefined ? undefined : services.asyncSearches.get(decodeSegment(id));
 }
@@ -36,8 +42,15 @@ export function polledDecision({ request, url, services }: Exchange<Services>): 
 /** An asynchronous search's trial ends in a poll. It cannot be sent again under the same id, so the next one gains. */
 export async function deliverPoll(exchange: Exchange<Services>, decision: Submitted): Promise<void> {
   const { trial } = decision;
-  const held = new HeldReply(exchange, await send(exchange));
+  const reply = await send(exchange);
+  if (exchange.request.method === "DELETE") {
+    if (reply.status === 200) decision.endTurn(false);
+    return reply.passOn();
+  }
+  const held = new HeldReply(exchange, reply);
   const { limit, head } = await examine(held, trial);
+  // A caller that may not see it is told 401, 403 or 404 while it runs.
+  if (![401, 403, 404].includes(reply.status) && !isRunning(reply, head)) decision.endTurn(reply.status === 200);
   if (trial && limit !== undefined) {
     const next = await judgeProved(exchange, trial, limit, trial.policy.mode === "observe");
     if (next.action !== "reject") return held.passOn(headersFor(exchange, next));
@@ -46,6 +59,6 @@ export async function deliverPoll(exchange: Exchange<Services>, decision: Submit
   }
   // Whoever the cluster does not give the result learns nothing of it here either.
   if (held.reply.status !== 200) return held.passOn([]);
-  if (trial?.key && !RUNNING.test(head)) exchange.services.recall.noteHeld(trial.key, Date.now());
+  if (trial?.key && !isRunning(reply, head)) exchange.services.recall.noteHeld(trial.key, Date.now());
   held.passOn(headersFor(exchange, decision));
 }

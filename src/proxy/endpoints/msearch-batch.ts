@@ -1,5 +1,8 @@
+import { sendInTurn } from "../admit.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
+import { comesSigned } from "../http/exchange.ts";
 import type { Forwarding } from "../http/relay.ts";
+import type { Reply } from "../http/reply.ts";
 import { withParams } from "../http/url.ts";
 import { settleSplit } from "../pieces.ts";
 import { refusedItem } from "../probing.ts";
@@ -8,6 +11,8 @@ import type { Inspection } from "./inspection.ts";
 import { type Item, writeItems } from "./msearch-items.ts";
 import { askingForJson } from "./msearch-reply.ts";
 import { withTargets } from "./routes.ts";
+
+const AT_ONCE = "max_concurrent_searches";
 
 /** One search of an `_msearch`, on its way to an answer. */
 export interface Slot {
@@ -41,8 +46,18 @@ export async function joinPieces({ inspection }: Batch, slots: Slot[]): Promise<
   }
 }
 
-/** The request for some of the searches. `isEdited` where the guard will write the reply itself. */
-export function forwardingOf({ inspection, content, slots: all }: Batch, slots: Slot[], isEdited: boolean): Forwarding {
+/** Sends some of the searches, in their turn. `isEdited` where the guard will write the reply itself. */
+export function sendSlots(batch: Batch, slots: Slot[], isEdited: boolean): Promise<Reply> {
+  const { inspection } = batch;
+  const loads = slots.flatMap(({ decision }) => decision?.load ?? []);
+  return sendInTurn(inspection, loads, (places) => {
+    const forwarding = forwardingOf(batch, slots, isEdited);
+    if (!places || Number(inspection.params.get(AT_ONCE)) <= places || comesSigned(inspection)) return forwarding;
+    return { ...forwarding, url: withParams(forwarding.url ?? inspection.url, new Map([[AT_ONCE, String(places)]])) };
+  });
+}
+
+function forwardingOf({ inspection, content, slots: all }: Batch, slots: Slot[], isEdited: boolean): Forwarding {
   const { request, url, route, body } = inspection;
   const reply = isEdited
     ? askingForJson(

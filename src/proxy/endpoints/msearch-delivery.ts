@@ -5,7 +5,6 @@ import { summarize } from "../applied-decision.ts";
 import { comesSigned } from "../http/exchange.ts";
 import type { RawHeaders } from "../http/headers.ts";
 import { HeldReply, noRoomForReply } from "../http/held-reply.ts";
-import { send } from "../http/relay.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { endTrial, judgeProved, noteBreaker } from "../judge.ts";
@@ -13,7 +12,7 @@ import { passOnRefusal, refusedItem } from "../probing.ts";
 import { headOf, limitPassedIn } from "../trial.ts";
 import { replyFormatOf } from "./content.ts";
 import { headersFor, mayRepeat } from "./inspection.ts";
-import { type Batch, forwardingOf, joinPieces, type Slot, standInFor } from "./msearch-batch.ts";
+import { type Batch, joinPieces, type Slot, sendSlots, standInFor } from "./msearch-batch.ts";
 import { cutReply, writeReply } from "./msearch-reply.ts";
 import { streamAround } from "./msearch-stream.ts";
 
@@ -62,7 +61,7 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
   const isInDoubt = mayEdit && isPlain && trials.some((trial) => trial.isInDoubt);
   const isEdited = sent.length < slots.length || (isInDoubt && isFiltered);
 
-  const reply = await (early ?? send(inspection, forwardingOf(batch, sent, isEdited)));
+  const reply = await (early ?? sendSlots(batch, sent, isEdited));
   if (reply.status !== 200 || !(isEdited || (isPlain && trials.length > 0))) return reply.passOn(headersOf(batch));
   const held = new HeldReply(inspection, reply);
   const canStream = isPlain && !isFiltered;
@@ -110,7 +109,7 @@ async function settle(batch: Batch, slots: Slot[], answers: Buffer[]): Promise<b
   await joinPieces(batch, proved.flat());
   const again = proved.flat().filter((slot) => !standInFor(slot));
   if (again.length > 0) {
-    const held = new HeldReply(inspection, await send(inspection, forwardingOf(batch, again, true)));
+    const held = new HeldReply(inspection, await sendSlots(batch, again, true));
     const [{ status }, whole] = [held.reply, await held.whole()];
     const failure = (): Buffer => Buffer.from(JSON.stringify(refusedItem(new Refusal(status, {}, whole))));
     await settle(batch, again, status === 200 ? cutReply(whole).answers : again.map(failure));

@@ -1,6 +1,8 @@
 import { askAs } from "../../cluster/probes/send-probe.ts";
 import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
 import type { Search } from "../../search/search.ts";
+import type { Admission } from "../admit.ts";
+import { admit, sendInTurn } from "../admit.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import { comesSigned } from "../http/exchange.ts";
 import { HeldReply } from "../http/held-reply.ts";
@@ -13,7 +15,7 @@ import type { Settled } from "../pieces.ts";
 import { settleSplit } from "../pieces.ts";
 import { identityFor } from "../probing.ts";
 import { examine, type Trial, widenedFilter } from "../trial.ts";
-import { asyncIdOf, mayBeAsync } from "./async-search.ts";
+import { asyncIdOf, isRunning, mayBeAsync } from "./async-search.ts";
 import { type Content, changesForJson, replyFormatOf } from "./content.ts";
 import { headersFor, type Inspection, mayRepeat, passOrRefuse } from "./inspection.ts";
 import { inReplyFormat } from "./reply-format.ts";
@@ -37,13 +39,22 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
   const isAsync = mayBeAsync(inspection);
   const filter = trial && !early && !isAsync && !comesSigned(inspection) ? hidingFilter(sent, trial) : undefined;
   let outcome: "unknown" | "held" | "over" = "unknown";
+  const loads = decision.load ? [decision.load] : [];
+  /** An asynchronous search may go on after its reply. */
+  let admission: Admission | undefined;
   try {
-    const reply = await (early ?? send(inspection, forwardingOf(sent, decision, filter)));
+    const forwarding = (): Forwarding => forwardingOf(sent, decision, filter);
+    if (isAsync && !early) admission = await admit(inspection, loads);
+    const reply = await (early ??
+      (admission ? send(inspection, forwarding()) : sendInTurn(inspection, loads, forwarding)));
     if (!trial && !isAsync) return reply.passOn(headers);
     const held = new HeldReply(inspection, reply);
     const { limit, head } = await examine(held, trial);
     if (trial) noteBreaker(inspection, trial, head);
     const asyncId = isAsync ? asyncIdOf(reply, head) : undefined;
+    const running = asyncId && limit === undefined && isRunning(reply, head) ? admission : undefined;
+    if (!running) admission?.end(reply.status === 200);
+    admission = undefined;
     if (trial && limit !== undefined) {
       outcome = "over";
       // Observing changes no reply.
@@ -55,13 +66,14 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
         await judgeProved(inspection, trial, limit, !asyncId && mayRepeat(inspection, trial)),
       );
     }
-    if (asyncId) inspection.services.asyncSearches.keep(asyncId, decision);
+    if (asyncId) inspection.services.asyncSearches.keep(asyncId, decision, running);
     else if (reply.status === 200) outcome = "held";
     if (filter === undefined || reply.status !== 200) return held.passOn(headers);
     held.replace(Buffer.from(applyPathFilter(String(await held.whole()), readPathFilter(filter)) ?? "{}"), headers);
   } catch (error) {
     fail(inspection, error, headers);
   } finally {
+    admission?.end(false);
     if (outcome !== "over") endTrial(inspection, decision, outcome === "held");
   }
 }

@@ -19,9 +19,15 @@ export function answer(exchange: Exchange, status: number, body: object, extra: 
 }
 
 /** Once a reply has begun, only a broken connection tells the caller that it is not whole. */
-export function refuse(exchange: Exchange, error: GuardError, extra?: RawHeaders): void {
+export function refuse(exchange: Exchange, error: GuardError, extra: RawHeaders = []): void {
   if (exchange.response.headersSent) exchange.response.destroy();
-  else answer(exchange, error.status, error, extra);
+  else
+    answer(
+      exchange,
+      error.status,
+      error,
+      error.retryAfter ? [...extra, "Retry-After", String(error.retryAfter)] : extra,
+    );
 }
 
 /** Anything but a `GuardError` is a fault of ours: the log gets the details, and the caller none. */
