@@ -162,3 +162,7 @@ function pointInTimeFor(
   const query = isSelfContained && search.body.query !== undefined ? pinned(search.body.query, now) : undefined;
   return openPointInTime(exchange.services.upstream, identityFor(exchange), engine, search, query);
 }
+
+/** As an item of an `_msearch` has it, and on OpenSearch a template too. */
+export const withStatus = (answer: Buffer): Buffer =>
+  Buffer.concat([answer.subarray(0, -1), Buffer.from(',"status":200}')]);

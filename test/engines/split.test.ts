@@ -25,7 +25,7 @@ const documentOf = (n) => ({
   user: `${n % 7 === 0 ? "😀" : n % 5 === 0 ? "\uff21" : "u"}${(n * n) % 701}`,
   tags: times(n % 4, (k) => `t${(n * 31 + k * 97) % 260}`),
   status: `s${n % 3}`,
-  rare: n % 4 === 0 ? `r${n % 300}` : undefined,
+  rare: n % 4 === 0 ? `r${n % 301}` : undefined,
   id: `${9007199254740993n + BigInt(n % 310)}`,
   ratio: (n % 290) / 4,
   address: n % 2 ? `10.0.${n % 3}.${n % 131}` : `2001:db8::${(n % 150).toString(16)}`,
@@ -129,7 +129,8 @@ onEngines(COUNTING_IDS, (engine) => {
     await expectSame(guard, `${path}?typed_keys`, { ...SEARCH, aggs });
   });
 
-  test("by default, an answer that fits the budget is split, and a larger one is not", async () => {
+  test("by default, an answer that fits the budget is split, and a larger one is not", async ({ skip }) => {
+    if ((await direct("POST", path, { size: 0, aggs: TOP_TEN })).status !== 200) skip("This build has no bucket_sort.");
     const plain = await guardOf(engine, { buckets: { max: 200 } });
     const reply = await expectSame(plain, path, { size: 0, aggs: TOP_TEN });
     expect(bucketsIn(reply.body.aggregations)).toBe(10);

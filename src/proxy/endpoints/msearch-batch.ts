@@ -4,7 +4,7 @@ import { comesSigned } from "../http/exchange.ts";
 import type { Forwarding } from "../http/relay.ts";
 import type { Reply } from "../http/reply.ts";
 import { withParams } from "../http/url.ts";
-import { settleSplit } from "../pieces.ts";
+import { settleSplit, withStatus } from "../pieces.ts";
 import { refusedItem } from "../probing.ts";
 import { type Content, changesForJson } from "./content.ts";
 import type { Inspection } from "./inspection.ts";
@@ -42,7 +42,7 @@ export async function joinPieces({ inspection }: Batch, slots: Slot[]): Promise<
     if (!slot.decision?.split) continue;
     const { decision, answer } = await settleSplit(inspection, slot.decision);
     slot.decision = decision;
-    slot.joined = answer && Buffer.concat([answer.subarray(0, -1), Buffer.from(',"status":200}')]);
+    slot.joined = answer && withStatus(answer);
   }
 }
 

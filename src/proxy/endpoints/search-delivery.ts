@@ -12,7 +12,7 @@ import type { Reply } from "../http/reply.ts";
 import { changedParams, type Params, withParams } from "../http/url.ts";
 import { endTrial, judgeProved, noteBreaker } from "../judge.ts";
 import type { Settled } from "../pieces.ts";
-import { settleSplit } from "../pieces.ts";
+import { settleSplit, withStatus } from "../pieces.ts";
 import { identityFor } from "../probing.ts";
 import { examine, type Trial, widenedFilter } from "../trial.ts";
 import { asyncIdOf, isRunning, mayBeAsync } from "./async-search.ts";
@@ -82,7 +82,10 @@ async function deliverJoined(sent: Sent, { decision, answer: joined }: Settled):
   if (!joined) return deliverSearch(sent, decision);
   const { inspection, content } = sent;
   const filter = inspection.params.get("filter_path");
-  const json = filter ? Buffer.from(applyPathFilter(String(joined), readPathFilter(filter)) ?? "{}") : joined;
+  const hasStatus =
+    inspection.route.endpoint === "template" && inspection.services.cluster.facts.engine.name === "opensearch";
+  const whole = hasStatus ? withStatus(joined) : joined;
+  const json = filter ? Buffer.from(applyPathFilter(String(whole), readPathFilter(filter)) ?? "{}") : whole;
   const { body, type } = inReplyFormat(inspection, content, json);
   answer(inspection, 200, body, headersFor(inspection, decision), type);
 }
