@@ -4,7 +4,7 @@ import { buildSync } from "esbuild";
 
 const SOURCE = "src/admin/page";
 const TARGET = "dist/admin/page.html";
-const BUNDLED_LICENSES = { diff: "LICENSE", "jsonc-parser": "LICENSE.md" };
+const BUNDLED_LICENSES = { diff: "LICENSE", "fastest-levenshtein": "LICENSE.md", "jsonc-parser": "LICENSE.md" };
 
 const read = (path) => readFileSync(path, "utf8").replaceAll("\r\n", "\n");
 

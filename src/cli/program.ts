@@ -28,7 +28,7 @@ Examples:
   bucketguard serve --config guard.yaml --mode observe`;
 
 const EXPLAIN_HELP = `
-The input is a search body, or a request pasted from Kibana's console. The variables of serve apply here too.
+The input is a search body, a console request, a curl command or a slow-log line. The variables of serve apply here too.
 Exits 0 for a pass or a rewrite, 1 for a rejection, and 2 for bad input.
 
 Examples:
@@ -89,7 +89,7 @@ function createProgram(): Command {
   program
     .command("replay")
     .description("show what the guard would do with recorded searches")
-    .argument("<file>", "searches in _msearch format, or a JSON slow log; - reads standard input")
+    .argument("<file>", "searches in _msearch format, a slow log, or pasted requests; - reads standard input")
     .addOption(engineOption())
     .addOption(upstreamOption())
     .addOption(configOption())

@@ -31,7 +31,7 @@ export async function replayCommand(file: string, flags: OfflineFlags): Promise<
     flags.json ? `${printableLines(JSON.stringify(report, null, 2))}\n` : formatReplay(report, Boolean(flags.upstream)),
   );
   if (searchesIn(report) === 0) {
-    throw new InputError("Found no search. Give lines in _msearch format, or a search slow log in JSON.");
+    throw new InputError("Found no search. Give lines in _msearch format, a search slow log, or pasted requests.");
   }
 }
 

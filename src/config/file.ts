@@ -3,6 +3,7 @@ import { getSystemErrorMap } from "node:util";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { GuardError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
+import { stepsOf } from "./dotted-keys.ts";
 import { ConfigError, type KeyPath } from "./mistakes.ts";
 
 export interface ConfigFile {
@@ -61,12 +62,24 @@ function readText(file: string): string {
   }
 }
 
+/** Of the key that spells the most of the path. A dotted key spells several of its steps. */
 function offsetOf(document: Document, path: KeyPath): number {
-  if (path.length === 0) return 0;
-  const [above, last] = [path.slice(0, -1), path.at(-1)];
-  const parent = document.getIn(above, true);
-  let node: unknown;
-  if (isSeq(parent)) node = parent.items[Number(last)];
-  if (isMap(parent)) node = parent.items.find(({ key }) => isScalar(key) && key.value === last)?.key;
-  return isNode(node) && node.range ? node.range[0] : offsetOf(document, above);
+  let best = { steps: 0, offset: 0 };
+  function descend(node: unknown, above: KeyPath): void {
+    const children = isSeq(node) ? node.items.map((item, at) => ({ keys: [at], start: item, value: item })) : [];
+    const pairs = (isMap(node) ? node.items : []).map(({ key, value }) => ({
+      keys: isScalar(key) ? stepsOf(above, String(key.value)) : [],
+      start: key,
+      value,
+    }));
+    for (const { keys, start, value } of [...children, ...pairs]) {
+      const spelled = [...above, ...keys];
+      const differsAt = spelled.findIndex((key, at) => key !== path[at]);
+      const steps = differsAt < 0 ? spelled.length : differsAt;
+      if (steps > best.steps && isNode(start) && start.range) best = { steps, offset: start.range[0] };
+      if (differsAt < 0) descend(value, spelled);
+    }
+  }
+  descend(document.contents, []);
+  return best.offset;
 }

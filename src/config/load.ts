@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import { isObject } from "../search/json.ts";
+import { nestDottedKeys } from "./dotted-keys.ts";
 import { readConfigFile } from "./file.ts";
 import { ConfigError, keyName, type Mistake, mistakesOf } from "./mistakes.ts";
 import { resolvePemFiles } from "./pem.ts";
@@ -13,7 +14,7 @@ const sentence: Describe = ({ path, problem }) => `${keyName(path)} ${problem}`;
 
 /** Checks an object in the file's shape, and fills in the defaults. Throws a `ConfigError`. */
 export function parseConfig(input: unknown): Config {
-  return validate(input ?? {}, sentence);
+  return validate(nested(input ?? {}, sentence), sentence);
 }
 
 export const configFileOf = (flags: Flags, env: Environment): string | undefined =>
@@ -35,12 +36,18 @@ export function loadConfig(flags: Flags, env: Environment, { refuseEmpty = false
   };
   const describeInFile: Describe = (mistake) => `${name}:${file?.lineOf(mistake.path)}: ${sentence(mistake)}`;
 
-  const { expanded, mistakes: unset } = expandVariables(file?.content ?? {}, env);
+  const { expanded, mistakes: unset } = expandVariables(nested(file?.content ?? {}, describeInFile), env);
   failOn(unset, describeInFile);
   const input = overrides.reduce((base, { path, value }) => withValue(base, path, value), expanded);
   const { config, mistakes } = resolvePemFiles(validate(input, describe), dirname(name ?? "."));
   failOn(mistakes, describeInFile);
   return config;
+}
+
+function nested(input: unknown, describe: Describe): unknown {
+  const { content, mistakes } = nestDottedKeys(input);
+  failOn(mistakes, describe);
+  return content;
 }
 
 function validate(input: unknown, describe: Describe): Config {

@@ -1,5 +1,5 @@
-import { closest, distance } from "fastest-levenshtein";
 import type { z } from "zod";
+import { nearest } from "./nearest.ts";
 import { configJsonSchema } from "./schema.ts";
 
 export type KeyPath = readonly PropertyKey[];
@@ -34,15 +34,11 @@ export function mistakesOf(issue: z.core.$ZodIssue): Mistake[] {
   return [{ path, problem: `${issue.message}.` }];
 }
 
-function nearest(word: string, known: readonly string[]): string | undefined {
-  const folded = known.map((name) => name.toLowerCase());
-  const best = closest(word.toLowerCase(), folded) ?? "";
-  const isNear = distance(word.toLowerCase(), best) <= Math.max(2, best.length / 3);
-  return known[isNear ? folded.indexOf(best) : folded.findIndex((name) => word.toLowerCase().startsWith(name))];
-}
-
 function unknownKey(parent: KeyPath, key: string): Mistake {
-  const known = schemasAt(parent).flatMap(keysOf);
+  if (parent.length === 0 && keysAt(["defaults"]).includes(key)) {
+    return { path: [key], problem: "is not a key here. Put it under defaults." };
+  }
+  const known = keysAt(parent);
   const guess = nearest(key, known);
   const advice = guess ? `Did you mean ${guess}?` : `The keys here are ${known.join(", ")}.`;
   // `{ password:hunter2 }` and `{ password: hun,ter2 }` both make a key of a secret.
@@ -56,6 +52,8 @@ const asSchemas = (given: unknown): Schema[] =>
   typeof given === "object" && given !== null
     ? [given as Schema].flatMap((schema) => schema.anyOf?.flatMap(asSchemas) ?? [schema])
     : [];
+
+export const keysAt = (path: KeyPath): string[] => schemasAt(path).flatMap(keysOf);
 
 const keysOf = ({ properties = {}, propertyNames }: Schema): string[] => [
   ...Object.keys(properties),

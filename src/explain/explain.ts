@@ -11,6 +11,7 @@ import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { advise } from "./advice.ts";
+import { textOf } from "./input.ts";
 import { type Report, reportOn, type SearchReport } from "./report.ts";
 import { readSearches } from "./request.ts";
 
@@ -28,15 +29,14 @@ export interface ExplainOptions {
 }
 
 /**
- * Says what the guard would do with a search: a body, or a request as Kibana's console takes it.
+ * Says what the guard would do with a search: a body, or a paste that `readSearches` takes.
  * Fails with a `GuardError` where the input cannot be read, and with whatever `measure` fails with.
  */
 export async function explain(request: string | object, options: ExplainOptions = {}): Promise<Report> {
   const { index, config = parseConfig({}), measure, headers = {}, now = Date.now() } = options;
   const cluster = options.cluster ?? { engine: parseEngine(config.upstream.engine) ?? UNKNOWN_ENGINE };
-  const input = typeof request === "string" ? request : JSON.stringify(request, null, 2);
 
-  const reports = readSearches(input, index).map((search) => {
+  const reports = readSearches(textOf(request), index).map((search) => {
     const policy = policyFor(config, { targets: search.targets, params: search.params, headers }, cluster);
     return explainSearch(search, { policy, cluster, now }, policy.mode === "off" ? undefined : measure);
   });

@@ -1,48 +1,81 @@
 import { GuardError } from "../search/errors.ts";
-import type { JsonObject } from "../search/json.ts";
+import { type JsonObject, parseDocument } from "../search/json.ts";
 import { LIMITS } from "../search/limits.ts";
 import { paramsOfItem, targetsOfItem, tooManySearches } from "../search/msearch.ts";
 import { isStatement, type Search } from "../search/search.ts";
 import { statementOf } from "../search/statements.ts";
 import { splitTargets } from "../search/targets.ts";
+import { CURL, readCurl } from "./curl.ts";
 import { isComment, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
+import { openEnvelope, type PastedRequest } from "./envelopes.ts";
+import { unfenced } from "./fence.ts";
+import { BODY_KEYS, badRequest, checkKeys, checkSearch, HEADER_KEYS, isBody } from "./keys.ts";
+import { NO_ADDRESS, REQUEST_LINE, readAddress, splitRequestLine } from "./request-line.ts";
+import { readPlainShardLine, readShardLine, type ShardLine } from "./slow-log.ts";
 
-const REQUEST_LINE = /^(?:GET|POST|PUT|DELETE|HEAD|PATCH)[ \t]+(\S.*)/i;
-const KINDS = new Map<string, Search["kind"] | "several">([
-  ["_search", "search"],
-  ["_msearch", "several"],
-  ["_async_search", "search"],
-  ["_asynchronous_search", "search"],
-  ["_fleet_search", "search"],
-  ["_fleet_msearch", "several"],
-  ["_count", "count"],
-  ["_field_caps", "index-filter"],
-  ["_terms_enum", "index-filter"],
-  ["_query", "esql"],
-  ["_query/async", "esql"],
-  ["_sql", "sql"],
-  ["_xpack/sql", "sql"],
-  ["_eql/search", "eql"],
-]);
-const PREFIXES = ["_plugins", "_opendistro", "_fleet"];
-const BODY_KEYS = ["aggs", "aggregations", "query", "size"];
-
-interface RequestLine {
-  endpoint: string | undefined;
-  targets: string[];
-  params: Map<string, string>;
-  bodyStart: number;
+/**
+ * Reads what people paste, as docs/commands.md lists it, and fails on all else. `index` replaces the paste's.
+ * The admin page bundles it, so it may import nothing of Node's.
+ */
+export function readSearches(input: string, index?: string): Search[] {
+  const targets = index === undefined ? undefined : splitTargets(index);
+  const searches = readRequests(unfenced(input)).flatMap((request) => searchesOf(request, targets));
+  if (searches.length > LIMITS.searches) throw tooManySearches();
+  return searches.map(checkSearch);
 }
 
-/** Reads a bare body, the lines of an `_msearch`, or either below a method and path. `index` replaces the path's. */
-export function readSearches(input: string, index: string | undefined): Search[] {
-  const { endpoint, params, bodyStart, ...line } = readRequestLine(input);
-  const targets = index === undefined ? line.targets : splitTargets(index);
-  const source = params.get("source");
-  const documents = [...(source === undefined ? readDocuments(input, bodyStart) : readDocuments(source, 0))];
+function readRequests(input: string): PastedRequest[] {
+  const start = startOfContent(input);
+  const content = input.slice(start);
+  if (CURL.test(content)) {
+    const { url, body } = readCurl(content);
+    return [{ ...readAddress(url), documents: [...readDocuments(body, 0)] }];
+  }
+  if (REQUEST_LINE.test(content)) {
+    const { url, bodyStart } = splitRequestLine(content);
+    return [{ ...readAddress(url), documents: [...readDocuments(input, start + bodyStart)] }];
+  }
+  const lines = content.split("\n").filter((line) => line.trim() !== "");
+  if (readPlainShardLine(lines[0] ?? "")) return fromSlowLog(lines.map(readPlainShardLine));
 
-  if (endpoint === undefined && documents.length === 0) throw badRequest("There is no search to explain.");
-  const kind = KINDS.get(endpoint ?? (documents.length > 1 ? "_msearch" : "_search")) ?? "search";
+  const documents = [...readDocuments(input, 0)];
+  const [first] = documents;
+  if (!first) throw badRequest("There is no search to explain.");
+  if (readShardLine(first.body)) return fromSlowLog(documents.map(({ body }) => readShardLine(body)));
+  const opened = documents.map(({ body }) => openEnvelope(body));
+  return opened.every((requests) => requests !== undefined) ? opened.flat() : [{ ...NO_ADDRESS, documents }];
+}
+
+function startOfContent(input: string): number {
+  for (const { 0: token, index } of tokensOf(input)) if (!isComment(token)) return index;
+  return 0;
+}
+
+/** Each shard logs a line, so equal sources are one search over all their indices. */
+function fromSlowLog(lines: (ShardLine | undefined)[]): PastedRequest[] {
+  const indices = new Map<string, Set<string>>();
+  for (const line of lines) {
+    if (!line) throw badRequest("Some of the lines are not of a search slow log.");
+    indices.set(line.source, (indices.get(line.source) ?? new Set<string>()).add(line.index));
+  }
+  return [...indices].map(([source, names]) => ({ ...NO_ADDRESS, targets: [...names], documents: logged(source) }));
+}
+
+function logged(source: string): PastedDocument[] {
+  try {
+    return [{ text: source, body: parseDocument(source).body }];
+  } catch (error) {
+    if (!(error instanceof GuardError && error.id === "unreadable")) throw error;
+    throw new GuardError("unreadable", "The source in the slow log is cut off or damaged.");
+  }
+}
+
+function searchesOf(request: PastedRequest, chosen: readonly string[] | undefined): Search[] {
+  const { params } = request;
+  const targets = chosen ?? request.targets;
+  const documents =
+    request.documents.length > 0 ? request.documents : [...readDocuments(params.get("source") ?? "", 0)];
+  const kind = request.kind ?? (documents.length > 1 ? "several" : "search");
   if (kind === "several") {
     return pair(documents).map(({ header, document }) => ({
       kind: "search",
@@ -51,44 +84,11 @@ export function readSearches(input: string, index: string | undefined): Search[]
       ...document,
     }));
   }
-  if (documents.length > 1) throw badRequest(`${endpoint} takes one body.`);
+  if (documents.length > 1) throw badRequest("This endpoint takes one body.");
   const [document = { text: "{}", body: {} }] = documents;
   const search = { kind, targets, params, ...document };
   if (!isStatement(kind)) return [search];
-  return [{ ...statementOf(kind, search), ...(index !== undefined && { targets }) }];
-}
-
-function readRequestLine(input: string): RequestLine {
-  const start = startOfContent(input);
-  const [line, url] = REQUEST_LINE.exec(input.slice(start)) ?? [];
-  if (!line || !url) return { endpoint: undefined, targets: [], params: new Map(), bodyStart: 0 };
-
-  const [path = "", ...query] = url.trimEnd().split("?");
-  const [pathOnly = ""] = path.replace(/^https?:\/\/[^/]*/, "").split(/\s/, 1);
-  // The console takes date math, as in <logs-{now/d}>, with its slash unescaped.
-  const segments = pathOnly.match(/(?:<[^<>]*>|[^/])+/g) ?? [];
-  const endpoint = segments.splice(KINDS.has(segments.slice(-2).join("/")) ? -2 : -1).join("/");
-  if (endpoint === "template") throw badRequest("Render the template with _render/template, and explain its output.");
-  if (!KINDS.has(endpoint)) throw badRequest(`The path must end in one of ${[...KINDS.keys()].join(", ")}.`);
-  if (endpoint === "_sql" && segments.length > 0) throw badRequest("OpenSearch's SQL is not inspected.");
-  if (PREFIXES.includes(segments.at(-1) ?? "")) segments.pop();
-  const search = query.join("?").replace(/\s(?:#|\/\/|HTTP\/).*/, "");
-  const params = new Map(new URLSearchParams(search.replaceAll(";", "&")));
-  const targets = splitTargets(segments[0] === undefined ? params.get("index") : decode(segments[0]));
-  return { endpoint, targets, params, bodyStart: start + line.length };
-}
-
-function startOfContent(input: string): number {
-  for (const { 0: token, index } of tokensOf(input)) if (!isComment(token)) return index;
-  return 0;
-}
-
-function decode(segment: string): string {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    throw badRequest("The path holds a % that starts no escape.");
-  }
+  return [{ ...statementOf(kind, search), ...(chosen && { targets }) }];
 }
 
 /** A blank header line leaves no document, so a search where a header is due stands for both. */
@@ -96,16 +96,14 @@ function pair(documents: PastedDocument[]): { header: JsonObject; document: Past
   const pairs = [];
   let header: JsonObject | undefined;
   for (const document of documents) {
-    if (header || BODY_KEYS.some((key) => key in document.body)) {
+    if (header || isBody(document.body)) {
       pairs.push({ header: header ?? {}, document });
       header = undefined;
     } else {
+      checkKeys(document.body, [...HEADER_KEYS, ...BODY_KEYS], "a search or its header");
       header = document.body;
     }
   }
   if (header || pairs.length === 0) throw badRequest("An _msearch needs a header and a body for each search.");
-  if (pairs.length > LIMITS.searches) throw tooManySearches();
   return pairs;
 }
-
-const badRequest = (reason: string): GuardError => new GuardError("bad-request", reason);

@@ -13,7 +13,7 @@ export interface ExplainOptions {
 }
 
 /**
- * Says what the guard would do with a search: a body, or a request as Kibana's console takes it.
+ * Says what the guard would do with a search: a body, a client's parameters, or a pasted request, as text or bytes.
  * It calls no cluster, so an undecided search is reported by its worst case.
  */
 export async function explain(search: string | object, options: ExplainOptions = {}): Promise<Report> {

@@ -29,6 +29,7 @@ export function unreadable(line: number, error: unknown): Unreadable {
     reason: error.message
       .replace(/^\[.*?\] /, "")
       .replace("The body", "It")
-      .replace("line 1, ", ""),
+      .replace("line 1, ", "")
+      .replace(" at line 1. Explain one request at a time", ""),
   };
 }

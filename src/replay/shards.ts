@@ -1,7 +1,7 @@
+import { hasLostRange, type ShardLine } from "../explain/slow-log.ts";
 import { parseDocument } from "../search/json.ts";
 import { MINUTE } from "../search/units.ts";
 import { type Entry, unreadable } from "./entry.ts";
-import { hasLostRange, type ShardLine } from "./slow-log.ts";
 
 const WINDOW = MINUTE;
 const MOST_BYTES = 4 * 2 ** 20;

@@ -21,7 +21,10 @@ describe("a pasted request", () => {
     ["POST _plugins/_asynchronous_search?index=a", { kind: "search", targets: ["a"] }],
     ["GET a/_field_caps?fields=*", { kind: "index-filter", targets: ["a"] }],
     ['GET a/_search?source={"size":3}', { body: { size: 3 } }],
-    ['{"a": """say "hi" # {\n\\d""", # note }\n"b": "# //"}', { body: { a: 'say "hi" # {\n\\d', b: "# //" } }],
+    [
+      '{"sort": """say "hi" # {\n\\d""", # note }\n"stats": "# //"}',
+      { body: { sort: 'say "hi" # {\n\\d', stats: "# //" } },
+    ],
   ])("%j", (input, expected) => {
     expect(read(input)).toMatchObject([expected]);
   });

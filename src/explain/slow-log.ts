@@ -37,6 +37,28 @@ export function readShardLine(entry: JsonObject): ShardLine | undefined {
   };
 }
 
+const PLAIN_START = /\[([^[\]\s]+)\]\[(\d+)\] took\[/;
+
+/** Reads `[time][level][logger] [node] [index][shard] took[…], …, source[…], id[…]`, with or without its first part. */
+export function readPlainShardLine(line: string): ShardLine | undefined {
+  const start = line.indexOf(", source[");
+  const head = line.slice(0, Math.max(start, 0));
+  const [, index, shard] = PLAIN_START.exec(head) ?? [];
+  if (index === undefined || shard === undefined || line.trimStart().startsWith("{")) return undefined;
+  const rest = line.slice(start + ", source[".length);
+  const end = rest.lastIndexOf("], id[");
+  const [, time = "", logger = ""] = /\[(\d{4}-[^[\]]+)\]\[\w+ *\]\[([^[\]\s]+)/.exec(head) ?? [];
+  return {
+    phase: FETCH_LOGGER.test(logger) ? "fetch" : "query",
+    index,
+    shard,
+    totalShards: /total_shards\[(\d+)/.exec(head)?.[1] ?? "",
+    source: unescaped(end < 0 ? rest.trimEnd().replace(/\],?$/, "") : rest.slice(0, end)),
+    opaqueId: end < 0 ? undefined : /^\], id\[([^\]]+)/.exec(rest.slice(end))?.[1],
+    time: Date.parse(time.replace(",", ".")),
+  };
+}
+
 /** Elasticsearch 8 and OpenSearch 3 escape the source twice. */
 function unescaped(source: string): string {
   if (!source.startsWith('{\\"')) return source;
