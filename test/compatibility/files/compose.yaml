@@ -1,0 +1,3 @@
+admin:
+  host: 0.0.0.0
+  token: ${ADMIN_TOKEN}

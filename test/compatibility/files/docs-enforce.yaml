@@ -1,0 +1,3 @@
+defaults: { mode: observe }
+policies:
+  - { name: dashboards, match: { user: [grafana] }, mode: enforce }

@@ -1,0 +1,2 @@
+policies:
+  - name: stack-monitoring # last, so that it hides no other policy
