@@ -1,6 +1,7 @@
 import type { Tree } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
-import { ask, type Probing } from "./probe.ts";
+import type { Search } from "../search/search.ts";
+import { ask, type Probe, type Probing } from "./probe.ts";
 import { matching, probeOf, wholeIndices } from "./scope.ts";
 import { sourcesOf } from "./sources.ts";
 
@@ -11,7 +12,7 @@ const MOST_FIELDS = 20;
  * No shard has the number asked for, so the engine only checks the caller and parses the query. With `onShards` it
  * also checks the query and the aggregated fields against the mappings, on no document.
  */
-export function* vet({ search, all }: Tree, onShards: boolean): Probing<void> {
+export function* vet({ search, all }: Tree, onShards: boolean, isReusable: boolean): Probing<void> {
   const scope = matching(search);
   const fields = all.slice(0, MOST_FIELDS).flatMap((node, position): [string, JsonObject][] => {
     const [{ field, script } = {}] = sourcesOf(node);
@@ -26,6 +27,13 @@ export function* vet({ search, all }: Tree, onShards: boolean): Probing<void> {
     onShards && scope ? { aggs, size: 1, terminate_after: 1 } : {},
     () => true,
   );
-  if (!onShards && search.body.pit === undefined) probe.params = { ...probe.params, preference: "_shards:2147483647" };
-  yield* ask([{ ...probe, isReusable: true, vets: scope !== undefined }]);
+  yield* ask([{ ...(onShards ? probe : onNoShard(probe)), isReusable, vets: scope !== undefined }]);
 }
+
+/** Checks only the caller, and each time: what is remembered of one may outlive its password or its rights. */
+export function* vetCaller(search: Search): Probing<void> {
+  yield* ask([{ ...onNoShard(probeOf(wholeIndices(search, []), {}, () => true)), isReusable: false }]);
+}
+
+const onNoShard = (probe: Probe): Probe =>
+  probe.body.pit === undefined ? { ...probe, params: { ...probe.params, preference: "_shards:2147483647" } } : probe;

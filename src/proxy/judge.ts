@@ -3,7 +3,7 @@ import { Refusal } from "../cluster/probes/refusal.ts";
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
 import type { Proof } from "../measure/recollection.ts";
-import { vet } from "../measure/vet.ts";
+import { vet, vetCaller } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import { BREAKER_ERROR } from "../search/answers.ts";
 import type { Context } from "../search/context.ts";
@@ -134,10 +134,14 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
   past.keep(decision);
 
   const { tree, evidence } = decision.grounds;
-  const isUnseen = !past.proof && (evidence.source === "request" || !evidence.isWhole);
+  if (decision.action !== "reject" || past.proof) return decision;
+  const isUnseen = evidence.source === "request" || !evidence.isWhole;
   const mayVet = search.kind === "search" && !isBlocked(decision);
-  if (decision.action === "reject" && isUnseen && mayVet && (measure.enabled || maybeSecured(services))) {
-    await proberFor(exchange)(vet(tree, !evidence.isWhole), measure);
+  const isSecured = maybeSecured(services);
+  if (isUnseen && mayVet && (measure.enabled || isSecured)) {
+    await proberFor(exchange)(vet(tree, !evidence.isWhole, !isSecured), measure);
+  } else if (isSecured && !(evidence.source === "measurement" && identityFor(exchange).login.wasAnswered)) {
+    await proberFor(exchange)(vetCaller(tree.search), measure);
   }
   return decision;
 }

@@ -24,11 +24,13 @@ export async function policyOf(
   targets: readonly string[],
   params: Params,
 ): Promise<Policy> {
-  const { request, services } = exchange;
+  const { request, services, pacer } = exchange;
+  while (pacer?.isTired) await pacer.rest();
   const catchingUp = services.cluster.indices.catchUp(targets);
   if (catchingUp) await catchingUp;
   const goesByIndex = services.config.policies.some(({ match }) => match?.index);
   const cluster = goesByIndex ? await clusterFor(exchange, targets, params) : services.cluster.facts;
+  while (pacer?.isTired) await pacer.rest();
   return policyFor(services.config, { targets, params, headers: request.headers }, cluster);
 }
 

@@ -30,6 +30,9 @@ export function callerLeft({ response }: Exchange): AbortSignal {
   return caller.signal;
 }
 
+/** The 401 that something sent as this caller has met. */
+export const refusalOf = (exchange: Exchange): Refusal | undefined => identities.get(exchange)?.login.refusal;
+
 /** Made when the first search of a request needs it, and shared by the rest. */
 export function proberFor(exchange: Exchange<Services>): SendProbes {
   const prober =

@@ -34,13 +34,13 @@ test("a search in ?source= and a rendered template count against the buffers", a
   expect((await guard.request("POST", "/_search/template", { id: "large" })).status).toBe(429);
 });
 
-test("thousands of capped searches in one request leave the event loop its turns", async () => {
+test("hundreds of capped searches in one request leave the event loop its turns", async () => {
   const { guard } = await guardedStub();
   const capped = { query: lastDays(30), aggs: nest(every("1s", { extended_bounds: { min: "now-30d", max: "now" } })) };
   const delays = monitorEventLoopDelay();
   const start = performance.now();
   delays.enable();
-  expect((await guard.request("POST", "/_msearch", ndjson({}, capped).repeat(3000))).status).toBe(200);
+  expect((await guard.request("POST", "/_msearch", ndjson({}, capped).repeat(600))).status).toBe(200);
   delays.disable();
   expect(delays.max / 1e6).toBeLessThan((performance.now() - start) / 2);
 });

@@ -5,10 +5,13 @@ import { Refusal } from "./refusal.ts";
  * counts toward locking the account, so the first refusal answers for all.
  */
 export class Login {
+  refusal: Refusal | undefined;
+  /** The cluster has answered something that was sent for this request. */
+  wasAnswered = false;
   #isTaken: boolean;
-  #refusal: Refusal | undefined;
   #attempt: Promise<unknown> | undefined;
 
+  /** With no credentials there is no account to lock, so requests need not take turns. */
   constructor(hasCredentials: boolean) {
     this.#isTaken = !hasCredentials;
   }
@@ -16,7 +19,7 @@ export class Login {
   /** `send` fails with a `Refusal` where the cluster refuses the caller. */
   async run<Result>(send: () => Promise<Result>): Promise<Result> {
     while (this.#attempt) await this.#attempt;
-    if (this.#refusal) throw this.#refusal;
+    if (this.refusal) throw this.refusal;
     const result = send();
     this.follow(result);
     return result;
@@ -24,19 +27,19 @@ export class Login {
 
   /** Takes a request that is under way as the attempt. */
   follow(result: Promise<unknown>): void {
+    const outcome = result.then(
+      () => {
+        this.#isTaken = true;
+        this.wasAnswered = true;
+      },
+      (error) => {
+        if (error instanceof Refusal && error.status === 401) this.refusal = error;
+        else if (error instanceof Refusal) this.#isTaken = true;
+      },
+    );
     if (this.#isTaken) return;
-    this.#attempt = result
-      .then(
-        () => {
-          this.#isTaken = true;
-        },
-        (error) => {
-          if (error instanceof Refusal && error.status === 401) this.#refusal = error;
-          else if (error instanceof Refusal) this.#isTaken = true;
-        },
-      )
-      .finally(() => {
-        this.#attempt = undefined;
-      });
+    this.#attempt = outcome.finally(() => {
+      this.#attempt = undefined;
+    });
   }
 }

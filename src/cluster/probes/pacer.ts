@@ -8,17 +8,29 @@ const LONGEST_RUN_MS = 10;
  */
 export class Pacer {
   #since = performance.now();
-  #rest: Promise<void> | undefined;
+  readonly #waiting = new Set<() => void>();
 
   get isTired(): boolean {
     return performance.now() - this.#since > LONGEST_RUN_MS;
   }
 
   rest(): Promise<void> {
-    this.#rest ??= nextTurn().then(() => {
-      this.#rest = undefined;
-      this.#since = performance.now();
+    return new Promise((wake) => {
+      if (this.#waiting.add(wake).size === 1) void this.#wakeInOrder();
     });
-    return this.#rest;
+  }
+
+  /** Waking them all on every turn, for most to wait again, would take quadratic time. */
+  async #wakeInOrder(): Promise<void> {
+    while (this.#waiting.size > 0) {
+      await nextTurn();
+      this.#since = performance.now();
+      for (const wake of this.#waiting) {
+        if (this.isTired) break;
+        // It works while this waits, and stays listed so that its next rest starts no second round.
+        await wake();
+        this.#waiting.delete(wake);
+      }
+    }
   }
 }

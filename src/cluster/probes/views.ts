@@ -1,7 +1,6 @@
 import { LRUCache } from "lru-cache";
-import type { Catalog } from "../../search/catalog.ts";
 import type { Cluster } from "../../search/context.ts";
-import { asList, parseDocument } from "../../search/json.ts";
+import { asList, type Json, parseDocument } from "../../search/json.ts";
 import { readTargets } from "../../search/targets.ts";
 import { SECOND } from "../../search/units.ts";
 import type { Upstream } from "../nodes/upstream.ts";
@@ -13,6 +12,10 @@ const KEPT_FOR = 30 * SECOND;
 const PATIENCE = 2 * SECOND;
 const MOST_BYTES = 16 * 2 ** 20;
 const BYTES_PER_INDEX = 200;
+/** Past this, one question about all indices serves the rest of a request. */
+const QUESTIONS_PER_REQUEST = 32;
+/** The engines refuse a request line of over 4 kB. An item of an `_msearch` may name more. */
+const LONGEST_TARGETS = 3500;
 
 interface View {
   /** What it was made from. */
@@ -24,6 +27,7 @@ interface View {
 export class Views {
   readonly #upstream: Upstream;
   readonly #views = new LRUCache<string, View>({ maxSize: MOST_BYTES, ttl: KEPT_FOR });
+  readonly #questions = new WeakMap<Identity, number>();
 
   constructor(upstream: Upstream) {
     this.#upstream = upstream;
@@ -33,43 +37,59 @@ export class Views {
   of(identity: Identity, whole: Cluster, targets: readonly string[], withHidden: boolean): Promise<Cluster> {
     const { catalog } = whole;
     if (!catalog) return Promise.resolve(whole);
+    // Nothing can be asked as this caller, and anyone can claim to be one.
+    if (identity.credentials !== "reusable") return Promise.resolve({ ...whole, catalog: undefined });
     const key = `${identity.key}${withHidden}${targets}`;
     const known = this.#views.get(key);
     if (known?.whole === whole) return known.visible;
-    const visible = this.#visible(identity, catalog, targets, withHidden).then((part) =>
-      part === catalog ? whole : { ...whole, catalog: part },
+    const lists = listsOf(targets);
+    const questions = (this.#questions.get(identity) ?? 0) + lists.length;
+    if (questions > QUESTIONS_PER_REQUEST && targets.length > 0) return this.of(identity, whole, [], true);
+    this.#questions.set(identity, questions);
+    const { indices } = catalog.resolve(targets, withHidden);
+    const visible = Promise.all(lists.map((list) => this.#readable(identity, list, withHidden))).then(
+      (names) => {
+        const readable = new Set(names.flat());
+        const part = indices.filter(({ name }) => readable.has(name));
+        return part.length === indices.length ? whole : { ...whole, catalog: catalog.only(part) };
+      },
+      (error) => {
+        if (error instanceof Refusal && error.status === 401) throw error;
+        // A cluster that is too busy to tell must not lose its rules just then.
+        const isBusy = !(error instanceof Refusal) || error.status === 429 || error.status >= 500;
+        return isBusy ? whole : { ...whole, catalog: undefined };
+      },
     );
     visible.catch(() => this.#views.delete(key));
-    const size = 500 + 2 * key.length + BYTES_PER_INDEX * catalog.resolve(targets, withHidden).indices.length;
+    const size = 500 + 2 * key.length + BYTES_PER_INDEX * indices.length;
     this.#views.set(key, { whole, visible }, { size });
     return visible;
   }
 
   /** `_field_caps` names the indices that it read, and takes no privilege beyond reading them. */
-  async #visible(
-    identity: Identity,
-    catalog: Catalog,
-    targets: readonly string[],
-    withHidden: boolean,
-  ): Promise<Catalog | undefined> {
-    const local = targets.filter((target) => readTargets([target])[0]?.cluster === undefined);
-    if (local.length === 0 && targets.length > 0) return catalog;
+  async #readable(identity: Identity, targets: string[], withHidden: boolean): Promise<Json[]> {
     const query = `fields=_index&filter_path=indices&ignore_unavailable=true&expand_wildcards=${withHidden ? "open,hidden" : "open"}`;
-    try {
-      const path = pathTo(local, `_field_caps?${query}`);
-      const text = await askAs(identity, this.#upstream, {
-        method: "GET",
-        path,
-        signal: AbortSignal.timeout(PATIENCE),
-      });
-      const readable = new Set(asList(parseDocument(text).body.indices));
-      const { indices } = catalog.resolve(targets, withHidden);
-      const visible = indices.filter(({ name }) => readable.has(name));
-      return visible.length === indices.length ? catalog : catalog.only(visible);
-    } catch (error) {
-      if (error instanceof Refusal && error.status === 401) throw error;
-      // A cluster that is too busy to tell must not lose its rules just then.
-      return error instanceof Refusal && error.status === 403 ? undefined : catalog;
-    }
+    const path = pathTo(targets, `_field_caps?${query}`);
+    const text = await askAs(identity, this.#upstream, { method: "GET", path, signal: AbortSignal.timeout(PATIENCE) });
+    return asList(parseDocument(text).body.indices);
   }
+}
+
+/** The local targets, in lists that each fit in a URL. Where there are several, they reach the excluded indices too. */
+function listsOf(targets: readonly string[]): string[][] {
+  const local = targets.filter((target) => readTargets([target])[0]?.cluster === undefined);
+  if (local.length === 0 && targets.length > 0) return [];
+  if (pathTo(local, "").length <= LONGEST_TARGETS) return [local];
+  const lists: string[][] = [];
+  let room = 0;
+  for (const target of local.filter((name) => !name.startsWith("-"))) {
+    const { length } = pathTo([target], "");
+    if (length > room) {
+      lists.push([]);
+      room = LONGEST_TARGETS;
+    }
+    lists.at(-1)?.push(target);
+    room -= length;
+  }
+  return lists;
 }

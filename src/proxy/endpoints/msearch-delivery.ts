@@ -8,7 +8,7 @@ import { HeldReply, noRoomForReply } from "../http/held-reply.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { endTrial, judgeProved, noteBreaker } from "../judge.ts";
-import { passOnRefusal, refusedItem } from "../probing.ts";
+import { passOnRefusal, refusalOf, refusedItem } from "../probing.ts";
 import { headOf, limitPassedIn } from "../trial.ts";
 import { replyFormatOf } from "./content.ts";
 import { headersFor, mayRepeat } from "./inspection.ts";
@@ -22,8 +22,14 @@ const HELD_OTHERWISE = 256 * 1024;
 
 const NO_ANSWERS = cutReply(Buffer.from('{"took":0,"responses":[]}'));
 
+const FORBIDDEN = "security_exception";
+const isForbidden = ({ decision, answer }: Slot): boolean =>
+  answer
+    ? /^\{\s*"error"/.test(answer.toString("latin1", 0, 32)) && answer.includes(FORBIDDEN)
+    : decision?.refusal?.status === 403;
+
 const headersOf = ({ inspection, slots }: Batch): RawHeaders =>
-  headersFor(inspection, summarize(slots.map(({ decision }) => decision)));
+  headersFor(inspection, summarize(slots.map((slot) => (isForbidden(slot) ? undefined : slot.decision))));
 
 /** Forwards the searches that may go, and gives each of the others its error. `early` is a reply already asked for. */
 export async function deliverItems(batch: Batch, early?: Promise<Reply>): Promise<void> {
@@ -41,6 +47,9 @@ export async function deliverItems(batch: Batch, early?: Promise<Reply>): Promis
     if (unauthenticated) return passOnRefusal(inspection, unauthenticated);
     if (fatal) return answer(inspection, fatal.status, fatal, headersOf(batch));
     await joinPieces(batch, slots);
+    // After a piece, or a probe of an observed search. Sending the rest would be a second failed login.
+    const refusal = early ? undefined : refusalOf(inspection);
+    if (refusal) return passOnRefusal(inspection, refusal);
     const sent = slots.filter((slot) => !standInFor(slot));
     if (sent.length > 0 || slots.length === 0) return await forward(batch, sent, early);
     const { body, type } = writeReply(inspection, content, NO_ANSWERS, slots.map(standInFor));
@@ -62,7 +71,8 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
   const isEdited = sent.length < slots.length || (isInDoubt && isFiltered);
 
   const reply = await (early ?? sendSlots(batch, sent, isEdited));
-  if (reply.status !== 200 || !(isEdited || (isPlain && trials.length > 0))) return reply.passOn(headersOf(batch));
+  const isTelling = trials.length > 0 || sent.some(({ decision }) => decision?.notes.length);
+  if (reply.status !== 200 || !(isEdited || (isPlain && isTelling))) return reply.passOn(headersOf(batch));
   const held = new HeldReply(inspection, reply);
   const canStream = isPlain && !isFiltered;
   if (!(await held.holdUpTo(isEdited && !canStream ? Infinity : isInDoubt ? HELD_IN_DOUBT : HELD_OTHERWISE))) {
@@ -76,7 +86,7 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
     whole.includes(BUCKET_ERROR) ||
     whole.includes(BREAKER_ERROR) ||
     trials.some(({ countsBuckets, policy }) => countsBuckets && whole.length > policy.buckets.max * LEAST_BUCKET_BYTES);
-  const cut = isEdited || isInDoubt || mayBeOver ? cutReply(whole) : undefined;
+  const cut = isEdited || isInDoubt || mayBeOver || whole.includes(FORBIDDEN) ? cutReply(whole) : undefined;
   // A filter may have dropped some answers, and then no one can tell which are left.
   if (cut?.answers.length !== sent.length && !isEdited) return held.passOn(headersOf(batch));
   const isChanged = await settle(batch, sent, cut?.answers ?? []);

@@ -77,7 +77,7 @@ export class Reply implements Dispatcher.DispatchHandler {
     this.#isPassedOn = true;
     response.sendDate = false;
     // A caller that the cluster refuses learns nothing from the guard either.
-    const isRefused = this.status === 401 || this.status === 403;
+    const isRefused = this.status === 401 || this.status === 403 || this.status === 404;
     response.writeHead(this.status, extra.length > 0 && !isRefused ? this.headers.concat(extra) : this.headers);
     const chunks = read.concat(this.#chunks.splice(0));
     const last = this.#isComplete ? chunks.pop() : undefined;
