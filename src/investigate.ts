@@ -19,8 +19,8 @@ import type { Search } from "./search/search.ts";
 export interface History {
   /** From a trial of this very search. */
   proof?: Proof | undefined;
-  /** `isClear` where the request alone shows it to fit, so that only a proof is of interest. */
-  recall?(search: Search, isClear: boolean): Recollection | undefined;
+  /** `isEvident` where the request alone decides, so that only a proof is of interest. */
+  recall?(search: Search, isEvident: boolean): Recollection | undefined;
   /** `isSmall` where it is no larger than one piece. */
   pieces?(search: Search, isSmall: boolean): Pieces | undefined;
 }
@@ -57,7 +57,8 @@ export function* investigate(
   const wantsBounds = policy.sizes.fitToData && tree.all.some((node) => isWorthFitting(shapeOf(node, shapes)));
   const isClear = !wantsBounds && fits(first, policy);
 
-  const past = history.proof || tree.all.length === 0 ? undefined : history.recall?.(tree.search, isClear);
+  const isEvident = isClear || (!wantsBounds && isPlainlyOver(tree, first, policy));
+  const past = history.proof || tree.all.length === 0 ? undefined : history.recall?.(tree.search, isEvident);
   const recalled = past && (yield* recollect(past, tree, given, policy, now));
   const proof = history.proof ?? (recalled && past?.proof);
   if (isClear && !proof) {
@@ -79,7 +80,7 @@ export function* investigate(
     weighed.set(facts, standing);
     return standing;
   };
-  const isPlain = !recalled && !wantsBounds && isPlainlyOver(tree, first, policy);
+  const isPlain = !recalled && !isClear && isEvident;
   const source = recalled ? "recollection" : isPlain || !policy.measure.enabled ? "request" : "measurement";
   const inquiry = { tree, policy, now, fences, weigh, wantsBounds, hasHeld: past?.outcome === "held" };
   const known: Measurement =

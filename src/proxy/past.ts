@@ -1,3 +1,4 @@
+import { credentialsOf } from "../cluster/probes/identity.ts";
 import { recallKey } from "../cluster/probes/recall.ts";
 import type { Decision } from "../decision.ts";
 import { provedOver } from "../guards/proved-over.ts";
@@ -31,15 +32,15 @@ export class Past implements History {
     return this.key;
   }
 
-  recall(narrowed: Search, isClear: boolean): Recollection | undefined {
+  recall(narrowed: Search, isEvident: boolean): Recollection | undefined {
     const { recall } = this.#exchange.services;
-    if (isClear && !recall.hasSurprises(this.#now)) return undefined;
+    if (isEvident && !recall.hasSurprises(this.#now)) return undefined;
     return recall.get(this.keyOf(narrowed), this.#policy, this.#now);
   }
 
   pieces(narrowed: Search, isSmall: boolean): Pieces | undefined {
-    const { services, mayJoin } = this.#exchange;
-    if (isSmall || !mayJoin || identityFor(this.#exchange).credentials !== "reusable") return "impossible";
+    const { request, url, services, mayJoin } = this.#exchange;
+    if (isSmall || !mayJoin || credentialsOf(request.headers.authorization, url) !== "reusable") return "impossible";
     if (services.recall.knowsOfPieces) this.#pieces = services.recall.piecesOf(this.keyOf(narrowed), this.#now);
     return this.#pieces;
   }

@@ -38,6 +38,15 @@ function shapeOfStatement({ query, filter }: JsonObject, language: Language): st
   return shape;
 }
 
+/** The block list, admission and the log each ask for it. */
+const known = new WeakMap<JsonObject, string>();
+
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
-export const fingerprint = (body: JsonObject, kind: Search["kind"] = "search"): string =>
-  hash("sha1", isStatement(kind) ? shapeOfStatement(body, kind) : shapeOf(body)).slice(0, 12);
+export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): string {
+  if (isStatement(kind)) return digest(shapeOfStatement(body, kind));
+  const id = known.get(body) ?? digest(shapeOf(body));
+  known.set(body, id);
+  return id;
+}
+
+const digest = (shape: string): string => hash("sha1", shape).slice(0, 12);

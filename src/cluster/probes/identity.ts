@@ -44,7 +44,7 @@ export function identityOf(raw: readonly string[], url = ""): Identity {
   return {
     headers: sent.flat(),
     key: createHash("sha256").update(JSON.stringify(telling)).digest("base64"),
-    credentials: kindOf(header("authorization") ?? "", url),
+    credentials: credentialsOf(header("authorization"), url),
     login: new Login(header("authorization") !== undefined),
   };
 }
@@ -55,7 +55,7 @@ const SIGNED_URL = /[?&]x-amz-signature=/i;
 export const isSigned = (authorization: string | undefined, url: string): boolean =>
   SIGNED_HEADER.test(authorization ?? "") || SIGNED_URL.test(url);
 
-function kindOf(authorization: string, url: string): Identity["credentials"] {
-  if (/^negotiate /i.test(authorization)) return "single-use";
+export function credentialsOf(authorization: string | undefined, url: string): Identity["credentials"] {
+  if (/^negotiate /i.test(authorization ?? "")) return "single-use";
   return isSigned(authorization, url) ? "signed" : "reusable";
 }
