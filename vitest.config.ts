@@ -11,6 +11,7 @@ export default defineConfig({
           name: "local",
           include: ["test/**/*.test.ts"],
           exclude: ["test/{engines,package,deploy}/**"],
+          globalSetup: "test/support/build.ts",
           testTimeout: 30_000,
         },
       },

@@ -59,7 +59,7 @@ describe("the report", () => {
   test("as text shows the tree, the culprit, the verdict, the edits and the body", async () => {
     const text = formatReport(await explain(large));
     expect(text).toMatch(/^└─ per_minute +date_histogram.* 8,6\d\d,\d{3} +<- culprit$/m);
-    expect(text).toMatch(/^Verdict +rewrite\nEdit +per_host/m);
+    expect(text).toMatch(/^Verdict +rewrite\nUndecided .*\nEdit +per_host/m);
     expect(text).toContain('"fixed_interval"');
   });
 });

@@ -2,7 +2,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
 
-export const CLI = ["--import", "tsx", "src/cli.ts"];
+/** Built by test/support/build.ts. Under a loader it would take several times as long to start. */
+export const CLI = ["dist/cli.js"];
 
 /** Runs the command to its end, with none of the developer's own variables. */
 export async function runCli(args: string[], input = "") {

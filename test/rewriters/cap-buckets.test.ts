@@ -1,6 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { between, every, judge, lastDays, MAX_INT, nest, terms } from "../support/searches.ts";
+import { between, every, judge as judgeAny, lastDays, MAX_INT, nest, terms } from "../support/searches.ts";
+
+/** Splitting would come before a cap. */
+const judge = (body, { defaults = {}, ...options } = {}) =>
+  judgeAny(body, { ...options, defaults: { ...defaults, buckets: { ...defaults.buckets, splitUpTo: 1 } } });
 
 const changesOf = (aggs, options?, query = lastDays(30)) =>
   judge({ query, aggs }, options).changes.map(({ description }) => description);

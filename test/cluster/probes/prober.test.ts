@@ -95,7 +95,7 @@ describe("a probe", () => {
   });
 
   test("of a later round gets only what is left of the timeout", async () => {
-    const { action, cluster, probes } = await setUp(hang, { buckets: { max: 100 }, measure: { timeout: "2s" } });
+    const { action, cluster, probes } = await setUp(hang, { buckets: { max: 120 }, measure: { timeout: "2s" } });
     let secondSentAt = 0;
     cluster.onProbe = (probe) => {
       if (probes.length === 1) setTimeout(fewValues, 1300, probe, {}, 15);

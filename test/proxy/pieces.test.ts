@@ -1,0 +1,51 @@
+import { json } from "node:stream/consumers";
+import { expect, test } from "vitest";
+import { parseConfig } from "../../src/config/load.ts";
+import { explain } from "../../src/explain/explain.ts";
+import { formatReport } from "../../src/explain/text.ts";
+import { nest, terms } from "../support/searches.ts";
+import { guardedStub } from "./fixtures.ts";
+
+const SEARCH = { size: 0, aggs: nest(terms("user", 5000), terms("status", 5)) };
+const failure = (type, status) => ({ error: { root_cause: [{ type }], type }, status });
+
+/** `replies` are given in turn, and the last one from then on. */
+async function scripted(replies, defaults = {}) {
+  const bodies = [];
+  async function handle(request, response) {
+    if (!request.url.includes("_search?") && !request.url.endsWith("_search")) return response.writeHead(403).end();
+    const reply = replies[Math.min(bodies.push(await json(request)), replies.length) - 1];
+    response.writeHead(reply.status ?? 200, { "content-type": "application/json" }).end(JSON.stringify(reply));
+  }
+  const { guard } = await guardedStub({ defaults: { measure: { enabled: false }, ...defaults } }, { handle });
+  return { guard, bodies, search: (path = "/logs/_search") => guard.request("POST", path, SEARCH) };
+}
+
+test("a shape that tripped a breaker runs in pieces from then on", async () => {
+  const none = { hits: { hits: [] }, aggregations: { a: { sum_other_doc_count: 0, buckets: [] } } };
+  const { search, bodies } = await scripted([failure("circuit_breaking_exception", 429), none]);
+  expect([(await search()).status, bodies]).toEqual([429, [SEARCH]]);
+  expect((await search()).headers["x-bucketguard-pieces"]).toBe("2");
+});
+
+test("a late piece's error is all that the caller gets", async () => {
+  const winners = { aggregations: { a: { buckets: [{ key: "ann", doc_count: 1 }] } } };
+  const error = failure("no_shard_available_action_exception", 503);
+  const { search, bodies } = await scripted([{ hits: {} }, winners, error], {
+    buckets: { max: 1000, onExcess: "split", splitUpTo: 50_000 },
+  });
+  const { status, body } = await search();
+  expect([status, body, bodies.length]).toEqual([503, error, 3]);
+});
+
+test("explain shows the plan, and about how many pieces it has", async () => {
+  const config = parseConfig({ defaults: { buckets: { max: 10_000, onExcess: "split" } } });
+  const report = await explain(SEARCH, { config });
+  expect(report.searches[0]).toMatchObject({
+    action: "rewrite",
+    changes: [{ rule: "split" }],
+    pieces: 10,
+    heavy: true,
+  });
+  expect(formatReport(report)).toMatch(/Split +a: its terms.*\nPieces +about 10,/);
+});
