@@ -8,11 +8,6 @@ import type { Row } from "./rows.ts";
 import { makeSearch } from "./searches.ts";
 import { compareSplit, RAISED_LIMIT, type SplitOutcome } from "./splitting.ts";
 
-/**
- * Without the parameter, a race decides whether a shard outside the time range takes part. The engine's own answers
- * then differ from run to run: in lost shards, and in the background of `significant_terms`.
- */
-const PATH = `/${TARGET}/_search?pre_filter_shard_size=1`;
 const SHARE_OVER = 1 / 4;
 const NO_REPLY: EngineResponse = { status: 502, body: {} };
 
@@ -31,6 +26,15 @@ interface Run {
   onOver?: (search: object) => void;
 }
 
+/**
+ * A race decides whether a shard outside the time range takes part, so the engine's own answers would differ from run
+ * to run in the shards that fail. `significant_terms` turns skipping off, and counts those shards in its background.
+ */
+function pathOf(search: object): string {
+  const inOrder = JSON.stringify(search).includes("significant_terms") ? "&max_concurrent_shard_requests=1" : "";
+  return `/${TARGET}/_search?pre_filter_shard_size=1${inOrder}`;
+}
+
 /** Some searches run a node out of memory. Says whether this one did. */
 async function revive(engine: RunningEngine, { status }: EngineResponse): Promise<boolean> {
   if (status !== NO_REPLY.status && engine.alive()) return false;
@@ -40,12 +44,12 @@ async function revive(engine: RunningEngine, { status }: EngineResponse): Promis
 }
 
 async function askDirect(engine: RunningEngine, search: object): Promise<Reply> {
-  const reply = await engine.request("POST", PATH, search).catch(() => NO_REPLY);
+  const reply = await engine.request("POST", pathOf(search), search).catch(() => NO_REPLY);
   return { ...reply, isLethal: await revive(engine, reply) };
 }
 
 async function askGuarded(engine: RunningEngine, guard: RunningGuard, search: object): Promise<Reply> {
-  const { status, body, headers } = await guard.request("POST", PATH, search);
+  const { status, body, headers } = await guard.request("POST", pathOf(search), search);
   return { status, body, warning: headers.warning, isLethal: await revive(engine, { status, body }) };
 }
 

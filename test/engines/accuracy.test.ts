@@ -17,7 +17,7 @@ const CONTROLS: Row[] = [
 ];
 
 onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
-  test("a small accuracy run meets its targets", { timeout: 360_000 }, async () => {
+  test("a small accuracy run meets its targets", { timeout: 600_000 }, async () => {
     const engine = await startEngine(id);
     onTestFinished(() => engine.stop());
     const rows = [...CONTROLS, ...TARGETS];
