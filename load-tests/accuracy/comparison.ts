@@ -73,7 +73,8 @@ export async function compareOn(
       guards.set(configuration, await startGuard({ upstream: { urls: [engine.url] }, defaults }));
     }
     const dice = new Dice(seed);
-    for (let done = 0, over = 0; done < count; onProgress?.(++done)) {
+    for (let done = 0, over = 0; done < count; done++) {
+      if (done > 0) onProgress?.(done);
       // Bold searches make up for a lack of those over the limit, so none is drawn in vain.
       const search = makeSearch(dice, engine.id, over < done * SHARE_OVER);
       const direct = await askDirect(engine, search);
@@ -111,7 +112,7 @@ export async function compareSplitOn(engine: RunningEngine, searches: object[]):
   });
   const guarded = async (search: object) => {
     await limitBuckets(engine, LIMIT);
-    const reply = await guard.request("POST", PATH, search);
+    const reply = await guard.request("POST", pathOf(search), search);
     await revive(engine, reply);
     return { ...reply, isSplit: "x-bucketguard-pieces" in reply.headers };
   };

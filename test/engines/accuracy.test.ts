@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { startGuard } from "../../engines/guard.ts";
+import { requestOk } from "../../engines/http.ts";
 import { startEngine } from "../../engines/index.ts";
 import { compareOn } from "../../load-tests/accuracy/comparison.ts";
 import { isChanged, LIMIT, lineOf } from "../../load-tests/accuracy/outcome.ts";
@@ -17,7 +18,7 @@ const CONTROLS: Row[] = [
 ];
 
 onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
-  test("a small accuracy run meets its targets", { timeout: 600_000 }, async () => {
+  test("a small accuracy run meets its targets", { timeout: 360_000 }, async () => {
     const engine = await startEngine(id);
     onTestFinished(() => engine.stop());
     const rows = [...CONTROLS, ...TARGETS];
@@ -37,6 +38,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
     const search = { size: 0, aggs: { rack: { ...terms("rack", 1, { order: { rank: "desc" } }), aggs } } };
     const guard = await startGuard({ upstream: { urls: [engine.url] }, defaults: { buckets: { max: LIMIT } } });
     onTestFinished(guard.close);
-    expect((await guard.request("POST", "/sample-*/_search", search)).headers["x-bucketguard-action"]).not.toBe("pass");
+    const direct = await requestOk(engine, "POST", "/sample-*/_search", search);
+    expect((await guard.request("POST", "/sample-*/_search", search)).body.aggregations).toEqual(direct.aggregations);
   });
 });
