@@ -13,6 +13,8 @@ export const proxyPlugin: FastifyPluginAsync<{ services: Services }> = async (ap
     upstream: services.config.upstream.urls[0] as string,
     httpMethods: app.supportedMethods,
     // Its `handler` comes too late: by then it has parsed the URL three times, and refused an id such as `..`.
+    // It also cannot send the body of a GET, rewrites the query string, sends a request again after a 503, and keeps a
+    // search running when its client leaves. So it never runs, and `http/relay.ts` forwards instead.
     preHandler(request, reply, done) {
       reply.hijack();
       const url = toOriginForm(toOriginForm(request.originalUrl).slice(prefixLength));
