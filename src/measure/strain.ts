@@ -13,9 +13,12 @@ const BYTES_PER_BUCKET = 64;
 /** The default of `batched_reduce_size`: a node joins this many shards' answers before it takes more. */
 const SHARDS_AT_ONCE = 512;
 
-/** The most buckets that each shard may send before they strain the heap of the node that joins them. */
+/**
+ * The most buckets that each shard may send before they strain the heap of the node that joins them.
+ * Where their number is not known, only a tripped breaker tells.
+ */
 export const bearableOnShard = ({ shards }: Facts, { memory }: Policy): number =>
-  memory.max / BYTES_PER_BUCKET / Math.min(shards, SHARDS_AT_ONCE);
+  shards === Infinity ? Infinity : memory.max / BYTES_PER_BUCKET / Math.min(shards, SHARDS_AT_ONCE);
 
 /** A search within the budget can still fill a heap: 48,200 buckets from each of 100 shards do so to 1 GB. */
 export function* strainsHeap(tree: Tree, given: Facts, policy: Policy): Probing<boolean> {

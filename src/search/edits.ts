@@ -72,7 +72,9 @@ function spliceContainer(text: string, scanner: JSONScanner, edits: readonly Edi
     "set" in edit ? `${JSON.stringify(key)}:${stringify(edit.set)}` : [],
   );
   const end = members.at(-1)?.end ?? opening;
-  if (added.length > 0) out.push({ start: end, end, text: (lastKept >= 0 ? "," : "") + added.join(",") });
+  // A list stands where the engine wants an object, and it is the one to say so.
+  if (added.length > 0 && text[opening - 1] === "{")
+    out.push({ start: end, end, text: (lastKept >= 0 ? "," : "") + added.join(",") });
 }
 
 /** Reads on from a container's opening token. `enter` returns true if it has read a member's container itself. */

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import type { Browser, BrowserContextOptions } from "playwright-core";
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { startGuard } from "../../engines/guard.ts";
 import { startStub } from "../../engines/stub.ts";
 import { every, lastDays, nest, terms } from "../support/searches.ts";
@@ -106,6 +106,29 @@ describe.skipIf(isSkipped)("the admin page", () => {
     expect((await texts(".reason dd"))[0]).toContain("[bucketguard:too-many-buckets] per_host > per_minute");
     await explain('{\n"size": }');
     expect((await texts("#report .problem"))[0]).toContain("not valid JSON: value expected at line 2");
+  });
+
+  it("shows a search that is split, and who waits, with the lines that block them", async () => {
+    const silent = await startStub({ handle() {} });
+    onTestFinished(silent.close);
+    const defaults = { measure: { enabled: false }, buckets: { onExcess: "split" } };
+    const { guard, faults, texts } = await open({
+      upstream: { urls: [silent.url] },
+      defaults,
+      admission: { heavy: 1 },
+    });
+    const [leaving, headers] = [new AbortController(), { authorization: `Basic ${btoa(`${markup("user")}:secret`)}` }];
+    onTestFinished(() => leaving.abort());
+    const body = JSON.stringify({ aggs: { a: { terms: { field: "host", size: 20_000 } } } });
+    for (const _ of [1, 2])
+      fetch(`${guard.url}/_search`, { method: "POST", headers, body, signal: leaving.signal }).catch(() => {});
+
+    expect((await texts(".verdict h2"))[0]).toMatch(/Answered whole, in about \d+ pieces/);
+    expect((await texts(".split dd"))[0]).toContain("per_host: its terms");
+    await vi.waitFor(async () => expect((await texts("#heavy li"))[0]).toContain("1 running, 1 waiting"), 10_000);
+    expect((await texts("#heavy strong"))[0]).toContain(markup("user"));
+    expect((await texts(".block-lines"))[0]).toMatch(/^block: - fingerprint: "[\da-f]{12}" reason:/);
+    expect(faults).toEqual([]);
   });
 
   it("asks for the token, and takes only the right one", async () => {

@@ -11,7 +11,7 @@ test.for([
   ],
   [
     { aggs: nest(terms("user", 100_000), terms("status", 5)) },
-    '[bucketguard:too-many-buckets] a > b would build up to 600,000 buckets; policy "default" allows 65,536. Give a a size of 10922 or less.',
+    '[bucketguard:too-many-buckets] a > b would build up to 600,000 buckets; policy "default" allows 65,536. Give a a size of 10922 or less. Or have it answered whole, in pieces, with buckets.onExcess: split.',
   ],
   [
     { aggs: nest(terms("user", 10, { shard_size: 1e6 })) },

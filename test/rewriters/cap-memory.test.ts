@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { judge, nest, terms } from "../support/searches.ts";
 
-const within = (max, more = {}) => ({ defaults: { memory: { max }, ...more } });
+const within = (max, buckets = {}) => ({ defaults: { memory: { max }, buckets: { splitUpTo: 1, ...buckets } } });
 const under = (metric) => ({ aggs: nest(terms("user", 1000, { shard_size: 1000 }), metric) });
 
 test.for([
@@ -20,6 +20,11 @@ test("rejects what does not fit at the lowest precision, or may not be capped", 
   const message =
     '[bucketguard:too-much-memory] a > b could hold 15mb of sketches on a shard; policy "default" allows 512kb';
   expect(judge(under({ cardinality: {} }), within("512kb")).error.message).toContain(message);
-  const rejecting = within("4mb", { buckets: { onExcess: "reject" } });
+  const rejecting = within("4mb", { onExcess: "reject" });
   expect(judge(under({ cardinality: {} }), rejecting).error.id).toBe("too-much-memory");
+});
+
+test("by default, sketches that fit in pieces keep their precision", () => {
+  const { changes } = judge(under({ cardinality: {} }), { defaults: { memory: { max: "4mb" } } });
+  expect(changes.map(({ rule }) => rule)).toEqual(["split"]);
 });

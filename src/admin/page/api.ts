@@ -1,3 +1,4 @@
+import type { Roster } from "../../admission/roster.ts";
 import type { Sight } from "../../cluster/facts/sight.ts";
 import type { Report } from "../../explain/report.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";

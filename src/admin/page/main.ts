@@ -1,8 +1,9 @@
 import { readSearches } from "../../explain/request.ts";
-import { keepToken, NeedsToken, requestCluster, requestDecisions, requestReport } from "./api.ts";
+import { keepToken, NeedsToken, requestCluster, requestDecisions, requestReport, requestRoster } from "./api.ts";
 import { ACTION_LABELS } from "./badge.ts";
 import { drawCluster } from "./cluster.ts";
 import { byId, element } from "./dom.ts";
+import { drawRoster } from "./heavy.ts";
 import { drawRecent } from "./recent.ts";
 import { drawReport } from "./verdict.ts";
 

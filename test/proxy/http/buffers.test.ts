@@ -71,9 +71,11 @@ test.each([
   caller.destroy();
 });
 
-test("a reply that must be edited and outgrows the budget gets a 429", async () => {
-  const reply = () => ({ responses: [{ padding: " ".repeat(2 * MB) }] });
+test("a reply that outgrows the budget streams around a rejected item, unless it must be filtered too", async () => {
+  const reply = () => ({ responses: [{ padding: "x".repeat(2 * MB) }] });
   const { post } = await smallGuard(STRICT, { reply });
-  expect(await post(ndjson({}, histogramOf(100), {}, {}), {}, "/_msearch")).toMatchObject(FULL);
-  expect((await post(ndjson({}, {}), {}, "/_msearch")).status).toBe(200);
+  const searches = ndjson({}, histogramOf(100), {}, {});
+  const [rejected, answered] = (await post(searches, {}, "/_msearch")).body.responses;
+  expect([rejected.status, answered.padding.length]).toEqual([400, 2 * MB]);
+  expect((await post(searches, {}, "/_msearch?filter_path=responses")).status).toBe(429);
 });
