@@ -1,11 +1,8 @@
-import { recallKey } from "../cluster/probes/recall.ts";
-import { Refusal } from "../cluster/probes/refusal.ts";
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
 import type { Proof } from "../measure/recollection.ts";
 import { vet, vetCaller } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
-import { BREAKER_ERROR } from "../search/answers.ts";
 import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
 import { parseDocument } from "../search/json.ts";
@@ -17,13 +14,13 @@ import { type AppliedDecision, applied } from "./applied-decision.ts";
 import { buffersFull } from "./http/buffers.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { comesSigned } from "./http/exchange.ts";
-import { asGuardError } from "./http/replies.ts";
 import { Past } from "./past.ts";
 import { clusterFor, rejecting, withoutEdits, withoutPieces } from "./policy.ts";
 import { identityFor, proberFor } from "./probing.ts";
 import type { Services } from "./services.ts";
 import type { Trial } from "./trial.ts";
 import { trialOf } from "./trial.ts";
+import { judgeFailure } from "./unjudged.ts";
 
 /** As text, as bytes, and in the body of its `_msearch`. */
 const COPIES_OF_REWRITE = 3;
@@ -33,9 +30,6 @@ const noRoomForCopies = (): GuardError => buffersFull("the rewritten searches. S
 
 const maybeSecured = ({ config, cluster }: Services): boolean =>
   config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
-
-/** Of a search that will build nothing, since the cluster refuses it or its caller has left. */
-const MOOT = { action: "pass", cost: 0, notes: [] } as const;
 
 export const judge = (exchange: Exchange<Services>, search: Search, policy: Policy): Promise<AppliedDecision> =>
   judgeWith(exchange, search, policy, policy, undefined);
@@ -144,53 +138,4 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
     await proberFor(exchange)(vetCaller(tree.search), measure);
   }
   return decision;
-}
-
-/** For a trial that has proved nothing against its search. `hasHeld` where the engine has answered it. */
-export function endTrial(
-  { services }: Exchange<Services>,
-  { action, cost, trial }: AppliedDecision,
-  hasHeld: boolean,
-): void {
-  if (!trial) return;
-  if (action === "pass") services.decisions.passed(trial.policy, cost);
-  if (hasHeld && trial.isInDoubt) services.metrics.tried("held");
-  if (hasHeld && trial.key) services.recall.noteHeld(trial.key, Date.now());
-}
-
-/** A shape that trips a circuit breaker is run in pieces from then on. `head` is the start of its reply. */
-export function noteBreaker(exchange: Exchange<Services>, trial: Trial, head: string): void {
-  if (!head.includes(BREAKER_ERROR)) return;
-  const { search, policy } = trial;
-  const [now, cluster] = [Date.now(), exchange.services.cluster.facts];
-  const narrowed = (): Search =>
-    narrow({ ...search, body: parseDocument(search.text).body }, { policy, cluster, now }).search;
-  const key = trial.key ?? recallKey(identityFor(exchange), narrowed(), policy, now);
-  exchange.services.recall.notePieces(key, "needed", policy, now);
-}
-
-/** For a search whose measurement or rendering has ended in an error. */
-export function judgeFailure(
-  exchange: Exchange<Services>,
-  error: unknown,
-  targets: readonly string[],
-  policy: Policy,
-): AppliedDecision {
-  // The search itself will fail as its probe did, and the engine's error then points into the caller's own text.
-  if (error instanceof Refusal) return policy.mode === "observe" || error.isSyntax ? MOOT : { ...MOOT, refusal: error };
-  return exchange.response.destroyed ? MOOT : judgeUnreadable(exchange, error, targets, policy);
-}
-
-/** For a search that could not be read, or that the guard itself failed on. */
-export function judgeUnreadable(
-  exchange: Exchange<Services>,
-  cause: unknown,
-  targets: readonly string[],
-  policy: Policy,
-): AppliedDecision {
-  const error = asGuardError(exchange, cause);
-  const action = policy.onUnreadable === "pass" ? "pass" : policy.mode === "observe" ? "would-reject" : "reject";
-  exchange.services.decisions.unreadable(exchange.request, action, policy, targets, error);
-  const unbounded = { cost: Infinity, notes: [] };
-  return action === "reject" ? { action, error, ...unbounded } : { action, ...unbounded };
 }

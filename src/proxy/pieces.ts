@@ -67,7 +67,7 @@ async function runPieces(
   const lease = services.buffers.lease(response);
   // The plan keeps the parsed search for as long as it waits.
   if (!services.buffers.leaseOf(response).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
-  let room = await lease.takeInTurn(BYTES_PER_BUCKET * plan.size, signal);
+  let room = await lease.reserve(BYTES_PER_BUCKET * plan.size, signal);
   const dropsBuckets = plan.tree.all.some(selects);
   let pointInTime: PointInTime | undefined;
   let pieces = 0;
@@ -107,7 +107,7 @@ async function runPieces(
       return parseDocument(text, Infinity, Infinity).body;
     } catch (error) {
       if (error instanceof Refusal && limitPassed(error.body.toString()) !== undefined) return undefined;
-      // The search itself was well formed, or its first piece would have failed.
+      // The fault may be the piece's own. If it is the search's, the engine will say so of that too.
       if (error instanceof Refusal && error.status === 400 && pieces > 1) throw new Unsplittable();
       if (error instanceof Refusal || error instanceof GuardError || error instanceof Unsplittable || signal.aborted)
         throw error;

@@ -7,7 +7,7 @@ import { weightOf } from "./results.ts";
 /** These look at one bucket at a time, so the engine can run them in each piece. */
 const WITHIN_A_BUCKET = /^(?:bucket_script|bucket_selector|\w+_bucket)$/;
 
-export const sortUnder = ({ children }: Aggregation): Aggregation | undefined =>
+const sortUnder = ({ children }: Aggregation): Aggregation | undefined =>
   children.find(({ type }) => type === "bucket_sort");
 
 export const selects = ({ children }: Aggregation): boolean =>

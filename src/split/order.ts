@@ -12,7 +12,7 @@ const SINGLE_VALUE =
 const OF_NOTHING: Record<string, number> = { min: Infinity, max: -Infinity };
 
 /** Reads a path such as `errors>latency.avg` in a bucket of `node`. Undefined for one that only the engine can follow. */
-export function readerOf(node: Aggregation, path: string): ReadValue | undefined {
+function readerOf(node: Aggregation, path: string): ReadValue | undefined {
   if (path === "_count") return ({ doc_count }) => Number(doc_count);
   const [step = "", ...rest] = path.split(">").map((part) => part.trim());
   const whole = node.children.find(({ name }) => name === step);

@@ -6,7 +6,7 @@ import { giveUp, type Job, narrowedTo, type Place, run, type Splitting, variantO
 import { byAddress, byKey, type Compare, orderOf } from "./order.ts";
 import { bucketsOf, keyOf, resultIn } from "./results.ts";
 
-export const BY_COUNT = { _count: "desc" };
+const BY_COUNT = { _count: "desc" };
 
 /** A `terms` without the children that do not decide its order. */
 export interface Winners {

@@ -23,5 +23,5 @@ const drawCaller = ({ user, address, fingerprint, running, waiting }: RosterRow)
   );
 
 /** To paste into the configuration file. */
-export const drawBlockLines = (fingerprint: string): HTMLElement =>
+const drawBlockLines = (fingerprint: string): HTMLElement =>
   element("pre", "block-lines", `block:\n  - fingerprint: "${fingerprint}"\n    reason: Too heavy for this cluster.`);

@@ -16,7 +16,7 @@ const CLOCK_CHANGE = 2 * 3_600_000;
 const RECOUNTED_BLOCK = 10_000;
 
 /** Where a histogram's values lie. A measured span also holds for a field with several values per document. */
-export function valueSpan(shape: Histogram, { span = EVERYTHING, valuesPerDocument = 1 }: AggregationFacts): Span {
+function valueSpan(shape: Histogram, { span = EVERYTHING, valuesPerDocument = 1 }: AggregationFacts): Span {
   return withinHardBounds(shape, valuesPerDocument > 1 ? span : intersect(span, shape.span));
 }
 

@@ -1,7 +1,8 @@
 import { answerCutter, limitPassed } from "../../search/answers.ts";
 import { CHUNK_OVERHEAD } from "../http/buffers.ts";
-import { endTrial, judgeProved } from "../judge.ts";
+import { judgeProved } from "../judge.ts";
 import { headOf, limitPassedIn } from "../trial.ts";
+import { endTrial } from "../trial-end.ts";
 import { type Batch, type Slot, standInFor } from "./msearch-batch.ts";
 
 const COMMA = Buffer.from(",");

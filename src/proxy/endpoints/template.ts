@@ -10,11 +10,12 @@ import { buffersFull } from "../http/buffers.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { parsingCost } from "../http/parsing-cost.ts";
 import { without } from "../http/url.ts";
-import { judge, judgeFailure, judgeUnreadable, wrapped } from "../judge.ts";
+import { judge, wrapped } from "../judge.ts";
 import { withoutPieces } from "../policy.ts";
 import { identityFor } from "../probing.ts";
 import type { Services } from "../services.ts";
 import { authorization } from "../services.ts";
+import { judgeFailure, judgeUnreadable } from "../unjudged.ts";
 
 /** The rendered search replaces what these would have set. */
 const IGNORED_PARAMS = ["q", "from", "size", "terminate_after", "suggest_field"];

@@ -20,6 +20,7 @@ export const buffersFull = (what: string): GuardError =>
 /** The memory that all requests together may hold. */
 export class Buffers {
   held = 0;
+  readonly reservations = new Set<Lease>();
   lastInLine: Promise<void> = Promise.resolve();
   readonly #leases = new WeakMap<ServerResponse, Lease>();
 
@@ -62,15 +63,24 @@ export class Lease {
     return true;
   }
 
-  /** Waits for room, behind those who asked before. Gives what it took, which always leaves some for others. */
-  async takeInTurn(bytes: number, signal: AbortSignal): Promise<number> {
+  /**
+   * Waits for room, behind those who asked before, and gives what it took. That is nothing where no other reservation
+   * is in the way, since what else holds the memory may be waiting for this one.
+   */
+  async reserve(bytes: number, signal: AbortSignal): Promise<number> {
+    const buffers = this.#buffers;
     const wanted = Math.min(bytes, (3 * mostPerRequest()) / 4);
-    const before = this.#buffers.lastInLine;
+    const takes = (): boolean => this.take(wanted) && Boolean(buffers.reservations.add(this));
+    if (wanted <= mostPerRequest() / 8 && takes()) return wanted;
+    const before = buffers.lastInLine;
     let leave = (): void => {};
-    this.#buffers.lastInLine = new Promise((resolve) => (leave = resolve));
+    buffers.lastInLine = new Promise((resolve) => (leave = resolve));
     try {
       await before;
-      while (!this.take(wanted)) await sleep(LOOK_FOR_ROOM_MS, undefined, { signal });
+      while (!takes()) {
+        if (buffers.reservations.size === 0) return 0;
+        await sleep(LOOK_FOR_ROOM_MS, undefined, { signal });
+      }
       return wanted;
     } finally {
       leave();
@@ -89,6 +99,7 @@ export class Lease {
 
   giveBackAll(): void {
     this.giveBack(this.#bytes);
+    this.#buffers.reservations.delete(this);
   }
 
   readonly end = (): void => {
