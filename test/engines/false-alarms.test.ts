@@ -98,7 +98,7 @@ onEngines(ENGINE_IDS, (engine) => {
 
   test("ten users ranked by a fine sketch, which would trip the breaker, get a coarser one", async () => {
     const { status, headers, body } = await guard.request("POST", "/events/_search", rankedBy("user", finest));
-    expect(headers.warning).toMatch(/a > m: precision_threshold 40000 -> \d{3}"/);
+    expect(headers.warning).toMatch(/a > m: precision_threshold 40000 -> \d{3}; too risky/);
     expect([status, body._shards.failed, body.aggregations.a.buckets.length]).toEqual([200, 0, 10]);
   });
 

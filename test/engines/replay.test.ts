@@ -8,6 +8,6 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
     const input = ndjson({ index: uniqueName("gone") }, termsOf(1e6), { index: "events" }, termsOf(1e6));
     const { status, stdout } = await runCli(["replay", "-", "--json", "--upstream", engine.url], input);
     expect(status).toBe(0);
-    expect(JSON.parse(stdout)).toMatchObject({ pass: 1, rewrite: 1, unmeasured: 1 });
+    expect(JSON.parse(stdout)).toMatchObject({ pass: 1, reject: 1, unmeasured: 1 });
   });
 });
