@@ -33,7 +33,13 @@ export interface Stub {
   /** The guard's own looks at the cluster. */
   looks: Received[];
   /** What the looks are told. A test may change it. */
-  cluster: { status: number; settings: object; breakers: number[]; answersAfter?: Promise<void> };
+  cluster: {
+    status: number;
+    settings: object;
+    breakers: number[];
+    searchThreads?: number;
+    answersAfter?: Promise<void>;
+  };
   close(): Promise<void>;
 }
 
@@ -64,7 +70,12 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
     if (!url.startsWith("/_nodes/stats/breaker")) return undefined;
     return {
-      nodes: { ...cluster.breakers.map((bytes) => ({ breakers: { request: { limit_size_in_bytes: bytes } } })) },
+      nodes: {
+        ...cluster.breakers.map((bytes) => ({
+          breakers: { request: { limit_size_in_bytes: bytes } },
+          thread_pool: { search: { threads: cluster.searchThreads } },
+        })),
+      },
     };
   }
 

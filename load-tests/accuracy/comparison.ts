@@ -3,7 +3,7 @@ import { type EngineResponse, requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
 import { loadSample, TARGET } from "./data.ts";
 import { Dice } from "./dice.ts";
-import { kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
+import { isOver, kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
 import type { Row } from "./rows.ts";
 import { makeSearch } from "./searches.ts";
 import { compareSplit, RAISED_LIMIT, type SplitOutcome } from "./splitting.ts";
@@ -80,7 +80,7 @@ export async function compareOn(
       const direct = await askDirect(engine, search);
       const kind = kindOf(direct);
       if (kind === "over") over++;
-      if (kind === "over" && !direct.isLethal) onOver?.(search);
+      if (isOver(direct) && !direct.isLethal) onOver?.(search);
 
       for (const [configuration, guard] of guards) {
         const due = tallies.filter(({ row }) => row.among.includes(kind) && configurationOf(row) === configuration);

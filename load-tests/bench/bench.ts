@@ -45,7 +45,7 @@ if (options.soak) {
   }
   if (figures.length > 0) console.table(figures);
   if (options.chart) writeFileSync(options.chart, chartOf(figures));
-  if (options.only.includes("engine")) await neighbours(30);
+  if (options.only.includes("engine")) await neighbours(20);
   if (options.only.includes("pieces")) await pieces(options.engine, options.rounds);
   if (options.only.includes("large")) await large(options.engine, options.rounds);
 }

@@ -117,7 +117,7 @@ export async function neighbours(seconds: number): Promise<void> {
   const engine = await startEngine(ENGINE, { onProgress: console.error });
   try {
     const end = Date.now();
-    await loadEvents(engine, { count: 200_000, end });
+    await loadEvents(engine, { count: 100_000, end });
     const rows: Record<string, object> = {};
     await withGuard(engine.url, SPLITTING, async ({ url }) => {
       await trial(url, end, seconds / 2, DOOMED);

@@ -8,3 +8,13 @@ export function heavyLimit(heavy: number | "auto" | "off", searchThreads: number
   const auto = searchThreads === undefined ? WHERE_UNKNOWN : Math.floor(searchThreads / THREADS_PER_SEARCH);
   return Math.max(1, Math.ceil((heavy === "auto" ? auto : heavy) / workers));
 }
+
+/** The default of `max_concurrent_shard_requests`. */
+const SHARDS_AT_ONCE = 5;
+
+/**
+ * How many shards a heavy search may read at once, where one would else take every search thread of a small cluster.
+ * On two cores, half the threads keep both cores at work, and leave light searches a thread that is free.
+ */
+export const shardsAtOnce = (searchThreads = Infinity): number | undefined =>
+  searchThreads <= SHARDS_AT_ONCE ? Math.ceil(searchThreads / 2) : undefined;

@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { type Heaviness, heavinessOf } from "../admission/heavy.ts";
+import { shardsAtOnce } from "../admission/limit.ts";
 import { SLOW } from "../admission/timings.ts";
 import { Busy, type Turn } from "../admission/turns.ts";
 import type { Decision } from "../decision.ts";
@@ -9,9 +10,11 @@ import { parseDocument } from "../search/json.ts";
 import type { Search } from "../search/search.ts";
 import { SECOND } from "../search/units.ts";
 import { senderOf } from "../telemetry/decision-record.ts";
+import type { Inspection } from "./endpoints/inspection.ts";
 import { comesSigned, type Exchange } from "./http/exchange.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
+import { withParams } from "./http/url.ts";
 import { callerLeft } from "./probing.ts";
 import type { Services } from "./services.ts";
 
@@ -24,8 +27,8 @@ export interface Load extends Pick<Search, "kind" | "targets" | "text"> {
 
 /** Leave to send a request. */
 export interface Admission {
-  /** How many of its searches may run at once, where that is fewer than its heavy ones. */
-  places: number | undefined;
+  /** The request, with the parameters that keep it to its share of the cluster. */
+  limit(forwarding: Forwarding): Forwarding;
   /** `hasRun` where the engine is known to have finished, so that its time tells of its shape. */
   end(hasRun: boolean): void;
 }
@@ -58,7 +61,7 @@ function shapeOf(exchange: Exchange, loads: readonly Load[]): string {
 }
 
 /** Waits for a turn if the searches of one request are heavy. A light request gets its leave at once. */
-export function admit(exchange: Exchange<Services>, loads: readonly Load[]): Admission | Promise<Admission> {
+export function admit(exchange: Inspection, loads: readonly Load[]): Admission | Promise<Admission> {
   const { timings } = exchange.services;
   const now = Date.now();
   const cost = loads.reduce((sum, load) => sum + load.cost, 0);
@@ -68,7 +71,8 @@ export function admit(exchange: Exchange<Services>, loads: readonly Load[]): Adm
   const weight = Math.max(heavy.length, pace === "slow" ? 1 : 0);
 
   const leave = (turn: Turn | undefined, sentAt: number): Admission => ({
-    places: turn && turn.places < weight ? turn.places : undefined,
+    limit: (forwarding) =>
+      turn ? withinShare(exchange, forwarding, turn.places < weight ? turn.places : undefined) : forwarding,
     end(hasRun) {
       turn?.end();
       const took = Date.now() - sentAt;
@@ -80,6 +84,23 @@ export function admit(exchange: Exchange<Services>, loads: readonly Load[]): Adm
   const first = heavy[0] ?? loads[0];
   if (weight === 0 || !first) return leave(undefined, now);
   return takeTurn(exchange, first, weight).then((turn) => leave(turn, Date.now()));
+}
+
+const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
+
+/** A caller's own limit stays where it is lower. */
+function withinShare(inspection: Inspection, forwarding: Forwarding, searches: number | undefined): Forwarding {
+  const { route, params, services, url } = inspection;
+  if (comesSigned(inspection)) return forwarding;
+  const shards = TAKES_SHARD_LIMIT.includes(route.endpoint)
+    ? shardsAtOnce(services.cluster.facts.searchThreads)
+    : undefined;
+  const limits = Object.entries({ max_concurrent_searches: searches, max_concurrent_shard_requests: shards });
+  const lowered = limits.filter(([name, most]) => most !== undefined && !(Number(params.get(name)) <= most));
+  return {
+    ...forwarding,
+    url: withParams(forwarding.url ?? url, new Map(lowered.map(([name, most]) => [name, String(most)]))),
+  };
 }
 
 /** Fails with `busy` after `admission.wait`, or when the caller leaves. */
@@ -106,15 +127,11 @@ export async function takeTurn(exchange: Exchange<Services>, load: Load, weight:
 }
 
 /** The engine has done its work once its reply begins, so a caller that reads slowly holds no turn. */
-export async function sendInTurn(
-  exchange: Exchange<Services>,
-  loads: readonly Load[],
-  forwarding: (places: number | undefined) => Forwarding,
-): Promise<Reply> {
+export async function sendInTurn(exchange: Inspection, loads: readonly Load[], forwarding: Forwarding): Promise<Reply> {
   const admission = await admit(exchange, loads);
   let reply: Reply | undefined;
   try {
-    reply = await send(exchange, forwarding(admission.places));
+    reply = await send(exchange, admission.limit(forwarding));
     return reply;
   } finally {
     admission.end(reply?.status === 200);

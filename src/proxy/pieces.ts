@@ -1,3 +1,4 @@
+import { shardsAtOnce } from "../admission/limit.ts";
 import { failureCode } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
@@ -92,7 +93,12 @@ async function runPieces(
   async function askNow({ targets, params, body }: PieceRequest): Promise<JsonObject | undefined> {
     const left = startedAt + timeout - Date.now();
     if (timeout >= 0 && left <= 0 && pieces > 1) return { timed_out: true };
-    const query = new URLSearchParams({ ...params, ...(timeout >= 0 && { timeout: `${Math.max(1, left)}ms` }) });
+    const shards = load && shardsAtOnce(services.cluster.facts.searchThreads);
+    const query = new URLSearchParams({
+      ...(shards && { max_concurrent_shard_requests: String(shards) }),
+      ...params,
+      ...(timeout >= 0 && { timeout: `${Math.max(1, left)}ms` }),
+    });
     try {
       const text = await askAs(identityFor(exchange), services.upstream, {
         method: "POST",

@@ -77,7 +77,7 @@ export const narrowedTo = (place: Place, filter: Json): Place =>
 export const definitionOf = (node: Aggregation, { search }: Tree): JsonObject =>
   pathOf(node).reduce<JsonObject>((holder, key) => asObject(holder[key]), search.body);
 
-const definitionsOf = (nodes: readonly Aggregation[], tree: Tree): JsonObject =>
+export const definitionsOf = (nodes: readonly Aggregation[], tree: Tree): JsonObject =>
   Object.fromEntries(nodes.map((node) => [node.name, definitionOf(node, tree)]));
 
 /** The aggregation with other parameters, and only some of its children. */

@@ -2,6 +2,7 @@ import { namesAtStartOf } from "../estimate/tree/families/terms.ts";
 import { hasBuckets, isChooser } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asList, isObject, type JsonObject } from "../search/json.ts";
+import { hasFilters, splitByFilters } from "./by-filters.ts";
 import { splitComposite } from "./composite.ts";
 import { canJoinPipelines, selects } from "./gathering.ts";
 import { canSplitHistogram, splitHistogram } from "./histogram.ts";
@@ -29,6 +30,7 @@ export const ALONE: Method = {
 const TERMS: Method = { name: "its terms, then their children in batches", split: splitTerms };
 const HISTOGRAM: Method = { name: "in ranges of whole buckets", split: splitHistogram };
 const COMPOSITE: Method = { name: "in smaller pages", split: splitComposite };
+const FILTERED: Method = { name: "its buckets, then their children in batches", split: splitByFilters };
 const LIST: Method = { name: "bucket by bucket", split: splitList };
 
 type Sizing = Pick<Job, "tree" | "facts" | "pieceBuckets" | "pieceMemory">;
@@ -39,6 +41,7 @@ function methodOf(node: Aggregation, sizing: Sizing): Method {
   if (node.type === "terms") return TERMS;
   if (node.shape.kind === "histogram") return canSplitHistogram(node, sizing.facts) ? HISTOGRAM : ALONE;
   if (selects(node)) return ALONE;
+  if (hasFilters(node)) return FILTERED;
   if (node.type === "composite") return COMPOSITE;
   return /^(?:filters|(?:date_|ip_)?range|geo_distance)$/.test(node.type) ? LIST : ALONE;
 }

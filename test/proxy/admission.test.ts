@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test, vi } from "vitest";
-import { send } from "../../engines/guard.ts";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { send, startGuard } from "../../engines/guard.ts";
+import { startStub } from "../../engines/stub.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { guardedStub, ndjson, termsOf } from "./fixtures.ts";
@@ -143,6 +144,21 @@ test.for([{ defaults: { mode: "observe" } }, { admission: { heavy: "off" } }])(
     await expectAt(["a", "a"], 0);
   },
 );
+
+test("on a small cluster, a heavy search leaves threads to the light ones", async () => {
+  const stub = await startStub();
+  stub.cluster.searchThreads = 4;
+  const guard = await startGuard({ upstream: { urls: [stub.url] } });
+  onTestFinished(() => guard.close().then(stub.close));
+  await guard.request("POST", "/a/_search", HEAVY);
+  await guard.request("POST", "/b/_search?max_concurrent_shard_requests=1", HEAVY);
+  await guard.request("POST", "/c/_search", LIGHT);
+  expect(stub.requests.map(({ url }) => url)).toEqual([
+    "/a/_search?max_concurrent_shard_requests=2",
+    "/b/_search?max_concurrent_shard_requests=1",
+    "/c/_search",
+  ]);
+});
 
 test("explain says whether a search is heavy", async () => {
   const isHeavy = async (body) => (await explain(body)).searches[0].heavy;

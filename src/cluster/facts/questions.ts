@@ -46,7 +46,7 @@ export const QUESTIONS: readonly Question[] = [
       const threads = dataNodes.flatMap(
         ({ thread_pool }) => toInteger(asObject(asObject(thread_pool).search).threads) ?? [],
       );
-      const searchThreads = threads.length > 0 ? threads.reduce((sum, count) => sum + count) : undefined;
+      const searchThreads = threads.reduce((sum, count) => sum + count, 0) || undefined;
       const limits = dataNodes
         .map(({ breakers }) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
         .filter((bytes) => bytes > 0);

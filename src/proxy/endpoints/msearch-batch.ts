@@ -1,6 +1,5 @@
 import { sendInTurn } from "../admit.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
-import { comesSigned } from "../http/exchange.ts";
 import type { Forwarding } from "../http/relay.ts";
 import type { Reply } from "../http/reply.ts";
 import { withParams } from "../http/url.ts";
@@ -11,8 +10,6 @@ import type { Inspection } from "./inspection.ts";
 import { type Item, writeItems } from "./msearch-items.ts";
 import { askingForJson } from "./msearch-reply.ts";
 import { withTargets } from "./routes.ts";
-
-const AT_ONCE = "max_concurrent_searches";
 
 /** One search of an `_msearch`, on its way to an answer. */
 export interface Slot {
@@ -48,13 +45,8 @@ export async function joinPieces({ inspection }: Batch, slots: Slot[]): Promise<
 
 /** Sends some of the searches, in their turn. `isEdited` where the guard will write the reply itself. */
 export function sendSlots(batch: Batch, slots: Slot[], isEdited: boolean): Promise<Reply> {
-  const { inspection } = batch;
   const loads = slots.flatMap(({ decision }) => decision?.load ?? []);
-  return sendInTurn(inspection, loads, (places) => {
-    const forwarding = forwardingOf(batch, slots, isEdited);
-    if (!places || Number(inspection.params.get(AT_ONCE)) <= places || comesSigned(inspection)) return forwarding;
-    return { ...forwarding, url: withParams(forwarding.url ?? inspection.url, new Map([[AT_ONCE, String(places)]])) };
-  });
+  return sendInTurn(batch.inspection, loads, forwardingOf(batch, slots, isEdited));
 }
 
 function forwardingOf({ inspection, content, slots: all }: Batch, slots: Slot[], isEdited: boolean): Forwarding {

@@ -44,10 +44,10 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
   /** An asynchronous search may go on after its reply. */
   let admission: Admission | undefined;
   try {
-    const forwarding = (): Forwarding => forwardingOf(sent, decision, filter);
+    const forwarding = forwardingOf(sent, decision, filter);
     if (isAsync && !early) admission = await admit(inspection, loads);
     const reply = await (early ??
-      (admission ? send(inspection, forwarding()) : sendInTurn(inspection, loads, forwarding)));
+      (admission ? send(inspection, admission.limit(forwarding)) : sendInTurn(inspection, loads, forwarding)));
     if (!trial && !isAsync) return reply.passOn(headers);
     const held = new HeldReply(inspection, reply);
     const { limit, head } = await examine(held, trial);
