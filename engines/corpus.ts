@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 
-const FILE = process.env.KIBANA_SEARCHES ?? "../shared/corpus/kibana-logs.ndjson";
+const FILE = process.env.KIBANA_SEARCHES ?? "";
 
 export const NO_RECORDED_SEARCHES = "No recorded Kibana searches: name a file in _msearch format in KIBANA_SEARCHES.";
 
