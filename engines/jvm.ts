@@ -58,6 +58,8 @@ export function spawnJvm({ spec, jdk, classPath, home, heap, settings }: JvmOpti
   writeFileSync(join(home.path, "config", `${spec.product}.yml`), JSON.stringify({ ...DEFAULT_SETTINGS, ...settings }));
   const args = [
     ...JVM_FLAGS,
+    // In a short run, the optimising compiler takes more CPU than it saves. Benchmarks keep it.
+    ...(process.env.VITEST ? ["-XX:TieredStopAtLevel=1"] : []),
     `-Xms${heap}`,
     `-Xmx${heap}`,
     `-Djava.io.tmpdir=${join(home.path, "tmp")}`,

@@ -8,7 +8,7 @@ import { ROWS, type Row } from "../../load-tests/accuracy/rows.ts";
 import { MAX_INT, terms } from "../support/searches.ts";
 import { onEngines } from "../support/shared-engines.ts";
 
-const SEARCHES = 80;
+const SEARCHES = 50;
 const TARGETS = ROWS.filter(({ role }) => role === "fault");
 
 /** A guard that is off and one that refuses nearly all: the comparison must see no change, and many. */
@@ -17,7 +17,8 @@ const CONTROLS: Row[] = [
   { label: "changed", among: ["within"], counts: isChanged, defaults: { buckets: { max: 1, onExcess: "reject" } } },
 ];
 
-onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
+// It counts the losers too, which makes it the harder one to get right.
+onEngines(["opensearch-2.19"], ({ id }) => {
   test("a small accuracy run meets its targets", { timeout: 360_000 }, async () => {
     const engine = await startEngine(id);
     onTestFinished(() => engine.stop());

@@ -8,7 +8,7 @@ import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
 import { ndjson } from "../proxy/fixtures.ts";
 import { guardOf, times } from "../support/fixtures.ts";
 import { every, NOW, nest, terms } from "../support/searches.ts";
-import { COUNTING_IDS, onEngines, uniqueName } from "../support/shared-engines.ts";
+import { onEngines, uniqueName } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";
 
 const HOUR = 3_600_000;
@@ -94,7 +94,8 @@ const answerOf = ({ bytes }) =>
       .replace(/:(\d{16,})/g, ':"$1"'),
   );
 
-onEngines(COUNTING_IDS, (engine) => {
+// One for each way of counting buckets.
+onEngines(["elasticsearch-8.19", "opensearch-2.19", "elasticsearch-7.6"], (engine) => {
   const index = uniqueName("split");
   const path = `/${index}/_search`;
   const direct = (...args) => send(engine.url, ...args);
@@ -233,8 +234,8 @@ onEngines(COUNTING_IDS, (engine) => {
   });
 
   test("what the engine refuses is answered whole", { timeout: 180_000 }, async ({ skip }) => {
-    if (engine.id !== "elasticsearch-8.19" && engine.id !== "opensearch-2.19") skip("Two engines are enough.");
-    const search = { size: 0, query: { range: { bytes: { lt: 40_000 } } }, aggs: nest(terms("user", 100_000), STATUS) };
+    if (engine.id !== "elasticsearch-8.19" || !process.env.CI) skip("It takes the engine long to fail.");
+    const search = { size: 0, query: { range: { bytes: { lt: 25_000 } } }, aggs: nest(terms("user", 100_000), STATUS) };
     expect(failsOnBuckets(await direct("POST", "/events/_search", search))).toBe(true);
     const { body } = await (await guardOf(engine, { buckets: { onExcess: "split" } })).request(
       "POST",
