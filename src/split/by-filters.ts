@@ -31,8 +31,15 @@ const FILTERS: Record<string, FilterMaker | undefined> = {
   geotile_grid: (params, buckets, at) => tileOf(params, asString(buckets[at]?.key) ?? ""),
 };
 
+/** Its background is that of the shards that have the bucket above it, and every shard has a filter's bucket. */
+const readsBackground = ({ type, children }: Aggregation): boolean =>
+  type.startsWith("significant_") || children.some(readsBackground);
+
 export const hasFilters = ({ type, params, children }: Aggregation): boolean =>
-  FILTERS[type] !== undefined && children.length > 0 && !/"(?:script|missing)"/.test(JSON.stringify(params));
+  FILTERS[type] !== undefined &&
+  children.length > 0 &&
+  !children.some(readsBackground) &&
+  !/"(?:script|missing)"/.test(JSON.stringify(params));
 
 /**
  * For a root that cannot be asked for some of its keys: it runs alone, and a filter then stands for each of its

@@ -49,3 +49,11 @@ test("explain shows the plan, and about how many pieces it has", async () => {
   });
   expect(formatReport(report)).toMatch(/Split +a: its terms.*\nPieces +about 10,/);
 });
+
+test("significant terms are not worked out under a filter, where their background would be another", async () => {
+  const config = parseConfig({ defaults: { buckets: { max: 1000, onExcess: "split" } } });
+  const pairs = { multi_terms: { terms: [{ field: "user" }, { field: "status" }], size: 500 } };
+  const piecesUnder = async (child) => (await explain({ aggs: nest(pairs, child) }, { config })).searches[0].pieces;
+  expect(await piecesUnder(terms("error", 9))).toBeGreaterThan(1);
+  expect(await piecesUnder({ significant_terms: { field: "error", size: 9 } })).toBeUndefined();
+});
