@@ -72,7 +72,7 @@ async function manyAtOnce(engine: RunningEngine): Promise<string> {
     const seconds = ((performance.now() - start) / 1000).toFixed();
     const { body } = await send(guard.url, "POST", "/events/_search", HUGE);
     const answered = statuses.filter((status) => status === 200).length;
-    return `${engine.id}: ${answered} of ${CALLERS} callers at once got ${bucketsIn(body.aggregations)} buckets each on a heap of 256 MB, in ${seconds} s.`;
+    return `${engine.id}: ${answered} of ${CALLERS} callers at once got ${bucketsIn(body.aggregations)} buckets each on a heap of 256 MB, in ${seconds} s. ${body.error?.reason ?? ""}`;
   });
 }
 

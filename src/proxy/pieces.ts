@@ -24,8 +24,8 @@ import type { Services } from "./services.ts";
 
 const MOST_PIECES = 2000;
 /** Parsed, and then written. */
-const BYTES_PER_BUCKET = 150;
-const BYTES_PER_BYTE = 3;
+const BYTES_PER_BUCKET = 160;
+const BYTES_PER_BYTE = 2;
 
 export interface Settled {
   decision: AppliedDecision;

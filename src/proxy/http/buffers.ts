@@ -8,6 +8,7 @@ import { formatBytes } from "../../search/units.ts";
 export const CHUNK_OVERHEAD = 256;
 
 const LOOK_FOR_ROOM_MS = 20;
+const LOOKS_WHILE_REPLIES_DRAIN = 150;
 
 export const mostPerRequest = (): number => LIMITS.bufferedBytes - LIMITS.reservedBytes;
 
@@ -77,8 +78,8 @@ export class Lease {
     buffers.lastInLine = new Promise((resolve) => (leave = resolve));
     try {
       await before;
-      while (!takes()) {
-        if (buffers.reservations.size === 0) return 0;
+      for (let looks = 0; !takes(); looks = buffers.reservations.size === 0 ? looks + 1 : 0) {
+        if (looks === LOOKS_WHILE_REPLIES_DRAIN) return 0;
         await sleep(LOOK_FOR_ROOM_MS, undefined, { signal });
       }
       return wanted;
