@@ -1,5 +1,5 @@
 import type { Policy } from "../search/policy.ts";
-import { countingOf } from "./count/counting.ts";
+import { type Counting, countingOf } from "./count/counting.ts";
 import { countUncounted, longestUnchecked } from "./count/empty.ts";
 import { countLeastOnShard } from "./count/least.ts";
 import { type Estimate, estimate, fits } from "./estimate.ts";
@@ -8,6 +8,9 @@ import type { Shapes, Tree } from "./tree/tree.ts";
 
 /** A node with a heap of 1 GB survives this many empty buckets. */
 export const SURVIVABLE_BUCKETS = 1_000_000;
+
+export const hasLethalGaps = (tree: Tree, counting: Counting): boolean =>
+  Math.max(countUncounted(tree.roots, counting), longestUnchecked(tree, counting)) > SURVIVABLE_BUCKETS;
 
 /** What the facts prove of a search. An upper bound can only clear it, and a lower bound only convict it. */
 export interface Standing {
@@ -24,10 +27,7 @@ export function standingOf(tree: Tree, facts: Facts, shapes: Shapes, policy: Pol
   const known = estimate(tree, facts, shapes);
   const counting = countingOf(facts, shapes);
   const isOver = isProvedOver || known.least > policy.buckets.max;
-  const mayKill =
-    !isOver &&
-    known.cost > policy.buckets.max &&
-    Math.max(countUncounted(tree.roots, counting), longestUnchecked(tree, counting)) > SURVIVABLE_BUCKETS;
+  const mayKill = !isOver && known.cost > policy.buckets.max && hasLethalGaps(tree, counting);
   return {
     estimate: known,
     fits: !isOver && fits(known, policy),

@@ -1,5 +1,5 @@
 import { shardsAtOnce } from "../admission/limit.ts";
-import { failureCode } from "../cluster/nodes/upstream.ts";
+import { unreachable } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs, pathTo } from "../cluster/probes/send-probe.ts";
@@ -117,7 +117,7 @@ async function runPieces(
       if (error instanceof Refusal && error.status === 400 && pieces > 1) throw new Unsplittable();
       if (error instanceof Refusal || error instanceof GuardError || error instanceof Unsplittable || signal.aborted)
         throw error;
-      throw new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error as Error)}).`);
+      throw unreachable(error as Error);
     }
   }
 

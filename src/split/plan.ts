@@ -1,8 +1,7 @@
 import { countingOf } from "../estimate/count/counting.ts";
-import { countUncounted, longestUnchecked } from "../estimate/count/empty.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { SURVIVABLE_BUCKETS } from "../estimate/standing.ts";
+import { hasLethalGaps } from "../estimate/standing.ts";
 import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { matching } from "../measure/scope.ts";
 import type { Policy } from "../search/policy.ts";
@@ -40,9 +39,7 @@ export function planSplit(tree: Tree, facts: Facts, whole: Estimate, { buckets, 
   if (answerBuckets <= 1 || !(mayFit || tree.all.some(selects))) return undefined;
   const isRepeatable = !search.params.has("scroll") && search.body.profile !== true && matching(search) !== undefined;
   if (!isRepeatable || isIntricate(tree) || tree.unknownTypes.size > 0) return undefined;
-  const counting = countingOf(facts, AS_ASKED);
-  if (Math.max(countUncounted(tree.roots, counting), longestUnchecked(tree, counting)) > SURVIVABLE_BUCKETS)
-    return undefined;
+  if (hasLethalGaps(tree, countingOf(facts, AS_ASKED))) return undefined;
 
   const mostBuckets = Math.min(buckets.max, facts.engineLimit);
   const pieceBuckets = pieceBucketsOf(mostBuckets);

@@ -8,6 +8,9 @@ import { climbsOut } from "./prefix.ts";
 
 export { failureCode };
 
+export const unreachable = (error: Error): GuardError =>
+  new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error)}).`);
+
 const PATIENCE = 5 * SECOND;
 /** A read that two nodes let time out waits on something else, such as a third node. */
 const LAST_TRY_WITHIN = 1.5 * PATIENCE;

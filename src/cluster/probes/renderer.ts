@@ -5,7 +5,7 @@ import { parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import type { Search } from "../../search/search.ts";
 import { formatBytes } from "../../search/units.ts";
-import { failureCode, type Upstream } from "../nodes/upstream.ts";
+import { type Upstream, unreachable } from "../nodes/upstream.ts";
 import type { Identity } from "./identity.ts";
 import { Refusal } from "./refusal.ts";
 import { askAs } from "./send-probe.ts";
@@ -81,7 +81,7 @@ export class Renderer {
       });
     } catch (error) {
       if (error instanceof Refusal || error instanceof GuardError || error instanceof UnusableReply) throw error;
-      throw new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error as Error)}).`);
+      throw unreachable(error as Error);
     }
   }
 

@@ -1,5 +1,5 @@
 import type { Dispatcher } from "undici";
-import { failureCode } from "../../cluster/nodes/upstream.ts";
+import { unreachable } from "../../cluster/nodes/upstream.ts";
 import { GuardError } from "../../search/errors.ts";
 import type { Exchange } from "./exchange.ts";
 import { headersToCaller, type RawHeaders } from "./headers.ts";
@@ -123,8 +123,7 @@ export class Reply implements Dispatcher.DispatchHandler {
     const { response, services } = this.#exchange;
     const refusal = error instanceof GuardError ? error : undefined;
     if (!refusal && !this.#isDropped && !response.destroyed) services.upstreamLog.unanswered(error);
-    this.#failure =
-      refusal ?? new GuardError("upstream-unreachable", `The cluster did not answer (${failureCode(error)}).`);
+    this.#failure = refusal ?? unreachable(error);
     this.#release();
     this.#failToBegin(this.#failure);
     // Once a reply has begun, only a broken connection tells the caller that it is not whole.
