@@ -68,11 +68,14 @@ function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cl
 }
 
 function memoOf(config: Config): Memo {
-  const memo = memos.get(config) ?? {
-    matchers: [...config.policies, { name: DEFAULT_POLICY }].map(matcherOf),
-    policies: new LRUCache<string, Policy>({ max: 1000, maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length }),
-  };
-  memos.set(config, memo);
+  let memo = memos.get(config);
+  if (!memo) {
+    memo = {
+      matchers: [...config.policies, { name: DEFAULT_POLICY }].map(matcherOf),
+      policies: new LRUCache<string, Policy>({ max: 1000, maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length }),
+    };
+    memos.set(config, memo);
+  }
   return memo;
 }
 

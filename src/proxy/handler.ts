@@ -3,10 +3,13 @@ import { splitTargets } from "../search/targets.ts";
 import { deliverPoll, polledDecision } from "./endpoints/async-search.ts";
 import type { Inspection } from "./endpoints/inspection.ts";
 import { inspectMsearch } from "./endpoints/msearch.ts";
+import type { Route } from "./endpoints/routes.ts";
 import { type Endpoint, findRoute } from "./endpoints/routes.ts";
 import { inspectSearch } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
 import { inspectStatement } from "./endpoints/statement.ts";
+import { arrivals } from "./http/batches.ts";
+import type { Body } from "./http/body.ts";
 import { readBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { relay } from "./http/relay.ts";
@@ -28,25 +31,28 @@ const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Promise<void>> = 
 
 /** A search is read and judged. Anything else streams through. */
 export function handle(exchange: Exchange<Services>): void {
-  const { request, response, url, services } = exchange;
+  const { request, url, services } = exchange;
   const route = findRoute(request.method as string, url, services.cluster.facts.engine, request.headers.accept);
-  if (!route) {
-    const polled = polledDecision(exchange);
-    if (polled) deliverPoll(exchange, polled).catch((error) => fail(exchange, error));
-    else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
-    else relay(exchange);
+  if (route) {
+    arrivals.add(() => readBody(exchange, (body) => inspect(exchange, route, body)));
     return;
   }
-  readBody(exchange, async (body) => {
-    const startedAt = performance.now();
-    try {
-      const params = readParams(url);
-      const targets = splitTargets(route.index ?? params.get("index"));
-      await INSPECTORS[route.endpoint]({ request, response, url, services, route, params, targets, body });
-    } catch (error) {
-      if (error instanceof Refusal) passOnRefusal(exchange, error);
-      else fail(exchange, error);
-    }
-    services.metrics.inspected(startedAt);
-  });
+  const polled = polledDecision(exchange);
+  if (polled) deliverPoll(exchange, polled).catch((error) => fail(exchange, error));
+  else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
+  else relay(exchange);
+}
+
+async function inspect(exchange: Exchange<Services>, route: Route, body: Body): Promise<void> {
+  const { request, response, url, services, lease } = exchange;
+  const startedAt = performance.now();
+  try {
+    const params = readParams(url);
+    const targets = splitTargets(route.index ?? params.get("index"));
+    await INSPECTORS[route.endpoint]({ request, response, url, services, lease, route, params, targets, body });
+  } catch (error) {
+    if (error instanceof Refusal) passOnRefusal(exchange, error);
+    else fail(exchange, error);
+  }
+  services.metrics.inspected(startedAt);
 }

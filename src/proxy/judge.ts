@@ -13,7 +13,7 @@ import { loadOf } from "./admit.ts";
 import { type AppliedDecision, applied } from "./applied-decision.ts";
 import { buffersFull } from "./http/buffers.ts";
 import type { Exchange } from "./http/exchange.ts";
-import { comesSigned } from "./http/exchange.ts";
+import { comesSigned, leaseOf } from "./http/exchange.ts";
 import { Past } from "./past.ts";
 import { clusterFor, rejecting, withoutEdits, withoutPieces } from "./policy.ts";
 import { identityFor, proberFor } from "./probing.ts";
@@ -114,10 +114,10 @@ async function judgeWith(
 
 /** Sends the decision's probes as the caller. Fails with a `Refusal` where the cluster would refuse the search. */
 async function decideAs(exchange: Exchange<Services>, search: Search, context: Context, past: Past): Promise<Decision> {
-  const { services, pacer, response } = exchange;
+  const { services, pacer } = exchange;
   const { mode, measure } = context.policy;
   while (pacer?.isTired) await pacer.rest();
-  const lease = services.buffers.leaseOf(response);
+  const lease = leaseOf(exchange);
   if (lease.hasRefused) throw noRoomForCopies();
   const steps = decide(search, context, past);
   const first = steps.next();

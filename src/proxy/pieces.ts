@@ -17,6 +17,7 @@ import type { Load } from "./admit.ts";
 import { takeTurn } from "./admit.ts";
 import type { AppliedDecision } from "./applied-decision.ts";
 import type { Exchange } from "./http/exchange.ts";
+import { leaseOf } from "./http/exchange.ts";
 import { noRoomForReply } from "./http/held-reply.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
 import { callerLeft, identityFor } from "./probing.ts";
@@ -67,7 +68,7 @@ async function runPieces(
   const timeout = parseDuration(search.params.get("timeout") ?? asString(search.body.timeout) ?? "") ?? -1;
   const lease = services.buffers.lease(response);
   // The plan keeps the parsed search for as long as it waits.
-  if (!services.buffers.leaseOf(response).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
+  if (!leaseOf(exchange).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
   let room = await lease.reserve(BYTES_PER_BUCKET * plan.size, signal);
   const dropsBuckets = plan.tree.all.some(selects);
   let pointInTime: PointInTime | undefined;

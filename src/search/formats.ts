@@ -46,7 +46,7 @@ export function toJsonText(bytes: Buffer, format: Format, engine: Engine): strin
 
 /** Tells UTF-8, UTF-16 and UTF-32 apart as Jackson does: by a byte-order mark, or by where the zeros are. */
 export function decodeText(bytes: Buffer): string {
-  const [a, b, c, d] = bytes;
+  const { 0: a, 1: b, 2: c, 3: d } = bytes;
   const isLittle = b === 0 || (a === 0xff && b === 0xfe);
   let text: string;
   if ((a === 0 && b === 0) || (isLittle && c === 0 && d === 0)) text = decodeUtf32(bytes, a !== 0);

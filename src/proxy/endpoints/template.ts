@@ -8,6 +8,7 @@ import type { Search } from "../../search/search.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import { buffersFull } from "../http/buffers.ts";
 import type { Exchange } from "../http/exchange.ts";
+import { leaseOf } from "../http/exchange.ts";
 import { parsingCost } from "../http/parsing-cost.ts";
 import { without } from "../http/url.ts";
 import { judge, wrapped } from "../judge.ts";
@@ -76,7 +77,7 @@ function rendererFor(exchange: Exchange<Services>): Renderer {
       caller: identityFor(exchange),
       own: credentials === undefined ? undefined : identityOf(["authorization", credentials]),
       hold(chunk) {
-        if (!services.buffers.leaseOf(response).take(parsingCost(chunk))) throw buffersFull("the rendered templates");
+        if (!leaseOf(exchange).take(parsingCost(chunk))) throw buffersFull("the rendered templates");
       },
     });
     if (response.destroyed) renderer.stop();

@@ -2,9 +2,10 @@ import type { IncomingMessage } from "node:http";
 import { GuardError } from "../../search/errors.ts";
 import { LIMITS } from "../../search/limits.ts";
 import { formatBytes, formatDuration } from "../../search/units.ts";
-import { buffersFull, CHUNK_OVERHEAD, type Lease, mostPerRequest } from "./buffers.ts";
+import { buffersFull, CHUNK_OVERHEAD, mostPerRequest } from "./buffers.ts";
 import { decompress } from "./decompress.ts";
 import type { Exchange } from "./exchange.ts";
+import { leaseOf } from "./exchange.ts";
 import { parsingCost } from "./parsing-cost.ts";
 import { refuse } from "./replies.ts";
 import { readParams } from "./url.ts";
@@ -40,28 +41,26 @@ const noRoom = (): GuardError => buffersFull("this search now. Send it again lat
 
 /** Never calls back for a caller that leaves first, or that is too slow. */
 export function readBody(exchange: Exchange, inspect: Inspect): void {
-  const { request } = exchange;
-  if (!hasBody(request))
-    inspectWithin(
-      exchange.services.buffers.leaseOf(exchange.response),
-      exchange,
-      { raw: EMPTY, content: EMPTY },
-      inspect,
-    );
-  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes)
-    inspect({ raw: undefined, content: tooLarge() });
+  const { request, response } = exchange;
+  if (response.destroyed) return;
+  if (Number(request.headers["content-length"]) > LIMITS.bodyBytes) inspect({ raw: undefined, content: tooLarge() });
+  // Most searches come with their headers, and need no listeners and no deadline.
+  else if (request.complete && leaseOf(exchange).take(request.readableLength))
+    decode(exchange, request.read() ?? EMPTY, inspect);
   else collect(exchange, inspect);
 }
 
+/** Counts a chunk against the limits. `length` is that of the body so far. */
+function makeRoom(exchange: Exchange, chunk: Buffer, length: number): GuardError | undefined {
+  if (length > LIMITS.bodyBytes) return tooLarge();
+  return leaseOf(exchange).take(chunk.length + CHUNK_OVERHEAD) ? undefined : noRoom();
+}
+
 function collect(exchange: Exchange, inspect: Inspect): void {
-  const { request, response, services } = exchange;
-  const lease = services.buffers.leaseOf(response);
+  const { request, services } = exchange;
   const chunks: Buffer[] = [];
   let length = 0;
-  const admit = (chunk: Buffer, soFar: number): GuardError | undefined => {
-    if (soFar > LIMITS.bodyBytes) return tooLarge();
-    return lease.take(chunk.length + CHUNK_OVERHEAD) ? undefined : noRoom();
-  };
+
   const stopReading = (): Buffer[] => {
     services.deadlines.clear(onTimeout);
     request.off("data", onData).off("end", onEnd).off("close", stopReading);
@@ -74,30 +73,31 @@ function collect(exchange: Exchange, inspect: Inspect): void {
   const onData = (chunk: Buffer): void => {
     chunks.push(chunk);
     length += chunk.length;
-    const refusal = admit(chunk, length);
+    const refusal = makeRoom(exchange, chunk, length);
     if (!refusal) return;
     request.pause().unshift(Buffer.concat(stopReading(), length));
     inspect({ raw: undefined, content: refusal });
   };
   const onEnd = (): void => {
     const whole = stopReading();
-    const raw = whole.length === 1 ? (whole[0] as Buffer) : Buffer.concat(whole, length);
-    const encoding = request.headers["content-encoding"]?.toLowerCase() || "identity";
-    if (encoding === "identity" || length === 0) inspectWithin(lease, exchange, { raw, content: raw }, inspect);
-    else decompress(raw, encoding, admit, (content) => inspectWithin(lease, exchange, { raw, content }, inspect));
+    decode(exchange, whole.length === 1 ? (whole[0] as Buffer) : Buffer.concat(whole, length), inspect);
   };
   services.deadlines.set(onTimeout, LIMITS.bodyMs);
   request.on("data", onData).on("end", onEnd).on("close", stopReading);
 }
 
+function decode(exchange: Exchange, raw: Buffer, inspect: Inspect): void {
+  const encoding = exchange.request.headers["content-encoding"]?.toLowerCase() || "identity";
+  const done = (content: Buffer | GuardError): void => void inspectWithin(exchange, { raw, content }, inspect);
+  if (encoding === "identity" || raw.length === 0) done(raw);
+  else decompress(raw, encoding, (chunk, length) => makeRoom(exchange, chunk, length), done);
+}
+
 /** A parsed body can cost forty times its bytes, and a search that waits for a measurement keeps it. */
-async function inspectWithin(
-  lease: Lease,
-  { request, response, url }: Exchange,
-  body: Body,
-  inspect: Inspect,
-): Promise<void> {
+async function inspectWithin(exchange: Exchange, body: Body, inspect: Inspect): Promise<void> {
+  const { request, response, url } = exchange;
   if (response.destroyed) return;
+  const lease = leaseOf(exchange);
   const { raw, content } = body;
   const source = raw?.length === 0 ? readParams(url).get("source") : undefined;
   const parsed = source === undefined ? content : Buffer.from(source);

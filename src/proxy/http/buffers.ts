@@ -23,14 +23,6 @@ export class Buffers {
   held = 0;
   readonly reservations = new Set<Lease>();
   lastInLine: Promise<void> = Promise.resolve();
-  readonly #leases = new WeakMap<ServerResponse, Lease>();
-
-  /** The one for a request's body, and all that is made of it. */
-  leaseOf(response: ServerResponse): Lease {
-    const lease = this.#leases.get(response) ?? this.lease(response);
-    this.#leases.set(response, lease);
-    return lease;
-  }
 
   /** It ends with the response, however that ends. */
   lease(response: ServerResponse): Lease {

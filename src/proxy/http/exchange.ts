@@ -3,7 +3,7 @@ import type { Upstream } from "../../cluster/nodes/upstream.ts";
 import { isSigned } from "../../cluster/probes/identity.ts";
 import type { Pacer } from "../../cluster/probes/pacer.ts";
 import type { Cluster } from "../../search/context.ts";
-import type { Buffers } from "./buffers.ts";
+import type { Buffers, Lease } from "./buffers.ts";
 import type { Deadlines } from "./deadlines.ts";
 
 /** What it takes to read a request, relay it and answer it. */
@@ -23,6 +23,7 @@ export interface Exchange<Services extends HttpServices = HttpServices> {
   /** The path and the query, as the caller spelled them. */
   url: string;
   services: Services;
+  lease?: Lease;
   /** For a request that holds many searches. */
   pacer?: Pacer;
   /** The guard can write its reply, so it may be answered in pieces. */
@@ -31,3 +32,7 @@ export interface Exchange<Services extends HttpServices = HttpServices> {
 
 /** Its signature covers its URL, its body and some of its headers, `Host` among them. */
 export const comesSigned = ({ request, url }: Exchange): boolean => isSigned(request.headers.authorization, url);
+
+/** The memory of a request's body, and of all that is made of it. */
+export const leaseOf = (exchange: Exchange): Lease =>
+  (exchange.lease ??= exchange.services.buffers.lease(exchange.response));

@@ -1,6 +1,7 @@
 import type { Dispatcher } from "undici";
 import { unreachable } from "../../cluster/nodes/upstream.ts";
 import { GuardError } from "../../search/errors.ts";
+import { replies } from "./batches.ts";
 import type { Exchange } from "./exchange.ts";
 import { headersToCaller, type RawHeaders } from "./headers.ts";
 
@@ -96,7 +97,7 @@ export class Reply implements Dispatcher.DispatchHandler {
     this.status = status;
     this.headers = headersToCaller(raw);
     this.#resume = resume;
-    this.#begin(this);
+    replies.add(() => this.#begin(this));
     return true;
   }
 
