@@ -49,8 +49,9 @@ function conclude(grounds: Grounds): Decision {
   if (finding.rule === provedOver) return reject(grounds, finding);
 
   const capped = cap(tree, facts, draft, enforced);
-  const left = guard(estimate(tree, facts, capped.shapes), enforced);
-  return left ? reject(grounds, left) : forward(grounds, capped);
+  const after = estimate(tree, facts, capped.shapes);
+  const left = guard(after, enforced);
+  return left ? reject(grounds, left) : forward(grounds, capped, after);
 }
 
 /** What an undecided search gets if its trial fails, for those who run none. */

@@ -44,12 +44,12 @@ export type Decision = {
   | { action: "reject"; error: GuardError; finding: Finding | undefined }
 );
 
-/** A pass holds the very search that was sent. */
-export function forward(grounds: Grounds, draft: Draft): Decision {
+/** A pass holds the very search that was sent. `known` is the estimate of the draft. */
+export function forward(grounds: Grounds, draft: Draft, known?: Estimate): Decision {
   const { narrowed, tree, evidence, policy } = grounds;
   const changes = [...narrowed.changes, ...draft.changes];
   const [search, sent, warnings] = [searchOf(tree, draft), estimateAsSent(grounds), warningsOf(grounds)];
-  const after = draft.changes.length > 0 ? estimate(tree, evidence.facts, draft.shapes) : sent;
+  const after = known ?? (draft.changes.length > 0 ? estimate(tree, evidence.facts, draft.shapes) : sent);
   const isUndecided = evidence.enforced !== policy && !fits(after, policy);
   if (changes.length === 0) return { action: "pass", search, grounds, estimate: sent, isUndecided, changes, warnings };
   return { action: "rewrite", search, after, grounds, estimate: sent, isUndecided, changes, warnings };

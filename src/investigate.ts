@@ -86,7 +86,9 @@ export function* investigate(
   const known: Measurement =
     source === "measurement" ? yield* measure(inquiry, given) : (recalled ?? { facts: given, isWhole: isPlain });
   const facts = withAssumptions(tree, known.facts);
-  return { ...judged(weigh(facts), known.isWhole, policy, proof), facts, source, isWhole: known.isWhole, proof };
+  const standing = weigh(facts);
+  const { enforced, finding, warnings } = judged(standing, known.isWhole, policy, proof);
+  return { facts, estimate: standing.estimate, enforced, finding, warnings, source, isWhole: known.isWhole, proof };
 }
 
 /** Time buckets that the request itself asks for. No measurement would make their cap much better. */
@@ -100,24 +102,24 @@ function judged(
   isWhole: boolean,
   policy: Policy,
   proof: Proof | undefined,
-): Pick<Evidence, "estimate" | "enforced" | "finding" | "warnings"> {
+): Pick<Evidence, "enforced" | "finding" | "warnings"> {
   const { estimate, isOver, isOverOnShard, hazard } = standing;
   const { enabled, onFailure } = policy.measure;
-  if (!isWhole && onFailure === "pass" && !isOver)
-    return { estimate, enforced: policy, finding: undefined, warnings: [] };
+  if (!isWhole && onFailure === "pass" && !isOver) return { enforced: policy, finding: undefined, warnings: [] };
 
   const assumesWorst = !isWhole && (onFailure === "bound" || !enabled);
   const limitsBuckets = isOver || assumesWorst || hazard === "empty-buckets";
   const max = limitsBuckets ? Math.min(policy.buckets.max, proof?.limit ?? Infinity) : Infinity;
   const maxPerShard = limitsBuckets || isOverOnShard ? policy.buckets.maxPerShard : Infinity;
-  const enforced = { ...policy, buckets: { ...policy.buckets, max, maxPerShard } };
+  const isAsWritten = max === policy.buckets.max && maxPerShard === policy.buckets.maxPerShard;
+  const enforced = isAsWritten ? policy : { ...policy, buckets: { ...policy.buckets, max, maxPerShard } };
   const bounded = guard(estimate, enforced);
   const isSurprise = proof && (proof.wasCapped || estimate.cost <= max);
   const finding = isSurprise ? { rule: provedOver, value: estimate.cost, limit: max } : bounded;
   const warnings = [];
   if (finding && !isWhole && enabled) warnings.push(NOT_MEASURED);
   if (hazard && !assumesWorst && !isOver) warnings.push(TOO_RISKY);
-  return { estimate, enforced, finding, warnings };
+  return { enforced, finding, warnings };
 }
 
 /** For a search that is refused whatever the data. */

@@ -41,6 +41,7 @@ function bucketsOf({ roots }: Tree, counting: Counting): Pick<Estimate, "respons
 
 /** Which count of buckets could be over the policy's budget, if any. */
 export function overBudgetIn(tree: Tree, counting: Counting, { buckets }: Policy): "response" | "shard" | undefined {
+  if (countBuckets(tree.roots, TOP, "response", counting) > buckets.max) return "response";
   const { cost, perShard } = bucketsOf(tree, counting);
   return cost > buckets.max ? "response" : perShard > buckets.maxPerShard ? "shard" : undefined;
 }

@@ -4,7 +4,7 @@ import { overBudgetIn } from "../estimate/estimate.ts";
 import { factsOn } from "../estimate/facts.ts";
 import { describeInterval, widen } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
-import { type Histogram, type Shape, type Sized, shardSizeOf, sized } from "../estimate/tree/shapes.ts";
+import { type Histogram, type Shape, type Sized, shardSizeOf, sized, withInterval } from "../estimate/tree/shapes.ts";
 import type { Shapes } from "../estimate/tree/tree.ts";
 import { type Aggregation, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { factorOf, withSize } from "../rewriters/knobs.ts";
@@ -80,7 +80,7 @@ function adviseSize(name: string, shape: Sized, factor: number, fitsAs: FitsAs):
 
 function adviseInterval(shape: Histogram, width: number, fitsAs: FitsAs): string | undefined {
   let interval = widen(shape.interval, shape.isDate);
-  while (interval && !fitsAs({ ...shape, interval })) {
+  while (interval && !fitsAs(withInterval(shape, interval))) {
     interval = interval.width < width ? widen(interval, shape.isDate) : undefined;
   }
   if (!interval) return undefined;

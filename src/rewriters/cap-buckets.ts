@@ -3,7 +3,7 @@ import { type Counting, countingOf, withShapes } from "../estimate/count/countin
 import { TOP } from "../estimate/count/parents.ts";
 import { overBudgetIn } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { isOpenEnded, type Shape, type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
+import { hasBuckets, isOpenEnded, type Shape, type Sized, shardSizeOf } from "../estimate/tree/shapes.ts";
 import { type Aggregation, reshaped, type Shapes, shapeOf, type Tree } from "../estimate/tree/tree.ts";
 import { largestPassing } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
@@ -55,8 +55,9 @@ function shrink(tree: Tree, start: Counting, policy: Policy): { shapes: Shapes; 
     if (!stage) return { shapes, steps };
     const knobs: { node: Aggregation; weight: number; factor: number; next: Shape }[] = [];
     countBuckets(tree.roots, TOP, stage, counting, (node, _own, weight) => {
+      if (!hasBuckets(node.shape) || locks.has(node)) return;
       const factor = factorOf(node, counting);
-      const next = locks.has(node) ? undefined : smaller(node, factor, counting);
+      const next = smaller(node, factor, counting);
       if (next) knobs.push({ node, weight, factor, next });
     });
     if (knobs.length === 0) return { shapes };

@@ -7,6 +7,7 @@ import { factsOn } from "../estimate/facts.ts";
 import { widen } from "../estimate/tree/intervals.ts";
 import { mostKeys } from "../estimate/tree/keys.ts";
 import type { Histogram, Shape, Sized } from "../estimate/tree/shapes.ts";
+import { withInterval } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { shapeOf } from "../estimate/tree/tree.ts";
 
@@ -26,7 +27,7 @@ const leastSize = (shape: Sized): number => (shape.sizeKey === "buckets" ? LEAST
 function wider(node: Aggregation, shape: Histogram, facts: Facts): Histogram | undefined {
   const interval = widen(shape.interval, shape.isDate);
   if (!interval) return undefined;
-  const widened = { ...shape, interval };
+  const widened = withInterval(shape, interval);
   const keys = mostKeys(widened, filledSpan(shape, factsOn(node, facts)));
   return keys >= LEAST_TIME_BUCKETS && keys < Infinity ? widened : undefined;
 }

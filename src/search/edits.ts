@@ -1,5 +1,5 @@
 import { createScanner, type JSONScanner } from "jsonc-parser";
-import { type Json, type JsonPath, stringify } from "./json.ts";
+import { endOfContainer, type Json, type JsonPath, stringify } from "./json.ts";
 
 /** `set` adds the key where it is missing. The object that holds it must exist. */
 export type Edit =
@@ -95,12 +95,7 @@ function readMembers(text: string, scanner: JSONScanner, enter: (key: string | n
       next();
     }
     const valueStart = scanner.getTokenOffset();
-    if (isOpening(token()) && !enter(key)) {
-      for (let depth = 1; depth > 0; ) {
-        const inner = next();
-        depth += isOpening(inner) ? 1 : isClosing(inner) ? -1 : 0;
-      }
-    }
+    if (isOpening(token()) && !enter(key)) scanner.setPosition(endOfContainer(text, valueStart));
     const end = scanner.getPosition();
     const more = next() === ",";
     members.push({ key, start, valueStart, end, commaAfter: more ? scanner.getTokenOffset() : undefined });

@@ -1,5 +1,7 @@
 import { hash } from "node:crypto";
-import { isObject, type Json, type JsonObject } from "./json.ts";
+import { LRUCache } from "lru-cache";
+import type { Json, JsonObject } from "./json.ts";
+import { isObject } from "./json.ts";
 import { isStatement, type Search } from "./search.ts";
 import { isLiteral, type Language, tokensOf } from "./statements-tokens.ts";
 
@@ -9,15 +11,33 @@ const STRUCTURAL = new Set(["field", "path"]);
 /** Kibana moves between these as the time range changes. */
 const INTERVALS = new Set(["fixed_interval", "calendar_interval"]);
 
+/** What a fingerprint keeps of a key and its text. */
+const entryOf = (key: string, text: string): string =>
+  INTERVALS.has(key) ? "interval:" : `${key}:${STRUCTURAL.has(key) ? text : ""}`;
+
 function shapeOf(value: Json | undefined): string {
   if (Array.isArray(value)) return `[${[...new Set(value.map(shapeOf))].sort().join("")}]`;
   if (!isObject(value)) return "";
-  const entries = Object.keys(value).map((key) => {
-    const inner = value[key];
-    if (typeof inner !== "string") return `${key}:${shapeOf(inner)}`;
-    return INTERVALS.has(key) ? "interval:" : `${key}:${STRUCTURAL.has(key) ? inner : ""}`;
-  });
+  const entries = Object.entries(value).map(([key, inner]) =>
+    typeof inner === "string" ? entryOf(key, inner) : `${key}:${shapeOf(inner)}`,
+  );
   return `{${entries.sort().join()}}`;
+}
+
+/** All that decides a shape, in the order that it was written. The lengths keep a name from passing for structure. */
+function outlineOf(value: Json | undefined): string {
+  if (typeof value !== "object" || value === null) return ".";
+  let outline = "";
+  if (Array.isArray(value)) {
+    for (const item of value) outline += outlineOf(item);
+    return `[${outline}]`;
+  }
+  for (const key in value) {
+    const inner = value[key];
+    const entry = typeof inner === "string" ? entryOf(key, inner) : key;
+    outline += `${entry.length} ${entry}${typeof inner === "string" ? '"' : outlineOf(inner)}`;
+  }
+  return `{${outline}}`;
 }
 
 /** The start of a statement is enough to tell it from others. */
@@ -38,14 +58,22 @@ function shapeOfStatement({ query, filter }: JsonObject, language: Language): st
   return shape;
 }
 
-/** The block list, admission and the log each ask for it. */
-const known = new WeakMap<JsonObject, string>();
+/** By outline, as sorting takes most of the time, and a panel writes its search in the same order each time. */
+const known = new LRUCache<string, string>({
+  maxSize: 2 ** 20,
+  maxEntrySize: 2 ** 14,
+  sizeCalculation: (_, outline) => 100 + outline.length,
+});
 
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
 export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): string {
   if (isStatement(kind)) return digest(shapeOfStatement(body, kind));
-  const id = known.get(body) ?? digest(shapeOf(body));
-  known.set(body, id);
+  const outline = outlineOf(body);
+  let id = known.get(outline);
+  if (id === undefined) {
+    id = digest(shapeOf(body));
+    known.set(outline, id);
+  }
   return id;
 }
 

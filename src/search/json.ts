@@ -114,6 +114,18 @@ function prepare(text: string, maxValues: number, maxDepth: number): { plain: st
 export const tooDeep = (): GuardError =>
   new GuardError("too-deep", `The body is nested more than ${LIMITS.depth} levels deep.`);
 
+/** The place after the bracket that closes the one at `start`. */
+export function endOfContainer(text: string, start: number): number {
+  let at = start + 1;
+  for (let depth = 1; depth > 0 && at < text.length; ) {
+    const code = text.charCodeAt(at);
+    if (code === 0x7b || code === 0x5b) depth++;
+    else if (code === 0x7d || code === 0x5d) depth--;
+    at = code === QUOTE ? endOfString(text, at) : (code === SLASH && endOfComment(text, at)) || at + 1;
+  }
+  return at;
+}
+
 function endOfString(text: string, start: number): number {
   for (let at = start + 1; at < text.length; at++) {
     const code = text.charCodeAt(at);

@@ -121,6 +121,24 @@ export const sized = (given: Partial<Sized>): Sized => ({
   collectsAll: given.collectsAll ?? true,
 });
 
+/** Spelled out for the same reason: a cap tries many intervals. */
+export const withInterval = (shape: Histogram, interval: Interval): Histogram => ({
+  kind: "histogram",
+  interval,
+  isDate: shape.isDate,
+  zone: shape.zone,
+  offset: shape.offset,
+  source: shape.source,
+  span: shape.span,
+  width: shape.width,
+  isMoving: shape.isMoving,
+  hardBounds: shape.hardBounds,
+  hasHardBounds: shape.hasHardBounds,
+  extendedBounds: shape.extendedBounds,
+  hasUnreadBounds: shape.hasUnreadBounds,
+  minDocCount: shape.minDocCount,
+});
+
 /** The engines raise a `shard_size` that is below `size`. */
 export const shardSizeOf = (shape: Sized): number =>
   Math.max(shape.size, shape.shardSize ?? shape.defaultShardSize?.(shape.size) ?? shape.size * shape.shardFactor);
