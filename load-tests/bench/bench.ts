@@ -31,7 +31,7 @@ const stub = await spawnNode(["--import", "tsx", "load-tests/bench/stub.ts"]);
 const guard = await spawnGuard(stub.url);
 
 if (options.soak) {
-  await soak(stub, guard, options.soak);
+  await soak(guard, options.soak);
 } else {
   const proxies = new Map<string, Server>([[STOCK, await spawnNode(["load-tests/bench/stock-proxy.js", stub.url])]]);
   const nginx = await spawnNginx(stub.url);

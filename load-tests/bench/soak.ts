@@ -5,9 +5,7 @@ import { SCENARIOS } from "./scenarios.ts";
 const CONNECTIONS = { passing: 850, measured: 50, capped: 50, rejected: 30, msearch: 10, bulk: 10 };
 
 /** Every scenario at once on 1,000 connections, with the metrics scraped as Prometheus would. */
-export async function soak(stub: Server, guard: Server & { adminUrl?: string }, minutes: number): Promise<void> {
-  // A Node process accepts one connection in each turn of its event loop, and at full load the turns are long.
-  await fetch(`${stub.url}/hold`);
+export async function soak(guard: Server & { adminUrl?: string }, minutes: number): Promise<void> {
   const resident: number[] = [];
   const sampling = setInterval(() => resident.push(guard.residentMb()), 60_000);
   const scraping = setInterval(() => void fetch(`${guard.adminUrl}/metrics`).then((reply) => reply.text()), 15_000);
@@ -16,7 +14,7 @@ export async function soak(stub: Server, guard: Server & { adminUrl?: string }, 
     const scenario = SCENARIOS.find((each) => each.name === name);
     if (!scenario) throw new Error(`There is no scenario ${name}.`);
     const status = scenario.action === "reject" ? 400 : 200;
-    const { requests, failures } = await load(guard.url, scenario, { connections, seconds: minutes * 60 + 10, status });
+    const { requests, failures } = await load(guard.url, scenario, { connections, seconds: minutes * 60 + 1, status });
     totals.requests += requests;
     totals.failures += failures.length;
     if (failures.length > 0) console.log(`${name} failed with: ${[...new Set(failures)].join(", ")}`);

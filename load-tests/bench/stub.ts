@@ -24,18 +24,6 @@ const REPLIES = Object.entries({
   "/": { version: { number: "8.19.4" } },
 }).map(([part, reply]) => ({ part, bytes: Buffer.from(JSON.stringify(reply)) }));
 
-const HOLD_MS = 10_000;
-let held: (() => void)[] | undefined;
-
-/** `/hold` keeps the answers back for a while, so that a load can open its connections first. */
-function hold(): void {
-  held = [];
-  setTimeout(() => {
-    for (const answer of held ?? []) answer();
-    held = undefined;
-  }, HOLD_MS);
-}
-
 // Answers from memory, once it has the whole request.
 const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
   const { bytes } = REPLIES.find(({ part }) => request.url?.includes(part)) ?? { bytes: Buffer.alloc(0) };
@@ -44,12 +32,7 @@ const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
     "x-elastic-product": "Elasticsearch",
     "content-length": bytes.length,
   };
-  const answer = (): void => void response.writeHead(200, headers).end(bytes);
-  request.resume().on("end", () => {
-    if (held && request.method === "POST" && !request.url?.includes("filter_path")) held.push(answer);
-    else answer();
-    if (request.url === "/hold") hold();
-  });
+  request.resume().on("end", () => response.writeHead(200, headers).end(bytes));
 });
 server.listen({ host: "127.0.0.1", port: 0, backlog: 4096 }, () => {
   console.log(JSON.stringify({ msg: "listening", url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` }));

@@ -1,5 +1,4 @@
 import { LRUCache } from "lru-cache";
-import type { Catalog } from "../search/catalog.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Policy, Share } from "../search/policy.ts";
 import { comesFromKibana } from "./caller.ts";
@@ -25,7 +24,9 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   const { matchers, policies } = memoOf(config);
   const admitted = matchers.filter(({ admits }) => admits(request));
   const isKibana = comesFromKibana(request.headers);
-  const key = `${stateOf(cluster)} ${admitted.map(({ policy }) => policy.name)} ${isKibana} ${reachesHidden(request)} ${request.targets}`;
+  let key = `${serialOf(cluster)} ${isKibana} ${reachesHidden(request)}`;
+  for (const matcher of admitted) key += ` ${matchers.indexOf(matcher)}`;
+  for (const target of request.targets) key += `,${target}`;
   let policy = policies.get(key);
   if (!policy) {
     policy = combine(config, admitted, request, cluster);
@@ -79,10 +80,11 @@ function memoOf(config: Config): Memo {
   return memo;
 }
 
-const serials = new WeakMap<Catalog, number>();
+const serials = new WeakMap<Cluster, number>();
 let latestSerial = 0;
 
-function stateOf({ engine, maxBuckets, requestBreakerBytes, catalog }: Cluster): string {
-  if (catalog && !serials.has(catalog)) serials.set(catalog, ++latestSerial);
-  return `${engine.name}${engine.version} ${maxBuckets} ${requestBreakerBytes} ${catalog && serials.get(catalog)}`;
+/** What is known of a cluster is replaced when it changes. */
+function serialOf(cluster: Cluster): number {
+  if (!serials.has(cluster)) serials.set(cluster, ++latestSerial);
+  return serials.get(cluster) as number;
 }

@@ -9,6 +9,7 @@ import type { ErrorId } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import type { Action, Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
+import { jsonCount } from "../search/units.ts";
 
 // Scripts read these fields: add to them, and rename none.
 
@@ -118,20 +119,18 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
 
 const unknownTypeWarning = (type: string): string => `${type} is not a known aggregation, so it counts as one bucket.`;
 
-const countOf = (count: number): Count => (count === Infinity ? "unbounded" : count);
-
-const rangeOf = ({ atLeast, atMost }: Bounds): Range => ({ atLeast: countOf(atLeast), atMost: countOf(atMost) });
+const rangeOf = ({ atLeast, atMost }: Bounds): Range => ({ atLeast: jsonCount(atLeast), atMost: jsonCount(atMost) });
 
 const totalsOf = ({ least, cost, perShard, memory }: Estimate): EstimateReport => ({
   buckets: rangeOf({ atLeast: least, atMost: cost }),
-  bucketsPerShard: { atMost: countOf(perShard) },
-  memory: { atMost: countOf(memory) },
+  bucketsPerShard: { atMost: jsonCount(perShard) },
+  memory: { atMost: jsonCount(memory) },
 });
 
 function measuredOf({ values, distinct, span, seen }: AggregationFacts): { measured?: MeasuredReport } {
   if (!seen && !span && distinct === undefined) return {};
   const counts = {
-    values: countOf(values ?? Infinity),
+    values: jsonCount(values ?? Infinity),
     distinct: rangeOf({ atLeast: seen?.distinct ?? 0, atMost: distinct ?? Infinity }),
   };
   return { measured: { ...counts, ...(span && Number.isFinite(span.max - span.min) && span) } };

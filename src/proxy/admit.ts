@@ -14,6 +14,7 @@ import type { Inspection } from "./endpoints/inspection.ts";
 import { comesSigned, type Exchange } from "./http/exchange.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
+import type { Params } from "./http/url.ts";
 import { withParams } from "./http/url.ts";
 import { callerLeft } from "./probing.ts";
 import type { Services } from "./services.ts";
@@ -25,11 +26,13 @@ export interface Load extends Pick<Search, "kind" | "targets" | "text"> {
   fingerprint: string | undefined;
 }
 
-/** Leave to send a request. */
+/** Leave to send one request. */
 export interface Admission {
-  /** The request, with the parameters that keep it to its share of the cluster. */
-  limit(forwarding: Forwarding): Forwarding;
-  /** `hasRun` where the engine is known to have finished, so that its time tells of its shape. */
+  send(forwarding: Forwarding): Promise<Reply>;
+  /**
+   * Gives back its turn. `hasRun` where the engine is known to have finished, so that its time tells of its shape.
+   * Only the first call counts.
+   */
   end(hasRun: boolean): void;
 }
 
@@ -51,13 +54,17 @@ const fingerprintOf = (load: Load): string =>
 function callerOf(exchange: Exchange): string {
   const { headers, socket } = exchange.request;
   if (headers.authorization === undefined || comesSigned(exchange)) return String(socket.remoteAddress);
-  return hash("sha1", `${headers.authorization}\n${headers["es-security-runas-user"]}`, "base64");
+  return `${headers.authorization}\n${headers["es-security-runas-user"]}`;
 }
+
+/** What is kept holds no credentials. */
+const digest = (text: string): string => hash("sha1", text, "base64");
 
 /** The engine times an `_msearch` as a whole, so its searches together are one shape. */
 function shapeOf(exchange: Exchange, loads: readonly Load[]): string {
-  const searches = loads.map((load) => `${fingerprintOf(load)}${load.targets}`);
-  return hash("sha1", `${callerOf(exchange)} ${searches}`, "base64");
+  let shape = callerOf(exchange);
+  for (const load of loads) shape += `\n${fingerprintOf(load)}${load.targets}`;
+  return digest(shape);
 }
 
 /** Waits for a turn if the searches of one request are heavy. A light request gets its leave at once. */
@@ -70,17 +77,21 @@ export function admit(exchange: Inspection, loads: readonly Load[]): Admission |
   const heavy = loads.filter(({ heaviness }) => heaviness === "trial" || (heaviness && pace !== "quick"));
   const weight = Math.max(heavy.length, pace === "slow" ? 1 : 0);
 
-  const leave = (turn: Turn | undefined, sentAt: number): Admission => ({
-    limit: (forwarding) =>
-      turn ? withinShare(exchange, forwarding, turn.places < weight ? turn.places : undefined) : forwarding,
-    end(hasRun) {
-      turn?.end();
-      const took = Date.now() - sentAt;
-      // A caller that gives up on a slow search has shown that much.
-      const isTelling = took >= SLOW ? loads.length > 0 : hasRun && shape !== undefined;
-      if (isTelling) timings.note(shape ?? shapeOf(exchange, loads), took, cost, sentAt + took);
-    },
-  });
+  const leave = (turn: Turn | undefined, sentAt: number): Admission => {
+    let hasEnded = false;
+    return {
+      send: (forwarding) => send(exchange, turn ? withinShare(exchange, forwarding, turn, weight) : forwarding),
+      end(hasRun) {
+        if (hasEnded) return;
+        hasEnded = true;
+        turn?.end();
+        const took = Date.now() - sentAt;
+        // A caller that gives up on a slow search has shown that much.
+        const isTelling = took >= SLOW ? loads.length > 0 : hasRun && shape !== undefined;
+        if (isTelling) timings.note(shape ?? shapeOf(exchange, loads), took, cost, sentAt + took);
+      },
+    };
+  };
   const first = heavy[0] ?? loads[0];
   if (weight === 0 || !first) return leave(undefined, now);
   return takeTurn(exchange, first, weight).then((turn) => leave(turn, Date.now()));
@@ -88,27 +99,34 @@ export function admit(exchange: Inspection, loads: readonly Load[]): Admission |
 
 const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
 
-/** A caller's own limit stays where it is lower. */
-function withinShare(inspection: Inspection, forwarding: Forwarding, searches: number | undefined): Forwarding {
+function withinShare(inspection: Inspection, forwarding: Forwarding, { places }: Turn, weight: number): Forwarding {
   const { route, params, services, url } = inspection;
   if (comesSigned(inspection)) return forwarding;
-  const shards = TAKES_SHARD_LIMIT.includes(route.endpoint)
-    ? shardsAtOnce(services.cluster.facts.searchThreads)
-    : undefined;
-  const limits = Object.entries({ max_concurrent_searches: searches, max_concurrent_shard_requests: shards });
-  const lowered = limits.filter(([name, most]) => most !== undefined && !(Number(params.get(name)) <= most));
-  return {
-    ...forwarding,
-    url: withParams(forwarding.url ?? url, new Map(lowered.map(([name, most]) => [name, String(most)]))),
-  };
+  const limits = new Map([
+    ...lowered(params, "max_concurrent_searches", places < weight ? places : undefined),
+    ...(TAKES_SHARD_LIMIT.includes(route.endpoint) ? shardLimitOf(services, params) : []),
+  ]);
+  return { ...forwarding, url: withParams(forwarding.url ?? url, limits) };
 }
+
+/** The parameter, if any, that keeps a heavy search from taking every search thread. */
+export const shardLimitOf = ({ cluster }: Services, params: Params): [string, string][] =>
+  lowered(params, "max_concurrent_shard_requests", shardsAtOnce(cluster.facts.searchThreads));
+
+/** A caller's own limit stays where it is lower. */
+const lowered = (params: Params, name: string, most: number | undefined): [string, string][] =>
+  most === undefined || Number(params.get(name)) <= most ? [] : [[name, String(most)]];
 
 /** Fails with `busy` after `admission.wait`, or when the caller leaves. */
 export async function takeTurn(exchange: Exchange<Services>, load: Load, weight: number): Promise<Turn> {
   const { turns, timings, metrics, config } = exchange.services;
   const { wait } = config.admission;
   const { user, address } = senderOf(exchange.request);
-  const claim = { caller: callerOf(exchange), weight, label: { user, address, fingerprint: fingerprintOf(load) } };
+  const claim = {
+    caller: digest(callerOf(exchange)),
+    weight,
+    label: { user, address, fingerprint: fingerprintOf(load) },
+  };
   const askedAt = Date.now();
   timings.watch(askedAt);
   try {
@@ -123,17 +141,5 @@ export async function takeTurn(exchange: Exchange<Services>, load: Load, weight:
       "This search is heavy, and others held every turn for longer than admission.wait. Try again later, or ask for less.",
     );
     throw Object.assign(busy, { retryAfter: Math.max(1, Math.ceil(Number(wait) / SECOND)) });
-  }
-}
-
-/** The engine has done its work once its reply begins, so a caller that reads slowly holds no turn. */
-export async function sendInTurn(exchange: Inspection, loads: readonly Load[], forwarding: Forwarding): Promise<Reply> {
-  const admission = await admit(exchange, loads);
-  let reply: Reply | undefined;
-  try {
-    reply = await send(exchange, admission.limit(forwarding));
-    return reply;
-  } finally {
-    admission.end(reply?.status === 200);
   }
 }

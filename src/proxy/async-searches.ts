@@ -17,7 +17,8 @@ export class AsyncSearches {
   readonly #decisions = new LRUCache<string, Submitted>({
     maxSize: MOST_BYTES,
     sizeCalculation: ({ trial, notes }, id) =>
-      BYTES_PER_ENTRY + 2 * (id.length + notes.join().length + (trial?.search.text.length ?? 0)),
+      BYTES_PER_ENTRY +
+      2 * (id.length + notes.join().length + (trial ? trial.search.text.length + trial.narrowed.text.length : 0)),
   });
 
   keep(id: string, { action, cost, notes, trial }: AppliedDecision, admission: Admission | undefined): void {

@@ -5,7 +5,6 @@ import { vet, vetCaller } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
-import { parseDocument } from "../search/json.ts";
 import { narrows, type Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { aggregationsKey } from "../search/search.ts";
@@ -19,7 +18,7 @@ import { clusterFor, rejecting, withoutEdits, withoutPieces } from "./policy.ts"
 import { identityFor, proberFor } from "./probing.ts";
 import type { Services } from "./services.ts";
 import type { Trial } from "./trial.ts";
-import { trialOf } from "./trial.ts";
+import { trialOf, withBody } from "./trial.ts";
 import { judgeFailure } from "./unjudged.ts";
 
 /** As text, as bytes, and in the body of its `_msearch`. */
@@ -43,7 +42,7 @@ export async function judgeProved(
 ): Promise<AppliedDecision> {
   const { policy, wasCapped, wrap } = trial;
   exchange.services.metrics.tried("over");
-  const search = { ...trial.search, body: parseDocument(trial.search.text).body };
+  const search = withBody(trial.search);
   const inForce = mayRepeat ? policy : rejecting(policy);
   const proof = { limit: Math.min(limit, policy.buckets.max), wasCapped };
   const decision = await judgeWith(exchange, search, policy, inForce, proof);

@@ -1,4 +1,3 @@
-import { shardsAtOnce } from "../admission/limit.ts";
 import { unreachable } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
@@ -14,7 +13,7 @@ import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import { firstRequest, laterRequest, type PieceRequest, pinned } from "../split/request.ts";
 import type { Load } from "./admit.ts";
-import { takeTurn } from "./admit.ts";
+import { shardLimitOf, takeTurn } from "./admit.ts";
 import type { AppliedDecision } from "./applied-decision.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { leaseOf } from "./http/exchange.ts";
@@ -94,10 +93,9 @@ async function runPieces(
   async function askNow({ targets, params, body }: PieceRequest): Promise<JsonObject | undefined> {
     const left = startedAt + timeout - Date.now();
     if (timeout >= 0 && left <= 0 && pieces > 1) return { timed_out: true };
-    const shards = load && shardsAtOnce(services.cluster.facts.searchThreads);
     const query = new URLSearchParams({
-      ...(shards && { max_concurrent_shard_requests: String(shards) }),
       ...params,
+      ...(load && Object.fromEntries(shardLimitOf(services, new Map(Object.entries(params))))),
       ...(timeout >= 0 && { timeout: `${Math.max(1, left)}ms` }),
     });
     try {

@@ -2,6 +2,7 @@ import type { Decision } from "../decision.ts";
 import { countingOf } from "../estimate/count/counting.ts";
 import { countUncounted } from "../estimate/count/empty.ts";
 import { BUCKET_ERROR, bucketCounter, LEAST_BUCKET_BYTES, limitPassed, startOfResults } from "../search/answers.ts";
+import { parseDocument } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import type { HeldReply } from "./http/held-reply.ts";
@@ -9,6 +10,8 @@ import type { HeldReply } from "./http/held-reply.ts";
 /** A forwarded search whose reply may yet prove it over budget. It holds no parsed body, as it may wait for long. */
 export interface Trial {
   search: Omit<Search, "body">;
+  /** As its recollection knows it. */
+  narrowed: Omit<Search, "body">;
   policy: Policy;
   /** Of its recollection, where it has one. */
   key: string | undefined;
@@ -91,7 +94,7 @@ export function widenedFilter(list: string, prefix: string, more: string[]): str
 /** Undefined where no reply could change the decision. */
 export function trialOf(
   decision: Decision,
-  { kind, targets, params, text }: Search,
+  search: Search,
   policy: Policy,
   key: string | undefined,
   engineLimit: number | undefined,
@@ -107,7 +110,8 @@ export function trialOf(
     decision.isUndecided &&
     (engineLimit === undefined || countUncounted(tree.roots, countingOf(evidence.facts, new Map())) > 0);
   return {
-    search: { kind, targets, params, text },
+    search: withoutBody(search),
+    narrowed: withoutBody(tree.search),
     policy,
     key,
     isInDoubt,
@@ -115,3 +119,10 @@ export function trialOf(
     countsBuckets: max < evidence.facts.engineLimit || mayPassUncounted,
   };
 }
+
+const withoutBody = ({ kind, targets, params, text }: Search): Trial["search"] => ({ kind, targets, params, text });
+
+export const withBody = (search: Trial["search"]): Search => ({
+  ...search,
+  body: parseDocument(search.text, Infinity, Infinity).body,
+});

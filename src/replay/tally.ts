@@ -1,5 +1,6 @@
 import type { Decision } from "../decision.ts";
 import { fingerprint } from "../search/fingerprint.ts";
+import { jsonCount } from "../search/units.ts";
 import type { Recorded, Unreadable } from "./entry.ts";
 import { type Counts, type FingerprintReport, type ReplayReport, searchesIn } from "./report.ts";
 
@@ -78,7 +79,7 @@ function describe({ line, search }: Recorded, { policy, decision }: Outcome, { c
   const error = decision?.action === "reject" ? decision.error : undefined;
   const changes = decision?.changes ?? [];
   return {
-    estimate: cost === Infinity ? "unbounded" : cost,
+    estimate: jsonCount(cost),
     line,
     index: clip(search.targets.join()),
     policy,

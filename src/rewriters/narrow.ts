@@ -23,10 +23,10 @@ export interface Narrowed {
 /** Applies the rewrites that change which documents a search reads. */
 export function narrow(sent: Search, context: Context): Narrowed {
   const narrowed: Narrowed = { search: sent, changes: [], warnings: [], fences: [] };
+  if (!narrows(context.policy)) return narrowed;
   if (lacksSource(sent)) {
     // The policy is then that of every index, and may not be this statement's.
-    const isMissed = narrows(context.policy) && !readsNoIndex(sent);
-    return { ...narrowed, warnings: isMissed ? [NOT_NARROWED] : [] };
+    return { ...narrowed, warnings: readsNoIndex(sent) ? [] : [NOT_NARROWED] };
   }
   for (const narrower of NARROWERS) {
     const { change, warnings, fence } = narrower(narrowed.search, context, narrowed.changes);

@@ -25,19 +25,19 @@ function shapeOf(value: Json | undefined): string {
 }
 
 /** All that decides a shape, in the order that it was written. The lengths keep a name from passing for structure. */
-function outlineOf(value: Json | undefined): string {
+function skeletonOf(value: Json | undefined): string {
   if (typeof value !== "object" || value === null) return ".";
-  let outline = "";
+  let skeleton = "";
   if (Array.isArray(value)) {
-    for (const item of value) outline += outlineOf(item);
-    return `[${outline}]`;
+    for (const item of value) skeleton += skeletonOf(item);
+    return `[${skeleton}]`;
   }
   for (const key in value) {
     const inner = value[key];
     const entry = typeof inner === "string" ? entryOf(key, inner) : key;
-    outline += `${entry.length} ${entry}${typeof inner === "string" ? '"' : outlineOf(inner)}`;
+    skeleton += `${entry.length} ${entry}${typeof inner === "string" ? '"' : skeletonOf(inner)}`;
   }
-  return `{${outline}}`;
+  return `{${skeleton}}`;
 }
 
 /** The start of a statement is enough to tell it from others. */
@@ -58,21 +58,21 @@ function shapeOfStatement({ query, filter }: JsonObject, language: Language): st
   return shape;
 }
 
-/** By outline, as sorting takes most of the time, and a panel writes its search in the same order each time. */
+/** By skeleton, as sorting takes most of the time, and a panel writes its search in the same order each time. */
 const known = new LRUCache<string, string>({
   maxSize: 2 ** 20,
   maxEntrySize: 2 ** 14,
-  sizeCalculation: (_, outline) => 100 + outline.length,
+  sizeCalculation: (_, skeleton) => 100 + skeleton.length,
 });
 
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
 export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): string {
   if (isStatement(kind)) return digest(shapeOfStatement(body, kind));
-  const outline = outlineOf(body);
-  let id = known.get(outline);
+  const skeleton = skeletonOf(body);
+  let id = known.get(skeleton);
   if (id === undefined) {
     id = digest(shapeOf(body));
-    known.set(outline, id);
+    known.set(skeleton, id);
   }
   return id;
 }

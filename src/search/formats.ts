@@ -19,8 +19,10 @@ const MEDIA_TYPE =
   /^\s*application\/(?:vnd\.(?:elasticsearch|opensearch)\+)?(json|x-ndjson|yaml|cbor|smile|\*)\s*(?:;|$)/i;
 
 export function readMediaType(header: string | undefined): MediaType | undefined {
-  const subtype = MEDIA_TYPE.exec(header ?? "")?.[1]?.toLowerCase();
-  if (!header || !subtype) return undefined;
+  if (header === undefined) return undefined;
+  if (header === "application/json") return { format: "json", compatibleWith: undefined };
+  const subtype = MEDIA_TYPE.exec(header)?.[1]?.toLowerCase();
+  if (!subtype) return undefined;
   const format = subtype === "x-ndjson" || subtype === "*" ? "json" : (subtype as Format);
   return { format, compatibleWith: /compatible-with=(\d+)/i.exec(header)?.[1] };
 }

@@ -96,7 +96,8 @@ export const orAbsent = (range: Json, field: string): JsonObject => ({
 });
 
 /** The ranges that the query holds as `orAbsent` writes them. They bound a field's values as bare ones do. */
-function rangesOrAbsent({ body }: Search): Json[] {
+function rangesOrAbsent({ body, text }: Search): Json[] {
+  if (!text.includes('"exists"')) return [];
   const ranges = asList(asObject(asObject(body.query).bool).filter).flatMap((clause) => {
     const [range = null] = asList(asObject(asObject(clause).bool).should);
     const [field] = Object.keys(asObject(asObject(range).range));

@@ -65,4 +65,5 @@ function withoutDateMath(expression: string): string {
   return name.replace(/[<>]/g, "");
 }
 
-export const splitTargets = (list: string | undefined): string[] => (list ? list.split(",").filter(Boolean) : []);
+export const splitTargets = (list: string | undefined): string[] =>
+  !list ? [] : list.includes(",") ? list.split(",").filter(Boolean) : [list];

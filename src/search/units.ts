@@ -34,3 +34,6 @@ export const formatInteger = (count: number): string =>
   count === Infinity ? "unbounded" : count < 1e21 ? String(count) : BigInt(count).toString();
 
 export const formatCount = (count: number): string => formatInteger(count).replace(/\B(?=(\d{3})+$)/g, ",");
+
+/** JSON has no infinity. */
+export const jsonCount = (count: number): number | "unbounded" => (count === Infinity ? "unbounded" : count);

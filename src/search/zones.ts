@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { FixedOffsetZone, IANAZone, type Zone } from "luxon";
 import type { Json } from "./json.ts";
-import { DAY } from "./units.ts";
+import { DAY, HOUR } from "./units.ts";
 
 export const UTC: Zone = FixedOffsetZone.utcInstance;
 
@@ -12,8 +12,6 @@ const knownZones = new LRUCache<string, { zone: Zone | undefined }>({ max: 1000 
 export function readZone(name: Json | undefined): Zone | undefined {
   if (name === undefined || name === null || name === "UTC" || name === "Z") return UTC;
   if (typeof name !== "string" || name.length > 64) return undefined;
-  const [, sign, hours, minutes = "0"] = OFFSET.exec(name) ?? [];
-  if (sign) return FixedOffsetZone.instance(Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)));
   let known = knownZones.get(name);
   if (!known) {
     known = { zone: canonicalZone(name) };
@@ -24,6 +22,8 @@ export function readZone(name: Json | undefined): Zone | undefined {
 
 /** Luxon keeps every name that it is given, so it gets only the canonical ones. */
 function canonicalZone(name: string): Zone | undefined {
+  const [, sign, hours, minutes = "0"] = OFFSET.exec(name) ?? [];
+  if (sign) return FixedOffsetZone.instance(Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)));
   try {
     const { timeZone } = new Intl.DateTimeFormat("en", { timeZone: name }).resolvedOptions();
     return timeZone === "UTC" ? UTC : IANAZone.create(timeZone);
@@ -31,6 +31,9 @@ function canonicalZone(name: string): Zone | undefined {
     return undefined;
   }
 }
+
+/** The most that one change of the clocks adds to a bucket, or takes from it. */
+export const CLOCK_CHANGE = 2 * HOUR;
 
 const WEEK = 7 * DAY;
 const LONGEST_SCAN_WEEKS = 110;

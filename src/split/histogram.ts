@@ -5,14 +5,13 @@ import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asObject, isObject, type JsonObject } from "../search/json.ts";
 import { toNumber } from "../search/numbers.ts";
 import { hull, NOTHING, type Span } from "../search/spans.ts";
-import { HOUR } from "../search/units.ts";
+import { CLOCK_CHANGE } from "../search/zones.ts";
 import { childrenInPieces, Gathering, selects } from "./gathering.ts";
 import { giveUp, inside, type Job, narrowedTo, type Place, run, type Splitting, Stride, variantOf } from "./job.ts";
 import { byKey, orderOf } from "./order.ts";
 import { bucketsOf, keyOf, resultIn, weightOf } from "./results.ts";
 
 const BY_KEY = { _key: "asc" };
-const CLOCK_CHANGE = 2 * HOUR;
 
 /** A range query must find its documents, and it must be plain where its empty buckets begin and end. */
 export function canSplitHistogram(node: Aggregation, facts: Facts): boolean {

@@ -1,8 +1,9 @@
 import type { Logger } from "pino";
 import type { Decision } from "../decision.ts";
 import type { GuardError } from "../search/errors.ts";
+import { jsonCount } from "../search/units.ts";
 import { callerText } from "./caller-text.ts";
-import { type DecisionRecord, jsonCount } from "./decision-record.ts";
+import type { DecisionRecord } from "./decision-record.ts";
 import { LineBudget } from "./line-budget.ts";
 import { Repeats } from "./repeats.ts";
 

@@ -38,6 +38,3 @@ export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<De
 
 export const indicesOf = (targets: readonly string[]): string[] =>
   targets.slice(0, MOST_INDICES).map((target) => callerText(target));
-
-/** JSON has no infinity. */
-export const jsonCount = (count: number): number | "unbounded" => (count === Infinity ? "unbounded" : count);

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Action } from "../search/policy.ts";
-import { HOUR } from "../search/units.ts";
-import { type DecisionRecord, jsonCount } from "./decision-record.ts";
+import { HOUR, jsonCount } from "../search/units.ts";
+import type { DecisionRecord } from "./decision-record.ts";
 
 const MOST_GROUPS = 200;
 const MOST_NAMES = 5;

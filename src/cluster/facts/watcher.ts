@@ -26,7 +26,7 @@ interface WatcherOptions {
   log: Logger;
 }
 
-interface Finding extends Omit<Answer, "reply"> {
+interface Reading extends Omit<Answer, "reply"> {
   about: Fact;
   learnt?: Partial<Cluster>;
 }
@@ -107,7 +107,7 @@ export class ClusterWatcher {
     this.#timer = setTimeout(() => void this.#look(), isDown ? RETRY_AFTER : LOOK_EVERY).unref();
   }
 
-  async #ask({ about, path, read }: Question): Promise<Finding> {
+  async #ask({ about, path, read }: Question): Promise<Reading> {
     const { reply, ...answer } = await this.#lookUp(path);
     if (!reply) return { about, ...answer };
     const learnt = read(reply);

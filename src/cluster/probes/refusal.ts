@@ -3,6 +3,9 @@ import { asList, asObject, asString, type Json, parseDocument } from "../../sear
 
 const SYNTAX_ERRORS = new Set(["parsing_exception", "x_content_parse_exception", "named_object_not_found_exception"]);
 
+/** The cluster turns the caller away, or hides from it what it asked for. */
+export const deniesCaller = (status: number): boolean => status === 401 || status === 403 || status === 404;
+
 /** The cluster's error for a request that the guard sent as the caller. */
 export class Refusal extends Error {
   readonly status: number;

@@ -3,7 +3,7 @@ import { type Probe, UnusableReply } from "../../measure/probe.ts";
 import { stringify } from "../../search/json.ts";
 import { formatBytes } from "../../search/units.ts";
 import type { Identity } from "./identity.ts";
-import { Refusal } from "./refusal.ts";
+import { deniesCaller, Refusal } from "./refusal.ts";
 
 const MOST_REPLY_BYTES = 8 * 2 ** 20;
 
@@ -40,7 +40,7 @@ export async function askAs(
       chunks.push(chunk);
     }
     if (statusCode === 200) return Buffer.concat(chunks).toString();
-    const isUnsigned = identity.credentials === "signed" && [401, 403, 404].includes(statusCode);
+    const isUnsigned = identity.credentials === "signed" && deniesCaller(statusCode);
     if (isUnsigned) throw new UnusableReply(`status ${statusCode}, as a probe cannot be signed`);
     throw new Refusal(statusCode, headers, Buffer.concat(chunks));
   });
@@ -57,8 +57,7 @@ export async function sendProbe(
   try {
     return await askAs(identity, node, { method: "POST", path, body: stringify(body), signal });
   } catch (error) {
-    if (!(error instanceof Refusal) || [401, 403, 404].includes(error.status) || (vets && error.isMalformed))
-      throw error;
+    if (!(error instanceof Refusal) || deniesCaller(error.status) || (vets && error.isMalformed)) throw error;
     throw new UnusableReply(error.message);
   }
 }

@@ -1,13 +1,12 @@
 import { times } from "../../search/numbers.ts";
 import { EVERYTHING, intersect, NOTHING, type Span } from "../../search/spans.ts";
+import { CLOCK_CHANGE } from "../../search/zones.ts";
 import { type AggregationFacts, factsOn } from "../facts.ts";
 import { mostKeys, widthOf, withinHardBounds } from "../tree/keys.ts";
 import { changesDocuments, type Histogram } from "../tree/shapes.ts";
 import { type Aggregation, shapeOf } from "../tree/tree.ts";
 import type { Counting } from "./counting.ts";
 import { type Level, type Stage, withinValues } from "./parents.ts";
-
-const CLOCK_CHANGE = 2 * 3_600_000;
 
 /**
  * Elasticsearch 8.19 counts a histogram's empty buckets once as it plans them, 10,000 at a time, and again with the

@@ -1,6 +1,6 @@
 import { NOTHING, type Span } from "../../search/spans.ts";
-import { HOUR, MINUTE } from "../../search/units.ts";
-import { transitions } from "../../search/zones.ts";
+import { MINUTE } from "../../search/units.ts";
+import { CLOCK_CHANGE, transitions } from "../../search/zones.ts";
 import type { Histogram } from "./shapes.ts";
 
 export const widthOf = (span: Span): number => (span.min > span.max ? -1 : span.max - span.min || 0);
@@ -37,7 +37,7 @@ export function leastKeys(histogram: Histogram, span: Span): number {
   const width = widthOf(span);
   if (width < 0 || width === Infinity) return 0;
   if (isAligned(histogram) && !histogram.isMoving) return alignedKeys(histogram, span);
-  const lostToClocks = isAligned(histogram) ? 0 : 2 * HOUR;
+  const lostToClocks = isAligned(histogram) ? 0 : CLOCK_CHANGE;
   return Math.floor(Math.max(0, width - lostToClocks) / histogram.interval.widest) + 1;
 }
 

@@ -1,3 +1,4 @@
+import { deniesCaller } from "../../cluster/probes/refusal.ts";
 import type { Submitted } from "../async-searches.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { HeldReply } from "../http/held-reply.ts";
@@ -50,7 +51,7 @@ export async function deliverPoll(exchange: Exchange<Services>, decision: Submit
   const held = new HeldReply(exchange, reply);
   const { limit, head } = await examine(held, trial);
   // A caller that may not see it is told 401, 403 or 404 while it runs.
-  if (![401, 403, 404].includes(reply.status) && !isRunning(reply, head)) decision.endTurn(reply.status === 200);
+  if (!deniesCaller(reply.status) && !isRunning(reply, head)) decision.endTurn(reply.status === 200);
   if (trial && limit !== undefined) {
     const next = await judgeProved(exchange, trial, limit, trial.policy.mode === "observe");
     if (next.action !== "reject") return held.passOn(headersFor(exchange, next));

@@ -1,4 +1,4 @@
-import { sendInTurn } from "../admit.ts";
+import { admit } from "../admit.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import type { Forwarding } from "../http/relay.ts";
 import type { Reply } from "../http/reply.ts";
@@ -44,9 +44,16 @@ export async function joinPieces({ inspection }: Batch, slots: Slot[]): Promise<
 }
 
 /** Sends some of the searches, in their turn. `isEdited` where the guard will write the reply itself. */
-export function sendSlots(batch: Batch, slots: Slot[], isEdited: boolean): Promise<Reply> {
+export async function sendSlots(batch: Batch, slots: Slot[], isEdited: boolean): Promise<Reply> {
   const loads = slots.flatMap(({ decision }) => decision?.load ?? []);
-  return sendInTurn(batch.inspection, loads, forwardingOf(batch, slots, isEdited));
+  const admission = await admit(batch.inspection, loads);
+  let reply: Reply | undefined;
+  try {
+    reply = await admission.send(forwardingOf(batch, slots, isEdited));
+    return reply;
+  } finally {
+    admission.end(reply?.status === 200);
+  }
 }
 
 function forwardingOf({ inspection, content, slots: all }: Batch, slots: Slot[], isEdited: boolean): Forwarding {

@@ -24,10 +24,10 @@ const HELD_OTHERWISE = 256 * 1024;
 const NO_ANSWERS = cutReply(Buffer.from('{"took":0,"responses":[]}'));
 
 const FORBIDDEN = "security_exception";
+const isError = (answer: Buffer): boolean => /^\{\s*"error"/.test(answer.toString("latin1", 0, 32));
+
 const isForbidden = ({ decision, answer }: Slot): boolean =>
-  answer
-    ? /^\{\s*"error"/.test(answer.toString("latin1", 0, 32)) && answer.includes(FORBIDDEN)
-    : decision?.refusal?.status === 403;
+  answer ? isError(answer) && answer.includes(FORBIDDEN) : decision?.refusal?.status === 403;
 
 const headersOf = ({ inspection, slots }: Batch): RawHeaders =>
   headersFor(inspection, summarize(slots.map((slot) => (isForbidden(slot) ? undefined : slot.decision))));
@@ -112,7 +112,7 @@ async function settle(batch: Batch, slots: Slot[], answers: Buffer[]): Promise<b
       noteBreaker(inspection, decision.trial, headOf(given, true, true) ?? "");
       const limit = limitPassedIn(given, decision.trial);
       slot.isSettled = limit === undefined;
-      if (limit === undefined) endTrial(inspection, decision, !/^\{\s*"error"/.test(given.toString("latin1", 0, 32)));
+      if (limit === undefined) endTrial(inspection, decision, !isError(given));
       else slot.decision = await judgeProved(inspection, decision.trial, limit, mayRepeat(inspection, decision.trial));
       return limit === undefined || decision.trial.policy.mode === "observe" ? [] : [slot];
     }),

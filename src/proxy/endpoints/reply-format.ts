@@ -1,5 +1,6 @@
 import { encode as encodeCbor } from "cbor2";
 import { type Node, parseTree } from "jsonc-parser";
+import { unicodeEscape } from "../../explain/printable.ts";
 import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
 import { type Content, replyFormatOf } from "./content.ts";
 import type { Inspection } from "./inspection.ts";
@@ -26,11 +27,9 @@ export function inReplyFormat(inspection: Inspection, content: Content, json: Bu
 
 const WRITERS: Partial<Record<Format, (json: string) => Buffer>> = {
   // JSON is YAML, but for the characters that YAML wants escaped.
-  yaml: (json) => Buffer.from(`---\n${json.replace(/[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g, escaped)}\n`),
+  yaml: (json) => Buffer.from(`---\n${json.replace(/[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g, unicodeEscape)}\n`),
   cbor: (json) => Buffer.from(encodeCbor(exactValue(parseTree(json), json))),
 };
-
-const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 
 /** Keeps the order of keys, and every digit of an integer. */
 function exactValue(node: Node | undefined, json: string): unknown {

@@ -47,6 +47,8 @@ export interface Route {
   language?: Language | undefined;
 }
 
+const INDEX_AND_TYPE = /^(?:\/([^/]*)(?:\/([^/]*))?)?$/;
+
 /** No index is named so, and the engines try their own routes first: `/_security/role/_search` is a role. */
 const isApiName = (segment: string): boolean => /^_\w*$/.test(segment);
 
@@ -58,10 +60,12 @@ export function findRoute(method: string, url: string, engine: Engine, accept?: 
   while (path[end - 1] === "/") end--;
   for (const { endpoint, suffix, onlyPost, typed, language } of RULES) {
     if (!path.endsWith(suffix, end) || (onlyPost && method !== "POST")) continue;
-    const [, index, type, extra] = path.slice(0, end - suffix.length).split("/", 4);
+    const before = INDEX_AND_TYPE.exec(path.slice(0, end - suffix.length));
+    if (!before) continue;
+    const { 1: index, 2: type } = before;
     if (language && (language === "eql") === (index === undefined)) continue;
     if (index === undefined) return { endpoint, index, indexEnd: 0, language };
-    if (extra !== undefined || (isApiName(index) && index !== "_all")) continue;
+    if (isApiName(index) && index !== "_all") continue;
     if (type !== undefined && !(typed && isType(type, engine, accept))) continue;
     return { endpoint, index: decodeSegment(index), indexEnd: 1 + index.length, language };
   }

@@ -2,11 +2,11 @@ import { askAs } from "../../cluster/probes/send-probe.ts";
 import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
 import type { Search } from "../../search/search.ts";
 import type { Admission } from "../admit.ts";
-import { admit, sendInTurn } from "../admit.ts";
+import { admit } from "../admit.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import { comesSigned } from "../http/exchange.ts";
 import { HeldReply } from "../http/held-reply.ts";
-import { type Forwarding, send } from "../http/relay.ts";
+import type { Forwarding } from "../http/relay.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { changedParams, type Params, withParams } from "../http/url.ts";
@@ -40,21 +40,19 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
   const isAsync = mayBeAsync(inspection);
   const filter = trial && !early && !isAsync && !comesSigned(inspection) ? hidingFilter(sent, trial) : undefined;
   let outcome: "unknown" | "held" | "over" = "unknown";
-  const loads = decision.load ? [decision.load] : [];
-  /** An asynchronous search may go on after its reply. */
   let admission: Admission | undefined;
   try {
-    const forwarding = forwardingOf(sent, decision, filter);
-    if (isAsync && !early) admission = await admit(inspection, loads);
-    const reply = await (early ??
-      (admission ? send(inspection, admission.limit(forwarding)) : sendInTurn(inspection, loads, forwarding)));
+    admission = await admit(inspection, decision.load ? [decision.load] : []);
+    const reply = await (early ?? admission.send(forwardingOf(sent, decision, filter)));
+    // The engine has done its work once its reply begins, so a caller that reads slowly holds no turn.
+    if (!isAsync) admission.end(reply.status === 200);
     if (!trial && !isAsync) return reply.passOn(headers);
     const held = new HeldReply(inspection, reply);
     const { limit, head } = await examine(held, trial);
     if (trial) noteBreaker(inspection, trial, head);
     const asyncId = isAsync ? asyncIdOf(reply, head) : undefined;
     const running = asyncId && limit === undefined && isRunning(reply, head) ? admission : undefined;
-    if (!running) admission?.end(reply.status === 200);
+    if (!running) admission.end(reply.status === 200);
     admission = undefined;
     if (trial && limit !== undefined) {
       outcome = "over";

@@ -1,5 +1,6 @@
 import type { Dispatcher } from "undici";
 import { unreachable } from "../../cluster/nodes/upstream.ts";
+import { deniesCaller } from "../../cluster/probes/refusal.ts";
 import { GuardError } from "../../search/errors.ts";
 import { replies } from "./batches.ts";
 import type { Exchange } from "./exchange.ts";
@@ -78,7 +79,7 @@ export class Reply implements Dispatcher.DispatchHandler {
     this.#isPassedOn = true;
     response.sendDate = false;
     // A caller that the cluster refuses learns nothing from the guard either.
-    const isRefused = this.status === 401 || this.status === 403 || this.status === 404;
+    const isRefused = deniesCaller(this.status);
     response.writeHead(this.status, extra.length > 0 && !isRefused ? this.headers.concat(extra) : this.headers);
     const chunks = read.concat(this.#chunks.splice(0));
     const last = this.#isComplete ? chunks.pop() : undefined;
