@@ -11,7 +11,7 @@ import { probeCensus, sliceOf } from "./census.ts";
 import { probeFields } from "./fields.ts";
 import { probeBounds, probeOutliers, probeSmallFields, probeSpans } from "./indices.ts";
 import { probeNests } from "./nests.ts";
-import { probeOccupied } from "./occupied.ts";
+import { mayBeSparse, probeOccupied } from "./occupied.ts";
 import { ask, learn, type Measurement, type Probing } from "./probe.ts";
 import { matching } from "./scope.ts";
 
@@ -29,7 +29,7 @@ export interface Inquiry {
   hasHeld: boolean;
 }
 
-/** Asks the cheapest questions first. Only few documents, or a hazard, get a scan of all that match. */
+/** Asks the cheapest questions first. Only few documents, a hazard, or what may be mostly gaps get a full scan. */
 export function* measure(inquiry: Inquiry, given: Facts): Probing<Measurement> {
   const { tree, policy, now, fences, weigh, wantsBounds } = inquiry;
   let known: Measurement = { facts: given, isWhole: true };
@@ -60,7 +60,9 @@ export function* measure(inquiry: Inquiry, given: Facts): Probing<Measurement> {
       known = yield* learn(known, probeSmallFields(tree, known.facts, fences, now));
     if (standing().hazard) known = yield* learn(known, probeFields(tree, scope, "all"));
   }
-  return yield* learn(known, probeOccupied(worthCounting(tree, standing(), census.isFew), scope, known.facts));
+  let nodes = worthCounting(tree, standing(), census.isFew);
+  if (sample && !census.isFew && !standing().hazard) nodes = yield* mayBeSparse(nodes, tree, sample, known.facts);
+  return yield* learn(known, probeOccupied(nodes, scope, known.facts));
 }
 
 /** Whether it would be proof enough to know that no field has more values than were seen. */

@@ -1,7 +1,12 @@
-import { type Facts, withFacts } from "../estimate/facts.ts";
-import { type Aggregation, lineage } from "../estimate/tree/tree.ts";
+import { countBuckets } from "../estimate/count/count.ts";
+import { countingOf } from "../estimate/count/counting.ts";
+import { TOP } from "../estimate/count/parents.ts";
+import { type Facts, factsOn, withFacts } from "../estimate/facts.ts";
+import type { Tree } from "../estimate/tree/tree.ts";
+import { type Aggregation, AS_ASKED, lineage } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
-import type { Lesson, Probe } from "./probe.ts";
+import type { Lesson, Probe, Probing } from "./probe.ts";
+import { learn } from "./probe.ts";
 import { filtered, lessonOf, type Scope } from "./scope.ts";
 import { bucketsIn } from "./sources.ts";
 
@@ -36,4 +41,18 @@ export function probeOccupied(nodes: readonly Aggregation[], scope: Scope, facts
       return (known) => withFacts(known, length < size ? [[node, { occupied: length }]] : []);
     });
   });
+}
+
+/** Those that may be mostly gaps. Of one whose slice fills a page, or half its buckets, a scan would tell nothing. */
+export function* mayBeSparse(
+  nodes: Aggregation[],
+  { roots }: Tree,
+  slice: Scope,
+  facts: Facts,
+): Probing<Aggregation[]> {
+  const inSlice = yield* learn({ facts, isWhole: true }, probeOccupied(nodes, slice, facts));
+  if (!inSlice.isWhole) return nodes;
+  const most = new Map<Aggregation, number>();
+  countBuckets(roots, TOP, "response", countingOf(facts, AS_ASKED), (node, own) => most.set(node, own));
+  return nodes.filter((node) => (factsOn(node, inSlice.facts).occupied ?? Infinity) < (most.get(node) ?? 0) / 2);
 }

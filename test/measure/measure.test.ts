@@ -52,6 +52,15 @@ test.for([
   for (const { body } of probes) expect(body.aggs === undefined || body.terminate_after > 0).toBe(true);
 });
 
+test.for([
+  ["fills its buckets", 1e6, 0],
+  ["is mostly gaps", 5, 1],
+])("on billions of documents, a doomed histogram with no range that %s", ([, distinct, scans]) => {
+  const { decision, probes } = measured({ aggs: nest(every("1s")) }, {}, { ...BILLIONS, distinct });
+  expect(probes.filter(({ body }) => body.aggs?.page && !body.terminate_after)).toHaveLength(scans);
+  expect(decision.action).toBe(scans > 0 ? "reject" : "rewrite");
+});
+
 test("a slice convicts nothing where its terms could lose to others", () => {
   const aggs = nest(terms("user", 20_000), terms("status", 5));
   expect(measured({ aggs }, {}, { ...BILLIONS, distinct: 19_000 }).decision).toMatchObject({

@@ -37,3 +37,11 @@ test("groups the refreshes of recorded panels, and no panels that read different
     fieldsByPrint.set(of(text), fields);
   }
 });
+
+test("a search whose names spell out another's structure does not lend it its fingerprint", () => {
+  const plain = { a: { b: 1 }, c: 2 };
+  for (const name of ["a{b.}c", "a{1 b.}1 c", "1 a{1 b.}1 c"]) {
+    const lookalike = fingerprint({ [name]: 2 });
+    expect(fingerprint(plain)).not.toBe(lookalike);
+  }
+});
