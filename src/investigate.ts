@@ -39,6 +39,8 @@ export interface Evidence {
   /** Nothing that was asked went unanswered. */
   isWhole: boolean;
   proof: Proof | undefined;
+  /** The engine answered this caller's last search of its shape within the budget. */
+  hasHeld: boolean;
 }
 
 const NOT_MEASURED = "not measured, so the worst case was assumed";
@@ -61,18 +63,7 @@ export function* investigate(
   const past = history.proof || tree.all.length === 0 ? undefined : history.recall?.(tree.search, isEvident);
   const recalled = past && (yield* recollect(past, tree, given, policy, now));
   const proof = history.proof ?? (recalled && past?.proof);
-  if (isClear && !proof) {
-    return {
-      facts: given,
-      estimate: first,
-      enforced: policy,
-      finding: undefined,
-      warnings: [],
-      source: "request",
-      isWhole: true,
-      proof,
-    };
-  }
+  if (isClear && !proof) return fromRequest(given, first, policy);
 
   const weighed = new Map<Facts, Standing>();
   const weigh = (facts: Facts): Standing => {
@@ -82,13 +73,24 @@ export function* investigate(
   };
   const isPlain = !recalled && !isClear && isEvident;
   const source = recalled ? "recollection" : isPlain || !policy.measure.enabled ? "request" : "measurement";
-  const inquiry = { tree, policy, now, fences, weigh, wantsBounds, hasHeld: past?.outcome === "held" };
+  const hasHeld = past?.outcome === "held";
+  const inquiry = { tree, policy, now, fences, weigh, wantsBounds, hasHeld };
   const known: Measurement =
     source === "measurement" ? yield* measure(inquiry, given) : (recalled ?? { facts: given, isWhole: isPlain });
   const facts = withAssumptions(tree, known.facts);
   const standing = weigh(facts);
   const { enforced, finding, warnings } = judged(standing, known.isWhole, policy, proof);
-  return { facts, estimate: standing.estimate, enforced, finding, warnings, source, isWhole: known.isWhole, proof };
+  return {
+    facts,
+    estimate: standing.estimate,
+    enforced,
+    finding,
+    warnings,
+    source,
+    isWhole: known.isWhole,
+    proof,
+    hasHeld,
+  };
 }
 
 /** Time buckets that the request itself asks for. No measurement would make their cap much better. */
@@ -122,19 +124,22 @@ function judged(
   return { enforced, finding, warnings };
 }
 
+const fromRequest = (facts: Facts, known: Estimate, policy: Policy): Evidence => ({
+  facts,
+  estimate: known,
+  enforced: policy,
+  finding: undefined,
+  warnings: [],
+  source: "request",
+  isWhole: true,
+  proof: undefined,
+  hasHeld: false,
+});
+
 /** For a search that is refused whatever the data. */
 export function unexamined(tree: Tree, { cluster, policy }: Context): Evidence {
   const facts = factsOf(tree.search, cluster);
-  return {
-    facts,
-    estimate: estimate(tree, facts),
-    enforced: policy,
-    finding: undefined,
-    warnings: [],
-    source: "request",
-    isWhole: true,
-    proof: undefined,
-  };
+  return fromRequest(facts, estimate(tree, facts), policy);
 }
 
 /** As if no trial could be run. */

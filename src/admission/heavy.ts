@@ -10,7 +10,8 @@ export type Heaviness = "estimate" | "trial";
 /** Why a search takes a turn, as far as its decision tells. One that was slow before does too. */
 export function heavinessOf(decision: Decision): Heaviness | undefined {
   if (decision.action === "reject") return undefined;
-  if (decision.isUndecided) return "trial";
+  // One that has held is still on trial, but no longer unknown, so its time may clear it.
+  if (decision.isUndecided) return decision.grounds.evidence.hasHeld ? "estimate" : "trial";
   const { cost, perShard, memory } = decision.action === "rewrite" ? decision.after : decision.estimate;
   const isLarge = cost >= HEAVY_BUCKETS || perShard >= SHARD_HEADROOM * HEAVY_BUCKETS;
   const isSplit = decision.action === "rewrite" && decision.plan !== undefined;

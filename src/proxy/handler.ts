@@ -8,7 +8,7 @@ import { type Endpoint, findRoute } from "./endpoints/routes.ts";
 import { inspectSearch } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
 import { inspectStatement } from "./endpoints/statement.ts";
-import { arrivals } from "./http/batches.ts";
+import { batchSearch } from "./http/batches.ts";
 import type { Body } from "./http/body.ts";
 import { readBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
@@ -34,7 +34,7 @@ export function handle(exchange: Exchange<Services>): void {
   const { request, url, services } = exchange;
   const route = findRoute(request.method as string, url, services.cluster.facts.engine, request.headers.accept);
   if (route) {
-    arrivals.add(() => readBody(exchange, (body) => inspect(exchange, route, body)));
+    batchSearch(request, () => readBody(exchange, (body) => inspect(exchange, route, body)));
     return;
   }
   const polled = polledDecision(exchange);

@@ -23,6 +23,7 @@ async function holding(settings = {}) {
   const waiting = async () => (await roster()).callers.reduce((sum, row) => sum + row.waiting, 0);
   return {
     guard,
+    held,
     roster,
     search: (name, body, headers) => guard.request("POST", `/${name}/_search`, body, headers),
     /** Waits until these have reached the cluster, and that many others wait. */
@@ -114,6 +115,39 @@ test("a search with no aggregation is heavy once its shape was slow", async () =
   (await expectAt(["w", "w"], 1)).answer();
   (await expectAt(["w", "w", "w"], 0)).answer();
   await Promise.all(replies);
+});
+
+test("a trial that has held quickly waits no more, and one with other filters does", async () => {
+  const { search, expectAt } = await holding();
+  // No probe can match this query, so only a trial can tell.
+  const trial = (value) => ({ ...termsOf(1_000_000), query: { term: { a: value } }, terminate_after: 5 });
+  // The clock stands still, so the first run is quick on any machine.
+  const clock = vi.spyOn(Date, "now").mockReturnValue(Date.now());
+  onTestFinished(() => clock.mockRestore());
+  const replies = [search("quick", trial(1))];
+  (await expectAt(["quick"], 0)).answer();
+  await replies[0];
+  replies.push(search("heavy", HEAVY));
+  const heavy = await expectAt(["quick", "heavy"], 0);
+  replies.push(search("quick", trial(1)), search("quick", trial(2)));
+  (await expectAt(["quick", "heavy", "quick"], 1)).answer();
+  heavy.answer();
+  (await expectAt(["quick", "heavy", "quick", "quick"], 0)).answer();
+  await Promise.all(replies);
+});
+
+test("a guard that is closing still answers the searches that wait", async () => {
+  const { guard, search, expectAt, held } = await holding();
+  const replies = [search("a", HEAVY)];
+  const first = await expectAt(["a"], 0);
+  replies.push(search("b", HEAVY));
+  await expectAt(["a"], 1);
+  const closed = guard.close();
+  await sleep(100);
+  first.answer();
+  (await vi.waitUntil(() => held[1], { timeout: 10_000 })).answer();
+  expect((await Promise.all(replies)).map(({ status }) => status)).toEqual([200, 200]);
+  await closed;
 });
 
 test("an asynchronous search holds its turn until a poll shows its end", async () => {

@@ -1,31 +1,44 @@
+import type { IncomingMessage } from "node:http";
+
 /**
  * Runs tasks back to back, once the event loop has read its sockets. Requests that start together go through each step
  * together, while its code is in the processor's caches, which saves a third of their CPU time under load.
  */
 class Batches {
-  readonly #size: number;
-  readonly #waiting: (() => void)[] = [];
+  readonly #room: number;
+  readonly #waiting: { task: () => void; size: number }[] = [];
 
-  constructor(size: number) {
-    this.#size = size;
+  constructor(room: number) {
+    this.#room = room;
   }
 
   /** The task must not throw. */
-  add(task: () => void): void {
-    if (this.#waiting.push(task) === 1) setImmediate(this.#runNext);
+  add(task: () => void, size = 1): void {
+    if (this.#waiting.push({ task, size }) === 1) setImmediate(this.#runNext);
   }
 
   readonly #runNext = (): void => {
-    const batch = this.#waiting.splice(0, this.#size);
+    let taken = 0;
+    const last = this.#waiting.findIndex(({ size }) => (taken += size) >= this.#room);
+    const batch = this.#waiting.splice(0, last < 0 ? Infinity : last + 1);
     if (this.#waiting.length > 0) setImmediate(this.#runNext);
-    for (const task of batch) task();
+    for (const { task } of batch) task();
   };
 }
 
 /**
- * Few at a time, so that the loop turns quickly at any load. Node accepts one connection in each turn, and a reply that
- * waits for a long turn would make its search seem slow.
+ * The bodies of one batch are parsed at once, and must all find room. A small batch also keeps the event loop turning
+ * at any load: Node accepts one connection in each turn, and a reply that waits out a long one makes its search seem slow.
  */
-export const arrivals = new Batches(32);
+const BATCH_BYTES = 64 * 1024;
+const LEAST_BYTES = 2 * 1024;
 
-export const replies = new Batches(Infinity);
+const searches = new Batches(BATCH_BYTES);
+const replies = new Batches(Infinity);
+
+export function batchSearch({ headers }: IncomingMessage, start: () => void): void {
+  const bytes = headers["transfer-encoding"] === undefined ? Number(headers["content-length"] ?? 0) : BATCH_BYTES / 4;
+  searches.add(start, Math.max(LEAST_BYTES, bytes));
+}
+
+export const batchReply = (begin: () => void): void => replies.add(begin);

@@ -2,7 +2,7 @@ import type { Dispatcher } from "undici";
 import { unreachable } from "../../cluster/nodes/upstream.ts";
 import { deniesCaller } from "../../cluster/probes/refusal.ts";
 import { GuardError } from "../../search/errors.ts";
-import { replies } from "./batches.ts";
+import { batchReply } from "./batches.ts";
 import type { Exchange } from "./exchange.ts";
 import { headersToCaller, type RawHeaders } from "./headers.ts";
 
@@ -98,7 +98,7 @@ export class Reply implements Dispatcher.DispatchHandler {
     this.status = status;
     this.headers = headersToCaller(raw);
     this.#resume = resume;
-    replies.add(() => this.#begin(this));
+    batchReply(() => this.#begin(this));
     return true;
   }
 
