@@ -12,9 +12,14 @@ export function heavyLimit(heavy: number | "auto" | "off", searchThreads: number
 /** The default of `max_concurrent_shard_requests`. */
 const SHARDS_AT_ONCE = 5;
 
+/** What else the cluster is at work on. */
+export type Company = "none" | "light" | "overdue";
+
 /**
  * How many shards a heavy search may read at once, where one would else take every search thread of a small cluster.
- * On two cores, half the threads keep both cores at work, and leave light searches a thread that is free.
+ * On two cores, leaving light searches one thread costs it about 5%, and leaving them half about 15%.
  */
-export const shardsAtOnce = (searchThreads = Infinity): number | undefined =>
-  searchThreads <= SHARDS_AT_ONCE ? Math.ceil(searchThreads / 2) : undefined;
+export function shardsAtOnce(searchThreads: number | undefined, company: Company): number | undefined {
+  if (searchThreads === undefined || searchThreads > SHARDS_AT_ONCE) return undefined;
+  return { none: Math.max(1, searchThreads - 1), light: Math.ceil(searchThreads / 2), overdue: 1 }[company];
+}

@@ -6,6 +6,7 @@ const QUICK = 100;
 /** A shape that was not slow this lately is more likely the victim of a stall than its cause. */
 const BENEFIT_OF_DOUBT = 30 * SECOND;
 const REMEMBERED = 10 * MINUTE;
+const LIGHT_LINGERS = 10 * SECOND;
 const MOST_SHAPES = 20_000;
 
 interface Timing {
@@ -20,6 +21,16 @@ interface Timing {
 export class Timings {
   readonly #shapes = new LRUCache<string, Timing>({ max: MOST_SHAPES });
   #watchedUntil = 0;
+  #lightUntil = 0;
+
+  noteLight(now: number): void {
+    this.#lightUntil = now + LIGHT_LINGERS;
+  }
+
+  /** Whether light searches are likely to come while a heavy one runs. */
+  expectsLight(now: number): boolean {
+    return now < this.#lightUntil;
+  }
 
   /** Until a search is slow or heavy, the light ones are spared their fingerprint. */
   isWatching(now: number): boolean {

@@ -1,7 +1,11 @@
 import { SECOND } from "../search/units.ts";
 
-/** A search that runs longer stops holding its place, so it cannot keep every other heavy one waiting. */
+/**
+ * A search that runs longer stops holding its place, so it cannot keep every other heavy one waiting. The turns that
+ * start beside it last twice as long, and so on, or on a slow cluster all the heavy searches would end up running.
+ */
 export const LONGEST_TURN = 15 * SECOND;
+const MOST_DOUBLINGS = 4;
 const MOST_DEBTORS = 10_000;
 
 export interface Claim<Label> {
@@ -34,6 +38,7 @@ export class Turns<Label> {
   /** The rounds that a caller sits out, for the searches that its last claim held beyond one. */
   readonly #debts = new Map<string, number>();
   #taken = 0;
+  #overdue = 0;
 
   constructor(limit: () => number) {
     this.#limit = limit;
@@ -41,6 +46,11 @@ export class Turns<Label> {
 
   get running(): Claim<Label>[] {
     return [...this.#running];
+  }
+
+  /** Whether some search runs on past its turn. */
+  get hasOverdue(): boolean {
+    return this.#overdue > 0;
   }
 
   get waiting(): Claim<Label>[] {
@@ -92,21 +102,32 @@ export class Turns<Label> {
   #begin({ caller, weight, label }: Claim<Label>): Turn {
     const claim = { caller, weight, label };
     const places = Math.min(weight, Math.ceil(this.#limit() - this.#taken));
-    let held = places;
-    const release = (): void => {
-      clearTimeout(timer);
-      this.#taken -= held;
+    let isOverdue = false;
+    const vacate = (): void => {
+      this.#taken -= places;
       // Whoever came while it ran goes before its caller's next.
-      if (held > 0) this.#toBack(caller);
-      held = 0;
+      this.#toBack(caller);
+    };
+    const lapse = (): void => {
+      isOverdue = true;
+      this.#overdue += places;
+      vacate();
       this.advance();
     };
-    const timer = setTimeout(release, LONGEST_TURN).unref();
+    const end = (): void => {
+      if (!this.#running.delete(claim)) return;
+      clearTimeout(timer);
+      if (isOverdue) this.#overdue -= places;
+      else vacate();
+      this.advance();
+    };
+    const doublings = Math.min(MOST_DOUBLINGS, Math.floor(this.#overdue / this.#limit()));
+    const timer = setTimeout(lapse, LONGEST_TURN * 2 ** doublings).unref();
     this.#taken += places;
     this.#running.add(claim);
     if (weight > 1) this.#debts.set(caller, weight - 1);
     else this.#debts.delete(caller);
-    return { places, end: () => void (this.#running.delete(claim) && release()) };
+    return { places, end };
   }
 
   #toBack(caller: string): void {

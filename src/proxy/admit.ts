@@ -93,8 +93,9 @@ export function admit(exchange: Inspection, loads: readonly Load[]): Admission |
     };
   };
   const first = heavy[0] ?? loads[0];
-  if (weight === 0 || !first) return leave(undefined, now);
-  return takeTurn(exchange, first, weight).then((turn) => leave(turn, Date.now()));
+  if (weight > 0 && first) return takeTurn(exchange, first, weight).then((turn) => leave(turn, Date.now()));
+  timings.noteLight(now);
+  return leave(undefined, now);
 }
 
 const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
@@ -110,8 +111,10 @@ function withinShare(inspection: Inspection, forwarding: Forwarding, { places }:
 }
 
 /** The parameter, if any, that keeps a heavy search from taking every search thread. */
-export const shardLimitOf = ({ cluster }: Services, params: Params): [string, string][] =>
-  lowered(params, "max_concurrent_shard_requests", shardsAtOnce(cluster.facts.searchThreads));
+export function shardLimitOf({ cluster, turns, timings }: Services, params: Params): [string, string][] {
+  const company = turns.hasOverdue ? "overdue" : timings.expectsLight(Date.now()) ? "light" : "none";
+  return lowered(params, "max_concurrent_shard_requests", shardsAtOnce(cluster.facts.searchThreads, company));
+}
 
 /** A caller's own limit stays where it is lower. */
 const lowered = (params: Params, name: string, most: number | undefined): [string, string][] =>

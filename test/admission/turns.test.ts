@@ -17,7 +17,9 @@ function scheduler(limit) {
     turns.take({ caller, weight, label: caller }, claim.leaving.signal, patience).then(
       (turn) => {
         state.started.push(caller);
-        state.running.push(Object.assign(claim, { turn, at: Date.now() }));
+        const overdue = state.running.reduce((sum, own) => sum + (Date.now() >= own.until ? own.turn.places : 0), 0);
+        const until = Date.now() + LONGEST_TURN * 2 ** Math.min(4, Math.floor(overdue / state.limit));
+        state.running.push(Object.assign(claim, { turn, at: Date.now(), until }));
       },
       (error) => Object.assign(claim, { error }),
     );
@@ -66,6 +68,18 @@ test("a long search gives up its place, and its end frees no second one", async 
   expect(started).toEqual(["long", "b"]);
 });
 
+test("searches that never end let others in ever more slowly, and their end restores the pace", async () => {
+  const { ask, finish, running, turns } = scheduler(1);
+  const start = Date.now();
+  for (const caller of "abcdefgh") ask(caller);
+  await vi.advanceTimersByTimeAsync(47 * LONGEST_TURN);
+  expect(running.map(({ at }) => (at - start) / LONGEST_TURN)).toEqual([0, 1, 3, 7, 15, 31, 47]);
+  await finish(7);
+  expect(turns.hasOverdue).toBe(false);
+  await vi.advanceTimersByTimeAsync(LONGEST_TURN);
+  expect(turns.hasOverdue).toBe(true);
+});
+
 test("a claim waits no longer than its patience, or its caller", async () => {
   const { ask, turns } = scheduler(1);
   const [, impatient, leaver] = [ask("a"), ask("b", { patience: 500 }), ask("c")];
@@ -80,8 +94,9 @@ test.for([1, 2, 3, 4, 5, 6, 7, 8])("in random order %i, no place is lost, idle o
   const dice = new Dice(seed);
   const state = scheduler(2);
   const claims = [];
-  const held = () =>
-    state.running.reduce((sum, { turn, at }) => sum + (Date.now() - at < LONGEST_TURN ? turn.places : 0), 0);
+  // Where two turns lapse at once, `until` may be later than the truth.
+  const held = (endOf = ({ until }) => until) =>
+    state.running.reduce((sum, claim) => sum + (Date.now() < endOf(claim) ? claim.turn.places : 0), 0);
   const events = [
     ...Array(3).fill(() =>
       claims.push(
@@ -104,7 +119,7 @@ test.for([1, 2, 3, 4, 5, 6, 7, 8])("in random order %i, no place is lost, idle o
     const before = held();
     await dice.pick(...events)();
     await settle();
-    expect(held()).toBeLessThanOrEqual(Math.max(state.limit, before));
+    expect(held(({ at }) => at + LONGEST_TURN)).toBeLessThanOrEqual(Math.max(state.limit, before));
     if (state.turns.waiting.length > 0) expect(held()).toBeGreaterThanOrEqual(state.limit);
   }
   while (state.running.length > 0) await state.finish();

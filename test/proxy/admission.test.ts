@@ -187,10 +187,12 @@ test("on a small cluster, a heavy search leaves threads to the light ones", asyn
   await guard.request("POST", "/a/_search", HEAVY);
   await guard.request("POST", "/b/_search?max_concurrent_shard_requests=1", HEAVY);
   await guard.request("POST", "/c/_search", LIGHT);
+  await guard.request("POST", "/d/_search?max_concurrent_shard_requests=9", HEAVY);
   expect(stub.requests.map(({ url }) => url)).toEqual([
-    "/a/_search?max_concurrent_shard_requests=2",
+    "/a/_search?max_concurrent_shard_requests=3",
     "/b/_search?max_concurrent_shard_requests=1",
     "/c/_search",
+    "/d/_search?max_concurrent_shard_requests=2",
   ]);
 });
 
