@@ -1,8 +1,7 @@
 import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
 import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
 import { factsOn, withFacts } from "./estimate/facts.ts";
-import type { Tree } from "./estimate/tree/tree.ts";
-import { readTree } from "./estimate/tree/tree.ts";
+import { readTree, type Tree } from "./estimate/tree/tree.ts";
 import { asSent, culpritOf, guard, rejection } from "./guards/guards.ts";
 import type { Finding } from "./guards/rule.ts";
 import type { Evidence } from "./investigate.ts";
@@ -13,8 +12,7 @@ import type { Narrowed } from "./rewriters/narrow.ts";
 import type { GuardError } from "./search/errors.ts";
 import type { Policy } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
-import type { Plan } from "./split/plan.ts";
-import { planSplit } from "./split/plan.ts";
+import { type Plan, planSplit } from "./split/plan.ts";
 
 /** What a decision rests on. */
 export interface Grounds {

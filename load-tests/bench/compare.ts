@@ -8,7 +8,7 @@ export const STOCK = "@fastify/http-proxy";
 
 const CONNECTIONS = 32;
 /** Long enough for V8 to finish compiling, which would else count as the cost of a request. */
-const WARM_UP_SECONDS = 6;
+const WARM_UP_SECONDS = 10;
 
 export interface Figures {
   scenario: string;
@@ -43,11 +43,9 @@ export async function compare(
     return result;
   };
   const headers = { "content-type": scenario.type };
-  const reply = await fetch(`${proxies.get(GUARD)?.url}${scenario.path}`, {
-    method: "POST",
-    headers,
-    body: scenario.body(0),
-  });
+  const post = (body: string) => fetch(`${proxies.get(GUARD)?.url}${scenario.path}`, { method: "POST", headers, body });
+  if (scenario.prelude) await post(scenario.prelude);
+  const reply = await post(scenario.body(0));
   equal(reply.headers.get("x-bucketguard-action") ?? undefined, scenario.action);
   for (const [name, server] of proxies) await run(name, server, CONNECTIONS, name === "nginx" ? 1 : WARM_UP_SECONDS);
 

@@ -6,6 +6,8 @@ export interface Scenario {
   type: string;
   /** No two bodies in a row are alike. */
   body(serial: number): string;
+  /** Sent once beforehand. */
+  prelude?: string;
   /** What the guard must answer, or the figures would be of something else. */
   action: "pass" | "rewrite" | "reject" | undefined;
 }
@@ -50,6 +52,7 @@ const everySecond = (aggs: object) => (min: number, max: number) =>
 
 const passing = (serial: number): string =>
   panel(serial, 15 * MINUTE, () => overTime({ fixed_interval: "30s", min_doc_count: 1 }, byStatus(5)));
+const capped = (serial: number): string => panel(serial, 30 * DAY, everySecond({ bytes: { sum: { field: "bytes" } } }));
 const lines = (count: number, pair: (position: number) => string): string =>
   Array.from({ length: count }, (_, position) => `${pair(position)}\n`).join("");
 
@@ -57,6 +60,8 @@ const search = { path: "/logs-*/_search", type: "application/json" };
 
 export const SCENARIOS: readonly Scenario[] = [
   { name: "passing", ...search, action: "pass", body: passing },
+  // For ten minutes after a heavy search, the guard also times the shapes of light ones.
+  { name: "timed", ...search, action: "pass", body: passing, prelude: capped(0) },
   {
     name: "measured",
     ...search,
@@ -67,7 +72,7 @@ export const SCENARIOS: readonly Scenario[] = [
     name: "capped",
     ...search,
     action: "rewrite",
-    body: (serial) => panel(serial, 30 * DAY, everySecond({ bytes: { sum: { field: "bytes" } } })),
+    body: capped,
   },
   {
     name: "rejected",

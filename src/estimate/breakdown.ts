@@ -3,12 +3,10 @@ import { countBuckets } from "./count/count.ts";
 import { countingOf } from "./count/counting.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "./count/least.ts";
 import { TOP } from "./count/parents.ts";
-import type { AggregationFacts, Facts } from "./facts.ts";
-import { factsOn } from "./facts.ts";
+import { type AggregationFacts, type Facts, factsOn } from "./facts.ts";
 import { describeInterval } from "./tree/intervals.ts";
 import { hasBuckets, type Shape } from "./tree/shapes.ts";
-import type { Aggregation, Tree } from "./tree/tree.ts";
-import { AS_ASKED } from "./tree/tree.ts";
+import { type Aggregation, AS_ASKED, type Tree } from "./tree/tree.ts";
 
 export interface Bounds {
   atLeast: number;

@@ -1,13 +1,11 @@
 import type { Grounds } from "../decision.ts";
-import type { Facts } from "../estimate/facts.ts";
-import { factsOn } from "../estimate/facts.ts";
+import { type Facts, factsOn } from "../estimate/facts.ts";
 import { describeInterval } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath, lineage } from "../estimate/tree/tree.ts";
 import { probeCensus, sliceOf } from "../measure/census.ts";
 import { probeFields } from "../measure/fields.ts";
-import type { Probing } from "../measure/probe.ts";
-import { ask, learn } from "../measure/probe.ts";
+import { ask, learn, type Probing } from "../measure/probe.ts";
 import { matching } from "../measure/scope.ts";
 import { formatCount } from "../search/units.ts";
 

@@ -1,6 +1,5 @@
 import { heavinessOf } from "../admission/heavy.ts";
-import type { Decision } from "../decision.ts";
-import { breakdownOf, culpritNames } from "../decision.ts";
+import { breakdownOf, culpritNames, type Decision } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { AggregationFacts } from "../estimate/facts.ts";

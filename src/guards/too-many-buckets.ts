@@ -4,8 +4,7 @@ import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
 import { howToFit } from "./how-to-fit.ts";
-import type { Limit } from "./rule.ts";
-import { policyAllows } from "./rule.ts";
+import { type Limit, policyAllows } from "./rule.ts";
 
 /** Over-budget searches fail late, after every shard has done the work. */
 export const tooManyBuckets: Limit = {

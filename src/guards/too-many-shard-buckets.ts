@@ -4,8 +4,7 @@ import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
 import { howToFit } from "./how-to-fit.ts";
-import type { Limit } from "./rule.ts";
-import { policyAllows } from "./rule.ts";
+import { type Limit, policyAllows } from "./rule.ts";
 
 /** A small answer can hide a huge `shard_size`, which only a memory breaker would stop. */
 export const tooManyShardBuckets: Limit = {

@@ -3,8 +3,7 @@ import { TOP } from "../estimate/count/parents.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatBytes } from "../search/units.ts";
-import type { Limit } from "./rule.ts";
-import { policyAllows } from "./rule.ts";
+import { type Limit, policyAllows } from "./rule.ts";
 
 /** Sketches fill a breaker that every search on the node shares. */
 export const tooMuchMemory: Limit = {

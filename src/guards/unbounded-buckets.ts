@@ -2,8 +2,7 @@ import { leastKeys } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
-import type { Limit } from "./rule.ts";
-import { policyAllows } from "./rule.ts";
+import { type Limit, policyAllows } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 
 /** One outlier in the data is enough for a histogram to fill the heap with empty buckets. */

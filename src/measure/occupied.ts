@@ -2,11 +2,9 @@ import { countBuckets } from "../estimate/count/count.ts";
 import { countingOf } from "../estimate/count/counting.ts";
 import { TOP } from "../estimate/count/parents.ts";
 import { type Facts, factsOn, withFacts } from "../estimate/facts.ts";
-import type { Tree } from "../estimate/tree/tree.ts";
-import { type Aggregation, AS_ASKED, lineage } from "../estimate/tree/tree.ts";
+import { type Aggregation, AS_ASKED, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
-import type { Lesson, Probe, Probing } from "./probe.ts";
-import { learn } from "./probe.ts";
+import { type Lesson, learn, type Probe, type Probing } from "./probe.ts";
 import { filtered, lessonOf, type Scope } from "./scope.ts";
 import { bucketsIn } from "./sources.ts";
 

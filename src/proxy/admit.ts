@@ -1,6 +1,5 @@
 import { hash } from "node:crypto";
 import { type Heaviness, heavinessOf } from "../admission/heavy.ts";
-import { shardsAtOnce } from "../admission/limit.ts";
 import { SLOW } from "../admission/timings.ts";
 import { Busy, type Turn } from "../admission/turns.ts";
 import type { Decision } from "../decision.ts";
@@ -14,10 +13,9 @@ import type { Inspection } from "./endpoints/inspection.ts";
 import { comesSigned, type Exchange } from "./http/exchange.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
-import type { Params } from "./http/url.ts";
-import { withParams } from "./http/url.ts";
 import { callerLeft } from "./probing.ts";
 import type { Services } from "./services.ts";
+import { withinShare } from "./share.ts";
 
 /** What admission knows of a search that is to be forwarded. It holds no parsed body, as it may wait for long. */
 export interface Load extends Pick<Search, "kind" | "targets" | "text"> {
@@ -97,28 +95,6 @@ export function admit(exchange: Inspection, loads: readonly Load[]): Admission |
   timings.noteLight(now);
   return leave(undefined, now);
 }
-
-const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
-
-function withinShare(inspection: Inspection, forwarding: Forwarding, { places }: Turn, weight: number): Forwarding {
-  const { route, params, services, url } = inspection;
-  if (comesSigned(inspection)) return forwarding;
-  const limits = new Map([
-    ...lowered(params, "max_concurrent_searches", places < weight ? places : undefined),
-    ...(TAKES_SHARD_LIMIT.includes(route.endpoint) ? shardLimitOf(services, params) : []),
-  ]);
-  return { ...forwarding, url: withParams(forwarding.url ?? url, limits) };
-}
-
-/** The parameter, if any, that keeps a heavy search from taking every search thread. */
-export function shardLimitOf({ cluster, turns, timings }: Services, params: Params): [string, string][] {
-  const company = turns.hasOverdue ? "overdue" : timings.expectsLight(Date.now()) ? "light" : "none";
-  return lowered(params, "max_concurrent_shard_requests", shardsAtOnce(cluster.facts.searchThreads, company));
-}
-
-/** A caller's own limit stays where it is lower. */
-const lowered = (params: Params, name: string, most: number | undefined): [string, string][] =>
-  most === undefined || Number(params.get(name)) <= most ? [] : [[name, String(most)]];
 
 /** Fails with `busy` after `admission.wait`, or when the caller leaves. */
 export async function takeTurn(exchange: Exchange<Services>, load: Load, weight: number): Promise<Turn> {

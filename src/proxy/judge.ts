@@ -6,19 +6,16 @@ import { narrow } from "../rewriters/narrow.ts";
 import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
 import { narrows, type Policy } from "../search/policy.ts";
-import type { Search } from "../search/search.ts";
-import { aggregationsKey } from "../search/search.ts";
+import { aggregationsKey, type Search } from "../search/search.ts";
 import { loadOf } from "./admit.ts";
 import { type AppliedDecision, applied } from "./applied-decision.ts";
 import { buffersFull } from "./http/buffers.ts";
-import type { Exchange } from "./http/exchange.ts";
-import { comesSigned, leaseOf } from "./http/exchange.ts";
+import { comesSigned, type Exchange, leaseOf } from "./http/exchange.ts";
 import { Past } from "./past.ts";
 import { clusterFor, rejecting, withoutEdits, withoutPieces } from "./policy.ts";
 import { identityFor, proberFor } from "./probing.ts";
 import type { Services } from "./services.ts";
-import type { Trial } from "./trial.ts";
-import { trialOf, withBody } from "./trial.ts";
+import { type Trial, trialOf, withBody } from "./trial.ts";
 import { judgeFailure } from "./unjudged.ts";
 
 /** As text, as bytes, and in the body of its `_msearch`. */

@@ -12,15 +12,14 @@ import { Unsplittable } from "../split/job.ts";
 import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import { firstRequest, laterRequest, type PieceRequest, pinned } from "../split/request.ts";
-import type { Load } from "./admit.ts";
-import { shardLimitOf, takeTurn } from "./admit.ts";
+import { type Load, takeTurn } from "./admit.ts";
 import type { AppliedDecision } from "./applied-decision.ts";
-import type { Exchange } from "./http/exchange.ts";
-import { leaseOf } from "./http/exchange.ts";
+import { type Exchange, leaseOf } from "./http/exchange.ts";
 import { noRoomForReply } from "./http/held-reply.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
 import { callerLeft, identityFor } from "./probing.ts";
 import type { Services } from "./services.ts";
+import { shardLimitOf } from "./share.ts";
 
 const MOST_PIECES = 2000;
 /** Parsed, and then written. */

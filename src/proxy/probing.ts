@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { type ServerResponse, STATUS_CODES } from "node:http";
-import type { Identity } from "../cluster/probes/identity.ts";
-import { identityOf } from "../cluster/probes/identity.ts";
+import { type Identity, identityOf } from "../cluster/probes/identity.ts";
 import type { SendProbes } from "../cluster/probes/prober.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Exchange } from "./http/exchange.ts";

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { heavyLimit } from "../admission/limit.ts";
-import type { Label, Roster } from "../admission/roster.ts";
-import { rosterOf } from "../admission/roster.ts";
+import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
 import { Timings } from "../admission/timings.ts";
 import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";

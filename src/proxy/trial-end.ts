@@ -4,8 +4,7 @@ import type { AppliedDecision } from "./applied-decision.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { identityFor } from "./probing.ts";
 import type { Services } from "./services.ts";
-import type { Trial } from "./trial.ts";
-import { withBody } from "./trial.ts";
+import { type Trial, withBody } from "./trial.ts";
 
 /** For a trial that has proved nothing against its search. `hasHeld` where the engine has answered it. */
 export function endTrial(

@@ -1,6 +1,5 @@
 import type { Facts } from "../estimate/facts.ts";
-import type { Tree } from "../estimate/tree/tree.ts";
-import { isIntricate } from "../estimate/tree/tree.ts";
+import { isIntricate, type Tree } from "../estimate/tree/tree.ts";
 import type { Policy } from "../search/policy.ts";
 import { capBuckets } from "./cap-buckets.ts";
 import { capMemory } from "./cap-memory.ts";

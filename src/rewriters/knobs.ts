@@ -2,14 +2,11 @@ import type { Counting } from "../estimate/count/counting.ts";
 import { filledSpan } from "../estimate/count/histogram-level.ts";
 import { levelOf } from "../estimate/count/level.ts";
 import { TOP } from "../estimate/count/parents.ts";
-import type { Facts } from "../estimate/facts.ts";
-import { factsOn } from "../estimate/facts.ts";
+import { type Facts, factsOn } from "../estimate/facts.ts";
 import { widen } from "../estimate/tree/intervals.ts";
 import { mostKeys } from "../estimate/tree/keys.ts";
-import type { Histogram, Shape, Sized } from "../estimate/tree/shapes.ts";
-import { withInterval } from "../estimate/tree/shapes.ts";
-import type { Aggregation } from "../estimate/tree/tree.ts";
-import { shapeOf } from "../estimate/tree/tree.ts";
+import { type Histogram, type Shape, type Sized, withInterval } from "../estimate/tree/shapes.ts";
+import { type Aggregation, shapeOf } from "../estimate/tree/tree.ts";
 
 const LEAST_SIZE = 10;
 const LEAST_TIME_BUCKETS = 20;

@@ -1,5 +1,4 @@
-import type { Counting } from "../estimate/count/counting.ts";
-import { withShapes } from "../estimate/count/counting.ts";
+import { type Counting, withShapes } from "../estimate/count/counting.ts";
 import { withoutEmpty } from "../estimate/count/empty.ts";
 import { overBudgetIn } from "../estimate/estimate.ts";
 import { namesAtStartOf } from "../estimate/tree/families/terms.ts";

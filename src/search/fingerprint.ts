@@ -1,7 +1,6 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import type { Json, JsonObject } from "./json.ts";
-import { isObject } from "./json.ts";
+import { isObject, type Json, type JsonObject } from "./json.ts";
 import { isStatement, type Search } from "./search.ts";
 import { isLiteral, type Language, tokensOf } from "./statements-tokens.ts";
 

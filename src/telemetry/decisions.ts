@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { Logger } from "pino";
-import type { Decision } from "../decision.ts";
-import { breakdownOf, culpritNames } from "../decision.ts";
+import { breakdownOf, culpritNames, type Decision } from "../decision.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";

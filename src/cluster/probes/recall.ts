@@ -1,7 +1,6 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import type { Pieces } from "../../measure/recollection.ts";
-import { outlineOf, type Recollection } from "../../measure/recollection.ts";
+import { outlineOf, type Pieces, type Recollection } from "../../measure/recollection.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import type { Identity } from "./identity.ts";

@@ -1,7 +1,6 @@
 import type { Facts } from "../facts.ts";
 import { fillsGaps, hasBuckets, type Sized } from "../tree/shapes.ts";
-import type { Aggregation } from "../tree/tree.ts";
-import { shapeOf } from "../tree/tree.ts";
+import { type Aggregation, shapeOf } from "../tree/tree.ts";
 import { countBuckets } from "./count.ts";
 import type { Counting } from "./counting.ts";
 import { levelOf } from "./level.ts";

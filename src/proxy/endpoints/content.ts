@@ -1,7 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { GuardError } from "../../search/errors.ts";
-import type { Format } from "../../search/formats.ts";
-import { type MediaType, readMediaType, writeMediaType } from "../../search/formats.ts";
+import { type Format, type MediaType, readMediaType, writeMediaType } from "../../search/formats.ts";
 import type { Body } from "../http/body.ts";
 import type { HeaderChanges } from "../http/headers.ts";
 import type { ParamChanges, Params } from "../http/url.ts";

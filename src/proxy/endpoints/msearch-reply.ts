@@ -1,5 +1,4 @@
-import type { Stretch } from "../../search/answers.ts";
-import { answerCutter } from "../../search/answers.ts";
+import { answerCutter, type Stretch } from "../../search/answers.ts";
 import {
   applyPathFilter,
   filterBelow,
@@ -13,8 +12,7 @@ import type { ParamChanges } from "../http/url.ts";
 import { widenedFilter } from "../trial.ts";
 import type { Content } from "./content.ts";
 import type { Inspection } from "./inspection.ts";
-import type { Written } from "./reply-format.ts";
-import { compatibilityOf, inReplyFormat } from "./reply-format.ts";
+import { compatibilityOf, inReplyFormat, type Written } from "./reply-format.ts";
 
 /** How to get a reply in JSON that has one answer for each search sent, whatever the caller asked for. */
 export function askingForJson(

@@ -7,15 +7,13 @@ import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
 import { buffersFull } from "../http/buffers.ts";
-import type { Exchange } from "../http/exchange.ts";
-import { leaseOf } from "../http/exchange.ts";
+import { type Exchange, leaseOf } from "../http/exchange.ts";
 import { parsingCost } from "../http/parsing-cost.ts";
 import { without } from "../http/url.ts";
 import { judge, wrapped } from "../judge.ts";
 import { withoutPieces } from "../policy.ts";
 import { identityFor } from "../probing.ts";
-import type { Services } from "../services.ts";
-import { authorization } from "../services.ts";
+import { authorization, type Services } from "../services.ts";
 import { judgeFailure, judgeUnreadable } from "../unjudged.ts";
 
 /** The rendered search replaces what these would have set. */

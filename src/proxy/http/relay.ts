@@ -1,8 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { PassThrough } from "node:stream";
 import { hasBody } from "./body.ts";
-import type { Exchange } from "./exchange.ts";
-import { comesSigned } from "./exchange.ts";
+import { comesSigned, type Exchange } from "./exchange.ts";
 import { type HeaderChanges, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
 import { fail } from "./replies.ts";
 import { Reply } from "./reply.ts";

@@ -1,0 +1,35 @@
+import { shardsAtOnce } from "../admission/limit.ts";
+import type { Turn } from "../admission/turns.ts";
+import type { Inspection } from "./endpoints/inspection.ts";
+import { comesSigned } from "./http/exchange.ts";
+import type { Forwarding } from "./http/relay.ts";
+import { type Params, withParams } from "./http/url.ts";
+import type { Services } from "./services.ts";
+
+const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
+
+/** The request, with the parameters that keep it to its share of the cluster. */
+export function withinShare(
+  inspection: Inspection,
+  forwarding: Forwarding,
+  { places }: Turn,
+  weight: number,
+): Forwarding {
+  const { route, params, services, url } = inspection;
+  if (comesSigned(inspection)) return forwarding;
+  const limits = new Map([
+    ...lowered(params, "max_concurrent_searches", places < weight ? places : undefined),
+    ...(TAKES_SHARD_LIMIT.includes(route.endpoint) ? shardLimitOf(services, params) : []),
+  ]);
+  return { ...forwarding, url: withParams(forwarding.url ?? url, limits) };
+}
+
+/** The parameter, if any, that keeps a heavy search from taking every search thread. */
+export function shardLimitOf({ cluster, turns, timings }: Services, params: Params): [string, string][] {
+  const company = turns.hasOverdue ? "overdue" : timings.expectsLight(Date.now()) ? "light" : "none";
+  return lowered(params, "max_concurrent_shard_requests", shardsAtOnce(cluster.facts.searchThreads, company));
+}
+
+/** A caller's own limit stays where it is lower. */
+const lowered = (params: Params, name: string, most: number | undefined): [string, string][] =>
+  most === undefined || Number(params.get(name)) <= most ? [] : [[name, String(most)]];
