@@ -17,20 +17,31 @@ export interface SplitOutcome {
   differs: boolean;
 }
 
-/** The search with no term left behind on any shard, so that the engine's counts are exact. */
-const exactly = (search: object): object =>
-  JSON.parse(JSON.stringify(search), (key, value) =>
-    /^(?:multi_|significant_)?terms$/.test(key) && (value.field ?? value.terms)
-      ? { ...value, shard_size: EVERY_TERM }
-      : value,
-  );
+const withEveryTerm = (aggs: object, limit: "size" | "shard_size"): object =>
+  JSON.parse(JSON.stringify(aggs), (key, value) => {
+    if (/^(?:multi_|significant_)?terms$/.test(key) && (value.field ?? value.terms))
+      return { ...value, [limit]: EVERY_TERM };
+    // OpenSearch cuts the terms of each finer bucket to their size before it merges them.
+    return value?.auto_date_histogram && limit === "shard_size" ? withEveryTerm(value, "size") : value;
+  });
 
-/** A sum's last digits depend on the order in which shards answer. */
+/** The search with no term left behind on any shard, so that the engine's counts are exact. */
+const exactly = (search: object): object => withEveryTerm(search, "shard_size");
+
+interface Scored {
+  score: number;
+  key: string;
+}
+
+const byScoreThenKey = (a: Scored, b: Scored): number => b.score - a.score || String(a.key).localeCompare(b.key);
+
+/** A sum's last digits, and the order of significant terms that tie, depend on the order of the shards. */
 const answerOf = ({ status, body }: EngineResponse, ...ignored: string[]): unknown =>
   JSON.parse(
     JSON.stringify([status, body.hits, body._shards?.total, body._shards?.failed, body.aggregations]),
     (key, value) => {
       if (ignored.includes(key)) return undefined;
+      if (key === "buckets" && value[0]?.score !== undefined) return value.toSorted(byScoreThenKey);
       return typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(10)) : value;
     },
   );

@@ -1,5 +1,8 @@
-import type { Tree } from "../estimate/tree/tree.ts";
+import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
+import { definitionOf } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
+import { isObject } from "../search/json.ts";
+import { toSize } from "../search/numbers.ts";
 import type { Search } from "../search/search.ts";
 import { ask, type Probe, type Probing } from "./probe.ts";
 import { matching, probeOf, wholeIndices } from "./scope.ts";
@@ -28,6 +31,28 @@ export function* vet({ search, all }: Tree, onShards: boolean, isReusable: boole
     () => true,
   );
   yield* ask([{ ...(onShards ? probe : onNoShard(probe)), isReusable, vets: scope !== undefined }]);
+}
+
+/** Has the engine parse the aggregations, which the other probes take only fields from. */
+export function* vetAggregations(tree: Tree): Probing<void> {
+  const { search, roots } = tree;
+  // A point in time reaches its shards whatever is asked, and `global` would read all their documents.
+  if (roots.length === 0 || roots.some(({ type }) => type === "global")) return;
+  const body = { query: { match_none: {} }, aggs: defused(roots, tree) };
+  yield* ask([{ ...onNoShard(probeOf(wholeIndices(search, []), body, () => true)), vets: true }]);
+}
+
+/** Without what would build buckets from no document. Only what is valid goes, so every mistake stays. */
+function defused(nodes: readonly Aggregation[], tree: Tree): JsonObject {
+  const definitions = nodes.map((node) => {
+    const { type, shape, children } = node;
+    const [written, params] = [definitionOf(node, tree), { ...node.params }];
+    if (shape.kind === "sized" && shape.sizeKey === "size" && toSize(params.size)) params.size = 1;
+    if (shape.kind === "histogram" && isObject(params.extended_bounds)) params.extended_bounds = undefined;
+    const below = children[0] && { [children[0].key]: defused(children, tree) };
+    return [node.name, { ...written, ...(isObject(written[type]) && { [type]: params }), ...below }];
+  });
+  return Object.fromEntries(definitions);
 }
 
 /** Checks only the caller, and each time: what is remembered of one may outlive its password or its rights. */

@@ -1,7 +1,7 @@
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
 import type { Proof } from "../measure/recollection.ts";
-import { vet, vetCaller } from "../measure/vet.ts";
+import { vet, vetAggregations, vetCaller } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
@@ -133,5 +133,6 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
   } else if (isSecured && !(evidence.source === "measurement" && identityFor(exchange).login.wasAnswered)) {
     await proberFor(exchange)(vetCaller(tree.search), measure);
   }
+  if (mayVet && measure.enabled) await proberFor(exchange)(vetAggregations(tree), measure);
   return decision;
 }

@@ -1,6 +1,17 @@
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asList, asObject, asString, type Json, type JsonObject } from "../search/json.ts";
-import { definitionsOf, giveUp, inside, type Job, type Place, run, type Splitting, Stride, variantOf } from "./job.ts";
+import {
+  definitionsOf,
+  giveUp,
+  inside,
+  type Job,
+  type Place,
+  readsWholeShards,
+  run,
+  type Splitting,
+  Stride,
+  variantOf,
+} from "./job.ts";
 import { bucketsOf, keyOf, resultIn, weightOf } from "./results.ts";
 
 /** The engine tries every filter on every document. */
@@ -31,9 +42,8 @@ const FILTERS: Record<string, FilterMaker | undefined> = {
   geotile_grid: (params, buckets, at) => tileOf(params, asString(buckets[at]?.key) ?? ""),
 };
 
-/** Its background is that of the shards that have the bucket above it, and every shard has a filter's bucket. */
-const readsBackground = ({ type, children }: Aggregation): boolean =>
-  type.startsWith("significant_") || children.some(readsBackground);
+/** It reads the shards that have the bucket above it, and every shard has a filter's bucket. */
+const readsBackground = (node: Aggregation): boolean => readsWholeShards(node) || node.children.some(readsBackground);
 
 export const hasFilters = ({ type, params, children }: Aggregation): boolean =>
   FILTERS[type] !== undefined &&

@@ -1,7 +1,8 @@
 import { type Estimate, estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { type Aggregation, pathOf, type Tree } from "../estimate/tree/tree.ts";
-import { asObject, type Json, type JsonObject } from "../search/json.ts";
+import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
+import { definitionOf } from "../estimate/tree/tree.ts";
+import type { Json, JsonObject } from "../search/json.ts";
 import { resultIn } from "./results.ts";
 
 /** One search of a split. The first is the caller's own with fewer aggregations; the others only aggregate. */
@@ -73,9 +74,9 @@ export const narrowedTo = (place: Place, filter: Json): Place =>
     ? { ...place, filters: [...place.filters, filter] }
     : inside(place, { name: "piece", definition: { filter }, pick: (result) => result });
 
-/** As the caller wrote it. */
-export const definitionOf = (node: Aggregation, { search }: Tree): JsonObject =>
-  pathOf(node).reduce<JsonObject>((holder, key) => asObject(holder[key]), search.body);
+/** A background set, and the terms that pad a result, come from documents that the query does not match. */
+export const readsWholeShards = ({ type, shape }: Aggregation): boolean =>
+  type.startsWith("significant_") || (type === "terms" && shape.kind === "sized" && shape.minDocCount === 0);
 
 export const definitionsOf = (nodes: readonly Aggregation[], tree: Tree): JsonObject =>
   Object.fromEntries(nodes.map((node) => [node.name, definitionOf(node, tree)]));

@@ -1,7 +1,7 @@
 import { changesDocuments, isChooser } from "../estimate/tree/shapes.ts";
-import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { type Aggregation, definitionOf, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
-import { definitionOf, giveUp, inside, type Job, type Place, run, type Splitting } from "./job.ts";
+import { giveUp, inside, type Job, type Place, readsWholeShards, run, type Splitting } from "./job.ts";
 import { apart, type Method } from "./methods.ts";
 import type { Plan } from "./plan.ts";
 import { bucketsUnder, resultIn } from "./results.ts";
@@ -22,13 +22,8 @@ export function* joinedAggregations(plan: Plan): Splitting<JsonObject> {
   return bucketsUnder(joined) <= plan.answerBuckets ? joined : giveUp();
 }
 
-/** A background set, and the terms that pad a result, come from whole shards, which a filter could have skipped. */
-const readsOtherDocuments = ({ all, search }: Tree): boolean =>
-  search.params.has("q") ||
-  all.some(
-    ({ type, shape }) =>
-      type.startsWith("significant_") || (type === "terms" && shape.kind === "sized" && shape.minDocCount === 0),
-  );
+/** A filter could have skipped the shards that such an aggregation reads. */
+const readsOtherDocuments = ({ all, search }: Tree): boolean => search.params.has("q") || all.some(readsWholeShards);
 
 /** One piece has the bucket itself and all that is small. Each of the rest is then worked out, and put in its place. */
 function* fill(place: Place, nodes: readonly Aggregation[], job: Job): Splitting<JsonObject> {

@@ -1,12 +1,13 @@
 import { namesAtStartOf } from "../estimate/tree/families/terms.ts";
 import { hasBuckets, isChooser } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
+import { definitionOf } from "../estimate/tree/tree.ts";
 import { asList, isObject, type JsonObject } from "../search/json.ts";
 import { hasFilters, splitByFilters } from "./by-filters.ts";
 import { splitComposite } from "./composite.ts";
 import { canJoinPipelines, selects } from "./gathering.ts";
 import { canSplitHistogram, splitHistogram } from "./histogram.ts";
-import { costOf, definitionOf, giveUp, type Job, type Place, run, type Splitting } from "./job.ts";
+import { costOf, giveUp, type Job, type Place, run, type Splitting } from "./job.ts";
 import { splitList } from "./lists.ts";
 import { bucketsUnder, keyOf, resultIn } from "./results.ts";
 import { splitTerms } from "./terms.ts";

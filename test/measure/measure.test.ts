@@ -1,5 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { decide } from "../../src/decide.ts";
+import { readTree } from "../../src/estimate/tree/tree.ts";
+import { vetAggregations } from "../../src/measure/vet.ts";
 import { answered } from "../support/probes.ts";
 import { every, judge, lastDays, MAX_INT, nest, situation, terms } from "../support/searches.ts";
 
@@ -146,4 +148,33 @@ describe("a hazard gets no trial, even where measuring fails", () => {
       isUndecided: true,
     });
   });
+});
+
+describe("the check of a rejected search's syntax", () => {
+  const probesOf = (aggs) => {
+    const { search, context } = situation({ aggs });
+    return answered(vetAggregations(readTree(search, context.now))).probes;
+  };
+  const lethal = every("1s", { extended_bounds: { min: 0, max: 1e12 } });
+
+  test("keeps each mistake, and can build nothing", () => {
+    const [{ body, params }] = probesOf(nest(terms("a", MAX_INT, { sise: 5 }), lethal, terms("b", -1)));
+    expect(JSON.parse(JSON.stringify(body.aggs))).toEqual(
+      nest(terms("a", 1, { sise: 5 }), every("1s"), terms("b", -1)),
+    );
+    expect([body.query, params.preference]).toEqual([{ match_none: {} }, "_shards:2147483647"]);
+  });
+
+  test("is left out under global, which ignores the query", () => {
+    expect(probesOf(nest({ global: {} }, lethal))).toEqual([]);
+  });
+});
+
+test("terms with no documents are not asked for under a filter, which would pad them from other shards", () => {
+  const splitOf = (min_doc_count) => {
+    const aggs = nest({ auto_date_histogram: { field: "t", buckets: 100 } }, terms("a", 1000, { min_doc_count }));
+    const options = { defaults: { buckets: { onExcess: "split" }, measure: { enabled: false } } };
+    return measured({ aggs }, options).decision.changes.some(({ rule }) => rule === "split");
+  };
+  expect([splitOf(1), splitOf(0)]).toEqual([true, false]);
 });

@@ -100,6 +100,10 @@ export const isIntricate = ({ all }: Tree): boolean =>
 /** From the body to the object that holds the aggregation's type. */
 export const pathOf = (node: Aggregation): JsonPath => lineage(node).flatMap(({ key, name }) => [key, name]);
 
+/** As the caller wrote it. */
+export const definitionOf = (node: Aggregation, { search }: Tree): JsonObject =>
+  pathOf(node).reduce<JsonObject>((holder, key) => asObject(holder[key]), search.body);
+
 const LONGEST_NAME = 40;
 
 /** As in `per_host > per_minute`, and short enough for a header. */

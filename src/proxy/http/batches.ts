@@ -18,9 +18,9 @@ class Batches {
   }
 
   readonly #runNext = (): void => {
-    let taken = 0;
-    const last = this.#waiting.findIndex(({ size }) => (taken += size) >= this.#room);
-    const batch = this.#waiting.splice(0, last < 0 ? Infinity : last + 1);
+    let [count, taken] = [0, 0];
+    while (count < this.#waiting.length && taken < this.#room) taken += this.#waiting[count++]?.size ?? 0;
+    const batch = this.#waiting.splice(0, count);
     if (this.#waiting.length > 0) setImmediate(this.#runNext);
     for (const { task } of batch) task();
   };
