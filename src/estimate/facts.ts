@@ -57,6 +57,7 @@ export const factsOn = (node: Aggregation, facts: Facts): AggregationFacts =>
   facts.aggregations.get(node) ?? NOTHING_KNOWN;
 
 export function withFacts(facts: Facts, additions: Additions): Facts {
+  if (additions.length === 0) return facts;
   const aggregations = new Map(facts.aggregations);
   for (const [node, added] of additions) aggregations.set(node, { ...aggregations.get(node), ...added });
   return { ...facts, aggregations };

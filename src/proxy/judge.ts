@@ -90,6 +90,7 @@ async function judgeWith(
       services.decisions.decided(request, inMode.action, policy, search, decision, {
         isOnTrial: trial !== undefined,
         pieces,
+        fingerprint: inMode.load?.fingerprint,
       });
 
     if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan) {

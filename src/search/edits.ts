@@ -48,8 +48,11 @@ function spliceContainer(text: string, scanner: JSONScanner, edits: readonly Edi
   }
   const members = readMembers(text, scanner, (key) => {
     const inner = below.get(key);
-    if (inner) spliceContainer(text, scanner, inner, depth + 1, out);
-    return inner !== undefined;
+    if (!inner) return false;
+    spliceContainer(text, scanner, inner, depth + 1, out);
+    // Most edits are all under one key, and the rest of the search need not be read.
+    if (depth === 0 && inner.length === edits.length) scanner.setPosition(text.length);
+    return true;
   });
 
   const lastKept = members.findLastIndex(({ key }) => !("remove" in (here.get(key) ?? {})));

@@ -14,6 +14,14 @@ import type { RecentDecisions } from "./recent-decisions.ts";
 
 type Intervention = Exclude<Decision, { action: "pass" }>;
 
+interface Circumstances {
+  isOnTrial?: boolean;
+  /** How many it took, where it was split. */
+  pieces?: number | undefined;
+  /** Where admission has worked it out already. */
+  fingerprint?: string | undefined;
+}
+
 /** Hears every decision, and tells the metrics, the log and the list of recent ones. */
 export class Decisions {
   readonly #log: DecisionLog;
@@ -32,7 +40,7 @@ export class Decisions {
     policy: Policy,
     search: Search,
     decision: Decision,
-    { isOnTrial, pieces }: { isOnTrial?: boolean; pieces?: number | undefined } = {},
+    { isOnTrial, pieces, fingerprint: known }: Circumstances = {},
   ): void {
     const { cost } = decision.estimate;
     for (const type of decision.grounds.tree.unknownTypes) this.#log.unknownType(type);
@@ -48,7 +56,7 @@ export class Decisions {
       policy: policy.name,
       indices: indicesOf(search.targets),
       ...senderOf(request),
-      fingerprint: fingerprint(search.body, search.kind),
+      fingerprint: known ?? fingerprint(search.body, search.kind),
       estimate: cost,
       pieces: pieces ?? (decision.action === "rewrite" ? decision.plan?.pieces : undefined),
     };

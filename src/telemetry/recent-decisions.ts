@@ -30,8 +30,10 @@ export interface DecisionGroup {
 
 const weightOf = ({ estimate }: DecisionGroup): number => (estimate === "unbounded" ? Infinity : estimate);
 
-const latest = (fresh: readonly (string | undefined)[], known: readonly string[] = []): string[] =>
-  [...new Set([...fresh, ...known])].filter((name) => name !== undefined).slice(0, MOST_NAMES);
+function latest(fresh: readonly (string | undefined)[], known: string[] = []): string[] {
+  if (fresh.every((name, at) => name === undefined || name === known[at])) return known;
+  return [...new Set([...fresh, ...known])].filter((name) => name !== undefined).slice(0, MOST_NAMES);
+}
 
 /** Every text in a group has a longest length, so the number of groups bounds the bytes too. */
 export class RecentDecisions {

@@ -2,7 +2,7 @@ import { times } from "../../search/numbers.ts";
 import { NOTHING, type Span } from "../../search/spans.ts";
 import { factsOn } from "../facts.ts";
 import { mostKeys } from "../tree/keys.ts";
-import { fillsGaps, type Shape } from "../tree/shapes.ts";
+import { fillsGaps, type Shape, withoutGaps } from "../tree/shapes.ts";
 import { type Aggregation, reshaped, type Shapes, shapeOf, type Tree } from "../tree/tree.ts";
 import type { Counting } from "./counting.ts";
 import { filledSpan } from "./histogram-level.ts";
@@ -69,7 +69,7 @@ export function withoutEmpty({ all }: Tree, shapes: Shapes): { shapes: Shapes; c
       return [[node, { ...shape, minDocCount: 1 }]];
     const needsGaps = node.children.some((child) => child.shape.kind === "pipeline" && !child.shape.selects);
     if (shape.kind !== "histogram" || !fillsGaps(shape) || needsGaps) return [];
-    return [[node, { ...shape, minDocCount: 1, extendedBounds: NOTHING, hasUnreadBounds: false }]];
+    return [[node, withoutGaps(shape)]];
   });
   return { shapes: reshaped(shapes, changes), changed: changes.map(([node]) => node) };
 }

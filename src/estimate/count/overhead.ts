@@ -48,7 +48,7 @@ function countLasting(nodes: Nodes, parent: Level, counting: Counting): number {
     if (hasBuckets(shape)) total += level.recounted;
     if (fillsGaps(shape)) {
       // It builds the children of one empty bucket, whether or not it has a gap to fill.
-      total += returned(children, { ...parent, filled: 0, copies: 0 }, counting);
+      total += returned(children, { all: parent.all, filled: 0, copies: 0, recounted: parent.recounted }, counting);
     }
     if (shape.kind === "sized" && shape.losers === "merged") {
       const finer = levelOf(node, parent, "candidates", counting);

@@ -39,9 +39,14 @@ function calendar(key: Interval["key"], value: Json | undefined): Interval | und
   };
 }
 
-function fixed(key: Interval["key"], value: Json | undefined, width: number | undefined): Interval | undefined {
+function fixed(
+  key: Interval["key"],
+  value: Json | undefined,
+  width: number | undefined,
+  isCalendar = false,
+): Interval | undefined {
   if (value === undefined || width === undefined || !(width > 0 && width < Infinity)) return undefined;
-  return { key, value, width, widest: width, origin: 0, isCalendar: false };
+  return { key, value, width, widest: width, origin: 0, isCalendar };
 }
 
 function duration(key: Interval["key"], value: Json | undefined): Interval | undefined {
@@ -80,8 +85,7 @@ export function widen(interval: Interval, isDate: boolean): Interval | undefined
     const unit = CALENDAR_UNITS.find(({ width }) => width > interval.width);
     return calendar(isLegacy ? "interval" : "calendar_interval", unit?.names[0]);
   }
-  const wider = fixed(isLegacy ? "interval" : "fixed_interval", next.text, next.width);
-  return wider && { ...wider, isCalendar: interval.isCalendar };
+  return fixed(isLegacy ? "interval" : "fixed_interval", next.text, next.width, interval.isCalendar);
 }
 
 /** A number may be written at any length, and a description goes into a header. */

@@ -1,6 +1,7 @@
 import type { Zone } from "luxon";
 import type { JsonObject } from "../../search/json.ts";
 import type { Span } from "../../search/spans.ts";
+import { NOTHING } from "../../search/spans.ts";
 import type { Interval } from "./intervals.ts";
 
 /** What an aggregation's parameters say of its cost. Every type comes down to one of these. */
@@ -138,6 +139,14 @@ export const withInterval = (shape: Histogram, interval: Interval): Histogram =>
   hasUnreadBounds: shape.hasUnreadBounds,
   minDocCount: shape.minDocCount,
 });
+
+export function withoutGaps(shape: Histogram): Histogram {
+  const copy = withInterval(shape, shape.interval);
+  copy.minDocCount = 1;
+  copy.extendedBounds = NOTHING;
+  copy.hasUnreadBounds = false;
+  return copy;
+}
 
 /** The engines raise a `shard_size` that is below `size`. */
 export const shardSizeOf = (shape: Sized): number =>

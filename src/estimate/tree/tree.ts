@@ -35,6 +35,7 @@ export const AS_ASKED: Shapes = new Map();
 export const shapeOf = (node: Aggregation, shapes: Shapes): Shape => shapes.get(node) ?? node.shape;
 
 export function reshaped(shapes: Shapes, changes: readonly (readonly [Aggregation, Shape])[]): Shapes {
+  if (changes.length === 0) return shapes;
   const changed = new Map(shapes);
   for (const [node, shape] of changes) changed.set(node, shape);
   return changed;
