@@ -172,7 +172,7 @@ async function runOn(id: EngineId, rounds: number): Promise<object[]> {
     });
     // Under a small budget, since the whole of a larger answer from 100 shards would fill the engine's heap.
     const searches = { "200 hosts > 12h": hostsEvery("12h"), "12h > 200 hosts": hostsWithin("12h") };
-    console.table(await timePieces(engine, LARGE_TARGET, searches, 1, 8000));
+    console.table(await timePieces(engine, LARGE_TARGET, searches, rounds, 8000));
     return [...rows, { engine: id, search, ...refusal }];
   } finally {
     await engine.stop();

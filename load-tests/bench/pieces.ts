@@ -56,7 +56,7 @@ export async function timePieces(
         search,
         buckets: `${split?.buckets} / ${whole?.buckets}`,
         pieces: split?.pieces,
-        time,
+        time: split?.buckets === whole?.buckets && whole?.buckets ? time : "no ratio, as one side failed",
       });
     }
     return rows;
