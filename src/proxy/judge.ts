@@ -5,6 +5,7 @@ import { vet, vetAggregations, vetCaller } from "../measure/vet.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
+import { holdsMark } from "../search/json.ts";
 import { narrows, type Policy } from "../search/policy.ts";
 import { aggregationsKey, type Search } from "../search/search.ts";
 import { loadOf } from "./admit.ts";
@@ -127,7 +128,8 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
   const { tree, evidence } = decision.grounds;
   if (decision.action !== "reject" || past.proof) return decision;
   const isUnseen = evidence.source === "request" || !evidence.isWhole;
-  const mayVet = search.kind === "search" && !isBlocked(decision);
+  // A search whose check does not parse is forwarded, so the check must be a true copy.
+  const mayVet = search.kind === "search" && !isBlocked(decision) && !holdsMark(search.text);
   const isSecured = maybeSecured(services);
   if (isUnseen && mayVet && (measure.enabled || isSecured)) {
     await proberFor(exchange)(vet(tree, !evidence.isWhole, !isSecured), measure);

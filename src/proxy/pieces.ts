@@ -4,7 +4,7 @@ import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs, pathTo } from "../cluster/probes/send-probe.ts";
 import { limitPassed } from "../search/answers.ts";
 import { GuardError } from "../search/errors.ts";
-import { asObject, asString, type JsonObject, parseDocument, stringify } from "../search/json.ts";
+import { asObject, asString, holdsMark, type JsonObject, parseDocument, stringify } from "../search/json.ts";
 import { readTargets } from "../search/targets.ts";
 import { parseDuration } from "../search/units.ts";
 import { selects } from "../split/gathering.ts";
@@ -106,8 +106,7 @@ async function runPieces(
         admit,
       });
       if (dropsBuckets) room += BYTES_PER_BYTE * text.length;
-      // The character that marks an exact number could not be told from this one.
-      if (text.includes("\\u0000")) throw new Unsplittable();
+      if (holdsMark(text)) throw new Unsplittable();
       return parseDocument(text, Infinity, Infinity).body;
     } catch (error) {
       if (error instanceof Refusal && limitPassed(error.body.toString()) !== undefined) return undefined;

@@ -29,9 +29,12 @@ const EXACT = "\u0000";
 export const isNumberLiteral = (value: unknown): boolean =>
   typeof value === "number" || (typeof value === "string" && value.startsWith(EXACT));
 
+/** Whether a string of its own could pass for such a number, so that `stringify` might not give it back. */
+export const holdsMark = (text: string): boolean => text.includes("\\u0000");
+
 export function stringify(value: Json): string {
   const text = JSON.stringify(value);
-  return text.includes("\\u0000") ? text.replace(/(?<=[:,[]|^)"\\u0000(-?\d[\d.eE+-]*)"(?!:)/g, "$1") : text;
+  return holdsMark(text) ? text.replace(/(?<=[:,[]|^)"\\u0000(-?\d[\d.eE+-]*)"(?!:)/g, "$1") : text;
 }
 
 export interface Document {

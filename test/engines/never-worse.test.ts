@@ -88,6 +88,13 @@ onEngines(COUNTING_IDS, (engine) => {
     );
   });
 
+  test("a doomed search is rejected, although a probe would misspell one of its strings", async () => {
+    const aggs = nest(every("1s", { extended_bounds: { min: 0, max: 1e8 } }), terms("\u00001", 5));
+    const guard = await guardOf(engine, { buckets: { onExcess: "reject" } });
+    const { headers } = await guard.request("POST", "/events/_search", { query: { match_none: {} }, aggs });
+    expect(headers["x-bucketguard-action"]).toBe("reject");
+  });
+
   test("a histogram on a keyword gets the engine's own error", async () => {
     const search = { aggs: nest({ histogram: { field: "host", interval: 1 } }) };
     const [direct, guarded] = [

@@ -42,7 +42,9 @@ const noRoom = (): GuardError => buffersFull("this search now. Send it again lat
 export function readBody(exchange: Exchange, inspect: Inspect): void {
   const { request, response } = exchange;
   if (response.destroyed) return;
-  if (Number(request.headers["content-length"]) > LIMITS.bodyBytes) inspect({ raw: undefined, content: tooLarge() });
+  if (!hasBody(request)) decode(exchange, EMPTY, inspect);
+  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes)
+    inspect({ raw: undefined, content: tooLarge() });
   // Most searches come with their headers, and need no listeners and no deadline.
   else if (request.complete && leaseOf(exchange).take(request.readableLength))
     decode(exchange, request.read() ?? EMPTY, inspect);
