@@ -71,13 +71,11 @@ onEngines(COUNTING_IDS, (engine) => {
       {},
     ],
     ["a typo in an aggregation", { aggs: nest(terms("host", MAX_INT, { sise: 5 })) }, {}],
-    ...[{ termz: { field: "host" } }, terms("host", 5, { min_doc_count: -1 }), terms("host", 2 ** 31)].map(
-      (mistake) => [
-        `${JSON.stringify(mistake)} under a doomed aggregation`,
-        { aggs: nest(every("1s", { extended_bounds: { min: 0, max: NOW } }), mistake) },
-        {},
-      ],
-    ),
+    ...[{ termz: { field: "host" } }, terms("host", 5, { min_doc_count: -1 }), terms("host", -1)].map((mistake) => [
+      `${JSON.stringify(mistake)} under a doomed aggregation`,
+      { aggs: nest(every("1s", { extended_bounds: { min: 0, max: NOW } }), mistake) },
+      {},
+    ]),
   ])("%s gets the engine's own error", async ([, search, defaults]) => {
     const index = await indexOf(engine, { "@timestamp": "date", host: "keyword" }, [
       { "@timestamp": 0 },
