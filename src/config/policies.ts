@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { Catalog } from "../search/catalog.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Policy, Share } from "../search/policy.ts";
 import { comesFromKibana } from "./caller.ts";
@@ -24,7 +25,7 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   const { matchers, policies } = memoOf(config);
   const admitted = matchers.filter(({ admits }) => admits(request));
   const isKibana = comesFromKibana(request.headers);
-  let key = `${serialOf(cluster)} ${isKibana} ${reachesHidden(request)}`;
+  let key = `${stateOf(cluster)} ${isKibana} ${reachesHidden(request)}`;
   for (const matcher of admitted) key += ` ${matchers.indexOf(matcher)}`;
   for (const target of request.targets) key += `,${target}`;
   let policy = policies.get(key);
@@ -80,11 +81,10 @@ function memoOf(config: Config): Memo {
   return memo;
 }
 
-const serials = new WeakMap<Cluster, number>();
+const serials = new WeakMap<Catalog, number>();
 let latestSerial = 0;
 
-/** What is known of a cluster is replaced when it changes. */
-function serialOf(cluster: Cluster): number {
-  if (!serials.has(cluster)) serials.set(cluster, ++latestSerial);
-  return serials.get(cluster) as number;
+function stateOf({ engine, maxBuckets, requestBreakerBytes, catalog }: Cluster): string {
+  if (catalog && !serials.has(catalog)) serials.set(catalog, ++latestSerial);
+  return `${engine.name}${engine.version} ${maxBuckets} ${requestBreakerBytes} ${catalog && serials.get(catalog)}`;
 }

@@ -1,8 +1,7 @@
 import { formatCount } from "../search/units.ts";
-import { countBuckets } from "./count/count.ts";
+import { bucketsOfEach } from "./count/count.ts";
 import { countingOf } from "./count/counting.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "./count/least.ts";
-import { TOP } from "./count/parents.ts";
 import { type AggregationFacts, type Facts, factsOn } from "./facts.ts";
 import { describeInterval } from "./tree/intervals.ts";
 import { hasBuckets, type Shape } from "./tree/shapes.ts";
@@ -28,8 +27,7 @@ export interface NodeEstimate {
 /** The estimate of each aggregation, for people to read. */
 export function breakdown({ roots }: Tree, facts: Facts): NodeEstimate[] {
   const counting = countingOf(facts, AS_ASKED);
-  const most = new Map<Aggregation, number>();
-  countBuckets(roots, TOP, "response", counting, (node, own) => most.set(node, own));
+  const most = bucketsOfEach(roots, counting);
   const describe = (node: Aggregation, parent: Floor): NodeEstimate => {
     const { name, type, shape, children } = node;
     const [floor, atMost] = [floorOf(node, { ...parent, keepsAll: false }, counting), most.get(node) ?? 0];

@@ -23,7 +23,8 @@ export interface Estimate {
 
 export function estimate(tree: Tree, facts: Facts, shapes: Shapes = AS_ASKED): Estimate {
   const counting = countingOf(facts, shapes);
-  const { response, cost, perShard } = bucketsOf(tree, counting);
+  const response = countBuckets(tree.roots, TOP, "response", counting);
+  const { cost, perShard } = beyondResponse(tree, response, counting);
   const least = Math.min(response, countLeast(tree.roots, counting));
   return { response, cost, perShard, memory: countMemory(tree.roots, TOP, counting), least };
 }
@@ -31,18 +32,18 @@ export function estimate(tree: Tree, facts: Facts, shapes: Shapes = AS_ASKED): E
 /** What the engine counts beside this many makes no difference, and takes long to work out for a deep tree. */
 const HOPELESS = 1e15;
 
-function bucketsOf({ roots }: Tree, counting: Counting): Pick<Estimate, "response" | "cost" | "perShard"> {
-  const response = countBuckets(roots, TOP, "response", counting);
+function beyondResponse({ roots }: Tree, response: number, counting: Counting): Pick<Estimate, "cost" | "perShard"> {
   const reduced = response > HOPELESS ? response : response + countOverhead(roots, TOP, counting);
   const perShard = countBuckets(roots, TOP, "shard", counting);
   const cost = counting.facts.engine.counts === "shard" ? Math.max(reduced, perShard) : reduced;
-  return { response, cost, perShard };
+  return { cost, perShard };
 }
 
 /** Which count of buckets could be over the policy's budget, if any. */
 export function overBudgetIn(tree: Tree, counting: Counting, { buckets }: Policy): "response" | "shard" | undefined {
-  if (countBuckets(tree.roots, TOP, "response", counting) > buckets.max) return "response";
-  const { cost, perShard } = bucketsOf(tree, counting);
+  const response = countBuckets(tree.roots, TOP, "response", counting);
+  if (response > buckets.max) return "response";
+  const { cost, perShard } = beyondResponse(tree, response, counting);
   return cost > buckets.max ? "response" : perShard > buckets.maxPerShard ? "shard" : undefined;
 }
 

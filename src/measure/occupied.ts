@@ -1,6 +1,5 @@
-import { countBuckets } from "../estimate/count/count.ts";
+import { bucketsOfEach } from "../estimate/count/count.ts";
 import { countingOf } from "../estimate/count/counting.ts";
-import { TOP } from "../estimate/count/parents.ts";
 import { type Facts, factsOn, withFacts } from "../estimate/facts.ts";
 import { type Aggregation, AS_ASKED, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
@@ -50,7 +49,6 @@ export function* mayBeSparse(
 ): Probing<Aggregation[]> {
   const inSlice = yield* learn({ facts, isWhole: true }, probeOccupied(nodes, slice, facts));
   if (!inSlice.isWhole) return nodes;
-  const most = new Map<Aggregation, number>();
-  countBuckets(roots, TOP, "response", countingOf(facts, AS_ASKED), (node, own) => most.set(node, own));
+  const most = bucketsOfEach(roots, countingOf(facts, AS_ASKED));
   return nodes.filter((node) => (factsOn(node, inSlice.facts).occupied ?? Infinity) < (most.get(node) ?? 0) / 2);
 }

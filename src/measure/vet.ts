@@ -1,7 +1,5 @@
-import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
-import { definitionOf } from "../estimate/tree/tree.ts";
-import type { JsonObject } from "../search/json.ts";
-import { isObject } from "../search/json.ts";
+import { type Aggregation, definitionOf, type Tree } from "../estimate/tree/tree.ts";
+import { isObject, type JsonObject } from "../search/json.ts";
 import { toSize } from "../search/numbers.ts";
 import type { Search } from "../search/search.ts";
 import { ask, type Probe, type Probing } from "./probe.ts";

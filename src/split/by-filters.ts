@@ -6,6 +6,7 @@ import {
   inside,
   type Job,
   type Place,
+  rankingOf,
   readsWholeShards,
   run,
   type Splitting,
@@ -56,9 +57,8 @@ export const hasFilters = ({ type, params, children }: Aggregation): boolean =>
  * buckets. A filter that finds another number of documents than the bucket had is no stand-in, and ends the split.
  */
 export function* splitByFilters(node: Aggregation, place: Place, job: Job): Splitting<JsonObject> {
-  const { shape, children, params } = node;
-  const ranking = children.filter(({ name }) => shape.kind === "sized" && shape.orderedBy.includes(name));
-  const holder = (yield* run(place, { [node.name]: variantOf(node, job.tree, params, ranking) })) ?? giveUp();
+  const { children, params } = node;
+  const holder = (yield* run(place, { [node.name]: variantOf(node, job.tree, params, rankingOf(node)) })) ?? giveUp();
   const result = resultIn(holder, node.name);
   const listed = bucketsOf(result);
   const filters = listed.map((_, at) => FILTERS[node.type]?.(params, listed, at) ?? giveUp());

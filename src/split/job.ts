@@ -1,7 +1,6 @@
 import { type Estimate, estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import type { Aggregation, Tree } from "../estimate/tree/tree.ts";
-import { definitionOf } from "../estimate/tree/tree.ts";
+import { type Aggregation, definitionOf, type Tree } from "../estimate/tree/tree.ts";
 import type { Json, JsonObject } from "../search/json.ts";
 import { resultIn } from "./results.ts";
 
@@ -77,6 +76,10 @@ export const narrowedTo = (place: Place, filter: Json): Place =>
 /** A background set, and the terms that pad a result, come from documents that the query does not match. */
 export const readsWholeShards = ({ type, shape }: Aggregation): boolean =>
   type.startsWith("significant_") || (type === "terms" && shape.kind === "sized" && shape.minDocCount === 0);
+
+/** The children that decide the order of its buckets. */
+export const rankingOf = ({ shape, children }: Aggregation): Aggregation[] =>
+  children.filter(({ name }) => shape.kind === "sized" && shape.orderedBy.includes(name));
 
 export const definitionsOf = (nodes: readonly Aggregation[], tree: Tree): JsonObject =>
   Object.fromEntries(nodes.map((node) => [node.name, definitionOf(node, tree)]));

@@ -1,7 +1,6 @@
 import { namesAtStartOf } from "../estimate/tree/families/terms.ts";
 import { hasBuckets, isChooser } from "../estimate/tree/shapes.ts";
-import type { Aggregation } from "../estimate/tree/tree.ts";
-import { definitionOf } from "../estimate/tree/tree.ts";
+import { type Aggregation, definitionOf } from "../estimate/tree/tree.ts";
 import { asList, isObject, type JsonObject } from "../search/json.ts";
 import { hasFilters, splitByFilters } from "./by-filters.ts";
 import { splitComposite } from "./composite.ts";

@@ -6,7 +6,7 @@ import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tr
 import { matching } from "../measure/scope.ts";
 import type { Policy } from "../search/policy.ts";
 import { selects } from "./gathering.ts";
-import { costOf, type Job } from "./job.ts";
+import { costOf, type Job, rankingOf } from "./job.ts";
 import { ALONE, apart } from "./methods.ts";
 
 /** Small pieces cost the engine less in all, and leave room for other callers between them. */
@@ -77,12 +77,6 @@ function fitsInPieces(
 ): boolean {
   const { least, memory } = costOf([node], sizing);
   if (isAlone) return least <= sizing.mostBuckets && memory <= maxMemory;
-  const { shape } = node;
-  const isRankedBySketch =
-    shape.kind === "sized" &&
-    costOf(
-      node.children.filter(({ name }) => shape.orderedBy.includes(name)),
-      sizing,
-    ).memory > 0;
+  const isRankedBySketch = costOf(rankingOf(node), sizing).memory > 0;
   return (isRankedBySketch ? memory : costOf(node.children, sizing).memory) <= maxMemory;
 }

@@ -2,7 +2,7 @@ import { factsOn } from "../estimate/facts.ts";
 import type { Sized } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { isObject, type JsonObject } from "../search/json.ts";
-import { giveUp, type Job, narrowedTo, type Place, run, type Splitting, variantOf } from "./job.ts";
+import { giveUp, type Job, narrowedTo, type Place, rankingOf, run, type Splitting, variantOf } from "./job.ts";
 import { byAddress, byKey, type Compare, orderOf } from "./order.ts";
 import { bucketsOf, keyOf, resultIn } from "./results.ts";
 
@@ -22,15 +22,10 @@ export interface Winners {
 const documentsIn = (buckets: JsonObject[]): number =>
   buckets.reduce((sum, { doc_count }) => sum + Number(doc_count), 0);
 
-function* rootAlone(
-  node: Aggregation,
-  shape: Sized,
-  place: Place,
-  job: Job,
-  params: JsonObject,
-): Splitting<Winners | undefined> {
-  const ranking = node.children.filter(({ name }) => shape.orderedBy.includes(name));
-  const holder = yield* run(place, { [node.name]: variantOf(node, job.tree, { ...node.params, ...params }, ranking) });
+function* rootAlone(node: Aggregation, place: Place, job: Job, params: JsonObject): Splitting<Winners | undefined> {
+  const holder = yield* run(place, {
+    [node.name]: variantOf(node, job.tree, { ...node.params, ...params }, rankingOf(node)),
+  });
   if (!holder) return undefined;
   const result = resultIn(holder, node.name);
   return {
@@ -56,7 +51,7 @@ export function* findWinners(
   const most = Math.min(job.mostBuckets - 1, 2 * job.pieceBuckets);
   const isBounded = Math.min(shape.size, shape.mostKeys, shape.minDocCount > 0 ? distinct : Infinity) <= most;
   if (isBounded || isObject(node.params.include) || !shape.isPlain || (seen?.distinct ?? 0) < most) {
-    const alone = yield* rootAlone(node, shape, place, job, isBounded ? {} : { size: most });
+    const alone = yield* rootAlone(node, place, job, isBounded ? {} : { size: most });
     if (alone && (isBounded || alone.buckets.length < most)) return alone;
   }
   return yield* fromPartitions(node, shape, place, job, take);
@@ -85,7 +80,7 @@ function* fromPartitions(
   let [documents, error, taken] = [0, 0, 0];
 
   for (let include = due.shift(); include; include = due.shift()) {
-    const part = yield* rootAlone(node, shape, place, job, {
+    const part = yield* rootAlone(node, place, job, {
       include,
       exclude: undefined,
       size,
@@ -150,7 +145,7 @@ function* obeyingRules(
   if (script !== undefined || missing !== undefined || shape.minDocCount === 0 || buckets[0]?.key_as_string) giveUp();
   const size = job.mostBuckets - 1;
   const holding = narrowedTo(place, { terms: { [String(field)]: buckets.map(({ key = null }) => key) } });
-  const found = yield* rootAlone(node, shape, holding, job, { size, shard_size: size });
+  const found = yield* rootAlone(node, holding, job, { size, shard_size: size });
   // The documents of these terms may hold many others too.
   if (!found || found.buckets.length === size) {
     const half = buckets.length > 1 ? buckets.length >> 1 : giveUp();

@@ -38,7 +38,7 @@ export class Views {
     const { catalog } = whole;
     if (!catalog) return Promise.resolve(whole);
     // Nothing can be asked as this caller, and anyone can claim to be one.
-    if (identity.credentials !== "reusable") return Promise.resolve(withoutList(whole));
+    if (identity.credentials !== "reusable") return Promise.resolve({ ...whole, catalog: undefined });
     const key = `${identity.key}${withHidden}${targets}`;
     const known = this.#views.get(key);
     if (known?.whole === whole) return known.visible;
@@ -57,7 +57,7 @@ export class Views {
         if (error instanceof Refusal && error.status === 401) throw error;
         // A cluster that is too busy to tell must not lose its rules just then.
         const isBusy = !(error instanceof Refusal) || error.status === 429 || error.status >= 500;
-        return isBusy ? whole : withoutList(whole);
+        return isBusy ? whole : { ...whole, catalog: undefined };
       },
     );
     visible.catch(() => this.#views.delete(key));
@@ -73,15 +73,6 @@ export class Views {
     const text = await askAs(identity, this.#upstream, { method: "GET", path, signal: AbortSignal.timeout(PATIENCE) });
     return asList(parseDocument(text).body.indices);
   }
-}
-
-const unlisted = new WeakMap<Cluster, Cluster>();
-
-/** The same object each time, as policies are remembered by it. */
-function withoutList(whole: Cluster): Cluster {
-  const cluster = unlisted.get(whole) ?? { ...whole, catalog: undefined };
-  unlisted.set(whole, cluster);
-  return cluster;
 }
 
 /** The local targets, in lists that each fit in a URL. Where there are several, they reach the excluded indices too. */

@@ -5,7 +5,7 @@ import { hasBuckets } from "../tree/shapes.ts";
 import { type Aggregation, shapeOf } from "../tree/tree.ts";
 import type { Counting } from "./counting.ts";
 import { levelOf } from "./level.ts";
-import type { Level } from "./parents.ts";
+import { type Level, TOP } from "./parents.ts";
 
 type Nodes = readonly Aggregation[];
 
@@ -35,6 +35,13 @@ export function countBuckets(
     total += subtree;
   }
   return total;
+}
+
+/** The most buckets that each aggregation has in the response, without its children's. */
+export function bucketsOfEach(roots: Nodes, counting: Counting): Map<Aggregation, number> {
+  const most = new Map<Aggregation, number>();
+  countBuckets(roots, TOP, "response", counting, (node, own) => most.set(node, own));
+  return most;
 }
 
 function predicted({ children }: Aggregation): number {

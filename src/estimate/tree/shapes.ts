@@ -1,7 +1,6 @@
 import type { Zone } from "luxon";
 import type { JsonObject } from "../../search/json.ts";
-import type { Span } from "../../search/spans.ts";
-import { NOTHING } from "../../search/spans.ts";
+import { NOTHING, type Span } from "../../search/spans.ts";
 import type { Interval } from "./intervals.ts";
 
 /** What an aggregation's parameters say of its cost. Every type comes down to one of these. */
