@@ -21,6 +21,10 @@ export const DEFAULT_SETTINGS = {
 const JVM_FLAGS = [
   // These follow the real distributions, and decide how an engine behaves when it runs out of memory.
   "-XX:+UseG1GC",
+  // Without these three, large buffers pile up as garbage, and Elasticsearch 7.6 trips its breaker on an idle heap.
+  "-XX:G1HeapRegionSize=4m",
+  "-XX:InitiatingHeapOccupancyPercent=30",
+  "-XX:G1ReservePercent=15",
   "-XX:+ExitOnOutOfMemoryError",
   "-Dio.netty.noUnsafe=true",
   "-Dio.netty.noKeySetOptimization=true",
