@@ -3,6 +3,7 @@ import { createServer, type IncomingHttpHeaders, type IncomingMessage, type Serv
 import type { AddressInfo } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { indexListReply } from "./index-list.ts";
+import { listenOnOwnPort } from "./ports.ts";
 
 export interface Received {
   method: string;
@@ -53,7 +54,7 @@ function emptyResults({ url, body }: Received): object {
 
 /** Stands in for a node, for faults that a real one cannot be made to show and for seeing what the guard sends. */
 export async function startStub(options: StubOptions = {}): Promise<Stub> {
-  const { engine = "elasticsearch@8.19.4", port = 0, indices = {}, reply = emptyResults, handle } = options;
+  const { engine = "elasticsearch@8.19.4", port, indices = {}, reply = emptyResults, handle } = options;
   const [name, number] = engine.split("@");
   const requests: Received[] = [];
   const looks: Received[] = [];
@@ -93,7 +94,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (name === "elasticsearch") response.setHeader("x-elastic-product", "Elasticsearch");
     response.end(JSON.stringify(facts ?? reply(received)));
   });
-  await once(server.listen(port, "127.0.0.1"), "listening");
+  await (port ? once(server.listen(port, "127.0.0.1"), "listening") : listenOnOwnPort(server));
 
   async function close(): Promise<void> {
     const closed = new Promise((resolve) => server.close(resolve));
