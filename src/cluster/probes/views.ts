@@ -2,13 +2,14 @@ import { LRUCache } from "lru-cache";
 import type { Cluster } from "../../search/context.ts";
 import { asList, type Json, parseDocument } from "../../search/json.ts";
 import { readTargets } from "../../search/targets.ts";
-import { SECOND } from "../../search/units.ts";
+import { MINUTE, SECOND } from "../../search/units.ts";
 import type { Upstream } from "../nodes/upstream.ts";
 import type { Identity } from "./identity.ts";
 import { Refusal } from "./refusal.ts";
 import { askAs, pathTo } from "./send-probe.ts";
 
-const KEPT_FOR = 30 * SECOND;
+const FRESH_FOR = 30 * SECOND;
+const KEPT_FOR = 10 * MINUTE;
 const PATIENCE = 2 * SECOND;
 const MOST_BYTES = 16 * 2 ** 20;
 const BYTES_PER_INDEX = 200;
@@ -20,7 +21,10 @@ const LONGEST_TARGETS = 3500;
 interface View {
   /** What it was made from. */
   whole: Cluster;
+  freshUntil: number;
   visible: Promise<Cluster>;
+  /** The indices that the caller could not read when the cluster last told. */
+  unreadable: ReadonlySet<string>;
 }
 
 /** The index list is read with the guard's own credentials. A caller's search is judged by the part that it may read. */
@@ -41,28 +45,37 @@ export class Views {
     if (identity.credentials !== "reusable") return Promise.resolve({ ...whole, catalog: undefined });
     const key = `${identity.key}${withHidden}${targets}`;
     const known = this.#views.get(key);
-    if (known?.whole === whole) return known.visible;
+    if (known?.whole === whole && Date.now() < known.freshUntil) return known.visible;
     const lists = listsOf(targets);
     const questions = (this.#questions.get(identity) ?? 0) + lists.length;
     if (questions > QUESTIONS_PER_REQUEST && targets.length > 0) return this.of(identity, whole, [], true);
     this.#questions.set(identity, questions);
     const { indices } = catalog.resolve(targets, withHidden);
+    const readablePart = (): Cluster => {
+      const part = indices.filter(({ name }) => !view.unreadable.has(name));
+      return part.length === indices.length ? whole : { ...whole, catalog: catalog.only(part) };
+    };
     const visible = Promise.all(lists.map((list) => this.#readable(identity, list, withHidden))).then(
       (names) => {
         const readable = new Set(names.flat());
-        const part = indices.filter(({ name }) => readable.has(name));
-        return part.length === indices.length ? whole : { ...whole, catalog: catalog.only(part) };
+        view.unreadable = new Set(indices.map(({ name }) => name).filter((name) => !readable.has(name)));
+        return readablePart();
       },
       (error) => {
         if (error instanceof Refusal && error.status === 401) throw error;
         // A cluster that is too busy to tell must not lose its rules just then.
         const isBusy = !(error instanceof Refusal) || error.status === 429 || error.status >= 500;
-        return isBusy ? whole : { ...whole, catalog: undefined };
+        return isBusy ? readablePart() : { ...whole, catalog: undefined };
       },
     );
     visible.catch(() => this.#views.delete(key));
-    const size = 500 + 2 * key.length + BYTES_PER_INDEX * indices.length;
-    this.#views.set(key, { whole, visible }, { size });
+    const view: View = {
+      whole,
+      freshUntil: Date.now() + FRESH_FOR,
+      visible,
+      unreadable: known?.unreadable ?? new Set(),
+    };
+    this.#views.set(key, view, { size: 500 + 2 * key.length + BYTES_PER_INDEX * indices.length });
     return visible;
   }
 

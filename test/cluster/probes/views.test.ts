@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { guardedStub, ndjson } from "../../proxy/fixtures.ts";
 
 const SETTINGS = {
@@ -7,19 +7,20 @@ const SETTINGS = {
 };
 const CALLER = { authorization: "Basic YTpi" };
 
-/** Its `_field_caps` answers with `status`. */
-async function setUp(status: number) {
+/** Its `_field_caps` answers as `view` says. */
+async function setUp(status: number, readable = ["logs-new", "logs-old"]) {
+  const view = { status, readable };
   const [asked, searched]: string[][] = [[], []];
   const handle = (request, response) => {
     const isView = request.url.includes("_field_caps");
     (isView ? asked : searched).push(request.url);
     request.resume();
-    response.writeHead(isView ? status : 200, { "content-type": "application/json" });
-    response.end(JSON.stringify({ indices: ["logs-new", "logs-old"] }));
+    response.writeHead(isView ? view.status : 200, { "content-type": "application/json" });
+    response.end(JSON.stringify({ indices: view.readable }));
   };
   const indices = { "logs-new": [], "logs-old": [] };
   const { guard } = await guardedStub(SETTINGS, { engine: "opensearch@2.19.6", indices, handle });
-  return { guard, asked, searched };
+  return { guard, view, asked, searched };
 }
 
 test.for([
@@ -33,6 +34,21 @@ test.for([
   const reply = await guard.request("POST", "/logs-*/_search", {}, CALLER);
   expect(searched.join().includes("-logs-old")).toBe(isUsed);
   expect(reply.headers.warning).toContain(isUsed ? "excluded data_frozen" : "may still be read");
+});
+
+test("a cluster that turns busy does not show a caller the indices that it could not read", async () => {
+  const { guard, view, asked } = await setUp(200, ["logs-new"]);
+  const warning = async (caller) => (await guard.request("POST", "/logs-*/_search", {}, caller)).headers.warning;
+  expect(await warning(CALLER)).toBeUndefined();
+
+  view.status = 503;
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => void vi.useRealTimers());
+  for (const questions of [2, 3]) {
+    vi.advanceTimersByTime(31_000);
+    expect([await warning(CALLER), asked.length]).toEqual([undefined, questions]);
+  }
+  expect(await warning({ authorization: "Basic Yzpk" })).toContain("excluded data_frozen");
 });
 
 test("an _msearch asks a few times, however many patterns it has", async () => {
