@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { send, startGuard } from "../../engines/guard.ts";
 import { startStub } from "../../engines/stub.ts";
+import { LONGEST_TURN } from "../../src/admission/turns.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { guardedStub, ndjson, termsOf } from "./fixtures.ts";
@@ -194,6 +195,22 @@ test("on a small cluster, a heavy search leaves threads to the light ones", asyn
     "/c/_search",
     "/d/_search?max_concurrent_shard_requests=2",
   ]);
+});
+
+test("beside an overdue search, the next heavy one reads one shard at once", async () => {
+  const urls = [];
+  const stub = await startStub({ handle: ({ url }) => urls.push(url) });
+  stub.cluster.searchThreads = 4;
+  const guard = await startGuard({ upstream: { urls: [stub.url] } });
+  onTestFinished(() => stub.close().then(guard.close));
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
+  const limits = () => urls.map((url) => url.split("=")[1]);
+
+  for (const name of ["a", "b"]) guard.request("POST", `/${name}/_search`, HEAVY).catch(() => {});
+  await vi.waitFor(() => expect(limits()).toEqual(["3"]), 10_000);
+  vi.advanceTimersByTime(LONGEST_TURN);
+  await vi.waitFor(() => expect(limits()).toEqual(["3", "1"]), 10_000);
 });
 
 test("explain says whether a search is heavy", async () => {
