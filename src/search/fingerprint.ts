@@ -23,20 +23,39 @@ function shapeOf(value: Json | undefined): string {
   return `{${entries.sort().join()}}`;
 }
 
-/** All that decides a shape, in the order that it was written. The lengths keep a name from passing for structure. */
-function skeletonOf(value: Json | undefined): string {
-  if (typeof value !== "object" || value === null) return ".";
-  let skeleton = "";
+/** All that decides a shape, in the order that it was written: names as strings, and structure as numbers. */
+type Skeleton = (string | number)[];
+const [VALUE, TEXT, LIST, OBJECT, END] = [1, 2, 3, 4, 5];
+
+function skeletonOf(value: Json | undefined, skeleton: Skeleton): Skeleton {
+  if (typeof value !== "object" || value === null) {
+    skeleton.push(VALUE);
+    return skeleton;
+  }
   if (Array.isArray(value)) {
-    for (const item of value) skeleton += skeletonOf(item);
-    return `[${skeleton}]`;
+    skeleton.push(LIST);
+    for (const item of value) skeletonOf(item, skeleton);
+  } else {
+    skeleton.push(OBJECT);
+    for (const key in value) {
+      const inner = value[key];
+      skeleton.push(key);
+      if (typeof inner === "string") skeleton.push(STRUCTURAL.has(key) ? inner : TEXT);
+      else skeletonOf(inner, skeleton);
+    }
   }
-  for (const key in value) {
-    const inner = value[key];
-    const entry = typeof inner === "string" ? entryOf(key, inner) : key;
-    skeleton += `${entry.length} ${entry}${typeof inner === "string" ? '"' : skeletonOf(inner)}`;
+  skeleton.push(END);
+  return skeleton;
+}
+
+/** Quick, and only a hint: skeletons that share one take each other's place. */
+function slotOf(skeleton: Skeleton): number {
+  let slot = 0;
+  for (const part of skeleton) {
+    const code = typeof part === "number" ? part : part.length ^ (part.charCodeAt(part.length - 1) << 5);
+    slot = (slot * 31 + code) & 0x3fffffff;
   }
-  return `{${skeleton}}`;
+  return slot;
 }
 
 /** The start of a statement is enough to tell it from others. */
@@ -57,22 +76,24 @@ function shapeOfStatement({ query, filter }: JsonObject, language: Language): st
   return shape;
 }
 
-/** By skeleton, as sorting takes most of the time, and a panel writes its search in the same order each time. */
-const known = new LRUCache<string, string>({
-  maxSize: 2 ** 20,
-  maxEntrySize: 2 ** 14,
-  sizeCalculation: (_, skeleton) => 100 + skeleton.length,
+/** Sorting takes most of the time, and a panel writes its search in the same order each time. */
+const known = new LRUCache<number, { skeleton: Skeleton; id: string }>({
+  maxSize: 2 ** 22,
+  maxEntrySize: 2 ** 16,
+  sizeCalculation: ({ skeleton }) =>
+    skeleton.reduce<number>((bytes, part) => bytes + 16 + (typeof part === "string" ? part.length : 0), 100),
 });
 
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
 export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): string {
   if (isStatement(kind)) return digest(shapeOfStatement(body, kind));
-  const skeleton = skeletonOf(body);
-  let id = known.get(skeleton);
-  if (id === undefined) {
-    id = digest(shapeOf(body));
-    known.set(skeleton, id);
-  }
+  const skeleton = skeletonOf(body, []);
+  const slot = slotOf(skeleton);
+  const last = known.get(slot);
+  if (last?.skeleton.length === skeleton.length && last.skeleton.every((part, at) => part === skeleton[at]))
+    return last.id;
+  const id = digest(shapeOf(body));
+  known.set(slot, { skeleton, id });
   return id;
 }
 

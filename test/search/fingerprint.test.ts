@@ -38,6 +38,13 @@ test("groups the refreshes of recorded panels, and no panels that read different
   }
 });
 
+test("fields of one length that end alike keep their own fingerprints", () => {
+  const [host, port] = ["host", "port"].map((field) => ({ terms: { field } }));
+  const prints = [host, port, host, port].map((body) => fingerprint(body));
+  expect(prints[0]).not.toBe(prints[1]);
+  expect(prints.slice(2)).toEqual(prints.slice(0, 2));
+});
+
 test("a search whose names spell out another's structure does not lend it its fingerprint", () => {
   const plain = { a: { b: 1 }, c: 2 };
   for (const name of ["a{b.}c", "a{1 b.}1 c", "1 a{1 b.}1 c"]) {
