@@ -68,10 +68,8 @@ const LIKELY_PER_SEEN = 4;
 
 /** For when no measurement is coming: likely values for what would else be unbounded, although it is seldom large. */
 export function withAssumptions({ all }: Tree, facts: Facts): Facts {
-  const assumed = all.flatMap((node): Additions => {
-    const { distinct, seen } = factsOn(node, facts);
-    const isOpen = node.shape.kind === "sized" && distinct === undefined;
-    return isOpen ? [[node, { likelyKeys: LIKELY_PER_SEEN * (seen?.distinct ?? 0) }]] : [];
-  });
+  const assumed: Additions = all
+    .filter((node) => node.shape.kind === "sized" && factsOn(node, facts).distinct === undefined)
+    .map((node) => [node, { likelyKeys: LIKELY_PER_SEEN * (factsOn(node, facts).seen?.distinct ?? 0) }]);
   return withFacts({ ...facts, shards: facts.shards === Infinity ? LIKELY_SHARDS : facts.shards }, assumed);
 }

@@ -19,12 +19,15 @@ type Steps = Map<Aggregation, Shape[]>;
 const MOST_CAREFUL_STEPS = 100;
 const MOST_SINGLE_TRIES = 16;
 
+const mayBeMostlyGaps = ({ shape }: Aggregation): boolean =>
+  (shape.kind === "sized" || shape.kind === "histogram") && shape.minDocCount === 0 && isOpenEnded(shape);
+
 /** Shrinks the search by least harm until it fits, then gives back what it can. */
 export function capBuckets(tree: Tree, facts: Facts, before: Shapes, policy: Policy): Shapes {
   const counting = countingOf(facts, before);
   if (!overBudgetIn(tree, counting, policy)) return before;
   // Wider buckets would merge the few that hold data, to make room for gaps that nobody asked for.
-  if (emptyExcess(tree, counting, policy).some(({ shape }) => isOpenEnded(shape))) return before;
+  if (tree.all.some(mayBeMostlyGaps) && emptyExcess(tree, counting, policy).some(mayBeMostlyGaps)) return before;
   const attempt: Attempt = (shapes, changes) => {
     const tried = reshaped(shapes, changes);
     return overBudgetIn(tree, withShapes(counting, tried), policy) ? undefined : tried;
@@ -57,7 +60,7 @@ function shrink(tree: Tree, start: Counting, policy: Policy): { shapes: Shapes; 
     countBuckets(tree.roots, TOP, stage, counting, (node, _own, weight) => {
       if (!hasBuckets(node.shape) || locks.has(node)) return;
       const factor = factorOf(node, counting);
-      const next = smaller(node, factor, counting);
+      const next = smaller(node, factor, counting, policy.buckets.max);
       if (next) knobs.push({ node, weight, factor, next });
     });
     if (knobs.length === 0) return { shapes };

@@ -15,21 +15,26 @@ export const UNCHANGED: Draft = { shapes: AS_ASKED, changes: [] };
 /** Takes in the shapes that a rewriter returned. Gives the very same draft where they change nothing. */
 export function revised({ all }: Tree, draft: Draft, rule: RewriteId, shapes: Shapes): Draft {
   if (shapes === draft.shapes) return draft;
-  const changes = all.flatMap((node) => {
+  const changes: Change[] = [];
+  for (const node of all) {
     const [from, to] = [shapeOf(node, draft.shapes), shapeOf(node, shapes)];
-    const said = from === to ? [] : differences(node.params, from, to).flatMap(({ description }) => description ?? []);
-    return said.length > 0 ? [{ rule, description: `${describePath(lineage(node))}: ${said.join(", ")}` }] : [];
-  });
+    if (from === to) continue;
+    const said = differences(node.params, from, to)
+      .map(({ description }) => description)
+      .filter(Boolean);
+    if (said.length > 0) changes.push({ rule, description: `${describePath(lineage(node))}: ${said.join(", ")}` });
+  }
   return changes.length > 0 ? { shapes, changes: [...draft.changes, ...changes] } : draft;
 }
 
 export function searchOf({ search, all }: Tree, { shapes }: Draft): Search {
   if (shapes.size === 0) return search;
-  const edits = all.flatMap((node) =>
-    differences(node.params, node.shape, shapeOf(node, shapes)).map(({ path, value }): Edit => {
+  const edits: Edit[] = [];
+  for (const node of all) {
+    for (const { path, value } of differences(node.params, node.shape, shapeOf(node, shapes))) {
       const whole = [...pathOf(node), node.type, ...path];
-      return value === undefined ? { path: whole, remove: true } : { path: whole, set: value };
-    }),
-  );
+      edits.push(value === undefined ? { path: whole, remove: true } : { path: whole, set: value });
+    }
+  }
   return rewriteSearch(search, { edits });
 }

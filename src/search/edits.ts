@@ -71,9 +71,8 @@ function spliceContainer(text: string, scanner: JSONScanner, edits: readonly Edi
     }
   });
 
-  const added = [...here].flatMap(([key, edit]) =>
-    "set" in edit ? `${JSON.stringify(key)}:${stringify(edit.set)}` : [],
-  );
+  const added: string[] = [];
+  for (const [key, edit] of here) if ("set" in edit) added.push(`${JSON.stringify(key)}:${stringify(edit.set)}`);
   const end = members.at(-1)?.end ?? opening;
   // A list stands where the engine wants an object, and it is the one to say so.
   if (added.length > 0 && text[opening - 1] === "{")

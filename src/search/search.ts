@@ -25,6 +25,17 @@ export interface Rewrite {
   params?: Record<string, string | undefined>;
 }
 
+/** The last rewrite is only sent, so nothing asks for its body. One getter for all is far quicker than one for each. */
+const PARSED_WHEN_READ: PropertyDescriptor = {
+  enumerable: true,
+  configurable: true,
+  get(this: Search) {
+    const { body } = parseDocument(this.text, Infinity, Infinity);
+    Object.defineProperty(this, "body", { value: body });
+    return body;
+  },
+};
+
 export function rewriteSearch(search: Search, { edits, targets, params = {} }: Rewrite): Search {
   const text = applyEdits(search.text, edits);
   const changed = Object.entries(params);
@@ -33,18 +44,8 @@ export function rewriteSearch(search: Search, { edits, targets, params = {} }: R
     if (value === undefined) nextParams?.delete(name);
     else nextParams?.set(name, value);
   }
-  let body: JsonObject | undefined;
-  return {
-    kind: search.kind,
-    targets: targets ?? search.targets,
-    params: nextParams ?? search.params,
-    text,
-    // The last rewrite is only sent, so nothing asks for this.
-    get body() {
-      body ??= parseDocument(text, Infinity, Infinity).body;
-      return body;
-    },
-  };
+  const unparsed = { kind: search.kind, targets: targets ?? search.targets, params: nextParams ?? search.params, text };
+  return Object.defineProperty(unparsed, "body", PARSED_WHEN_READ) as Search;
 }
 
 export const isStatement = (kind: Search["kind"]): kind is Language =>

@@ -99,7 +99,11 @@ export const isIntricate = ({ all }: Tree): boolean =>
   ) > MOST_INTRICACY;
 
 /** From the body to the object that holds the aggregation's type. */
-export const pathOf = (node: Aggregation): JsonPath => lineage(node).flatMap(({ key, name }) => [key, name]);
+export function pathOf(node: Aggregation): JsonPath {
+  const path: string[] = [];
+  for (const { key, name } of lineage(node)) path.push(key, name);
+  return path;
+}
 
 /** As the caller wrote it. */
 export const definitionOf = (node: Aggregation, { search }: Tree): JsonObject =>
