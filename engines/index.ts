@@ -1,4 +1,4 @@
-import { boot } from "./boot.ts";
+import { boot, boundAddress } from "./boot.ts";
 import { ENGINES, type EngineId } from "./catalog.ts";
 import { createTemporaryHome } from "./home.ts";
 import { type EngineClient, sendRequest } from "./http.ts";
@@ -19,12 +19,14 @@ export interface StartOptions {
 export interface RunningEngine extends EngineClient {
   readonly id: EngineId;
   readonly url: string;
+  /** Where other nodes reach it, as `host:port`. */
+  readonly transport: string;
   /** Changes with each restart. */
   readonly pid: number;
   alive(): boolean;
   /** Ends the engine and deletes its data. */
   stop(): Promise<void>;
-  /** Keeps the port and the data. Also revives an engine that has crashed. */
+  /** Keeps the ports and the data. Also revives an engine that has crashed. */
   restart(): Promise<void>;
 }
 
@@ -55,18 +57,21 @@ export async function startEngine(id: EngineId, options: StartOptions = {}): Pro
     throw error;
   });
   const { url } = node;
+  const transport = await boundAddress(home.path, "transport");
+  const ports = { "http.port": new URL(url).port, "transport.port": new URL(`tcp://${transport}`).port };
   let stopped = false;
   let lastRestart: Promise<unknown> = Promise.resolve();
 
   async function reboot(): Promise<void> {
     if (stopped) throw new Error(`${id} was stopped and its data deleted, so it cannot restart.`);
     await node.jvm.kill();
-    node = await boot({ ...jvmOptions, settings: { ...settings, "http.port": new URL(url).port } });
+    node = await boot({ ...jvmOptions, settings: { ...settings, ...ports } });
   }
 
   return {
     id,
     url,
+    transport,
     get pid() {
       return node.jvm.pid;
     },

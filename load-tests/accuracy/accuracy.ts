@@ -1,5 +1,6 @@
 import { Command } from "commander";
-import { type EngineId, startEngine } from "../../engines/index.ts";
+import { startCluster } from "../../engines/cluster.ts";
+import type { EngineId } from "../../engines/index.ts";
 import { compareOn, compareSplitOn } from "./comparison.ts";
 import { LIMIT, lineOf } from "./outcome.ts";
 import { timeRefusal } from "./refusal.ts";
@@ -11,14 +12,15 @@ const options = new Command("npm run accuracy --")
   .option("--engine <ids...>", "the engines to run", ENGINES)
   .option("--searches <count>", "searches for each engine", "1000")
   .option("--seed <number>", "picks the searches", "1")
+  .option("--nodes <count>", "nodes that share the shards", "1")
   .option("--show", "print each search that misses a target")
   .option("--no-refusal", "leave out the timing of a refusal")
   .parse()
-  .opts<{ engine: EngineId[]; searches: string; seed: string; show?: true; refusal: boolean }>();
+  .opts<{ engine: EngineId[]; searches: string; seed: string; nodes: string; show?: true; refusal: boolean }>();
 
 const table: Record<string, Record<string, string>> = {};
 for (const id of options.engine) {
-  const engine = await startEngine(id, { onProgress: console.error });
+  const engine = await startCluster(id, Number(options.nodes), { onProgress: console.error });
   try {
     const onProgress = (done: number): void => {
       if (done % 100 === 0) console.error(`${id}: ${done} of ${options.searches}`);
@@ -41,7 +43,7 @@ for (const id of options.engine) {
     }
     const outcomes = await compareSplitOn(engine, over);
     const [split, inReach] = [
-      outcomes.filter(({ isSplit }) => isSplit),
+      outcomes.filter(({ differs }) => differs !== undefined),
       outcomes.filter(({ isWithinReach }) => isWithinReach),
     ];
     const [different, unsplit] = [split.filter(({ differs }) => differs), inReach.filter(({ isSplit }) => !isSplit)];

@@ -14,7 +14,8 @@ export interface SplitOutcome {
   isSplit: boolean;
   /** The engine gives a whole answer with its limit raised, and that is within `splitUpTo`. */
   isWithinReach: boolean;
-  differs: boolean;
+  /** Undefined where it was not split, or the engine lost shards on it and so gave nothing to compare with. */
+  differs: boolean | undefined;
 }
 
 const withEveryTerm = (aggs: object, limit: "size" | "shard_size"): object =>
@@ -57,11 +58,12 @@ export async function compareSplit(search: object, guarded: Ask, raised: Ask): P
     isSplit: joined.isSplit === true,
     isWithinReach: isAnswered && bucketsIn(whole.body.aggregations) <= SPLIT_UP_TO,
   };
-  if (!outcome.isSplit || isSame(joined, whole)) return { ...outcome, differs: false };
+  if (!outcome.isSplit || whole.body._shards?.failed > 0) return { ...outcome, differs: undefined };
+  if (isSame(joined, whole)) return { ...outcome, differs: false };
   const truth = await raised(exactly(search));
   const ERROR_BOUND = "doc_count_error_upper_bound";
   if (isSame(joined, truth, ERROR_BOUND)) return { ...outcome, differs: false };
   if (isSame(whole, truth, ERROR_BOUND)) return { ...outcome, differs: true };
   const exact = await guarded(exactly(search));
-  return { ...outcome, isSplit: exact.isSplit === true, differs: exact.isSplit === true && !isSame(exact, truth) };
+  return { ...outcome, isSplit: exact.isSplit === true, differs: exact.isSplit ? !isSame(exact, truth) : undefined };
 }
