@@ -10,7 +10,8 @@ export const tooMuchMemory: Limit = {
   check: ({ memory }, policy) => [memory, policy.memory.max],
   weigh: ({ roots }, counting, tally) => countMemory(roots, TOP, counting, tally),
   reject({ value, limit }, culprit, _tree, _counting, policy) {
-    const excess = `${describePath(culprit)} could hold ${formatBytes(value)} of sketches on a shard`;
+    const amount = value === Infinity ? "any amount" : formatBytes(value);
+    const excess = `${describePath(culprit)} could hold ${amount} of sketches on a shard`;
     const allowed = `${policyAllows(policy)} ${formatBytes(limit)} (memory.max)`;
     return new GuardError(
       "too-much-memory",

@@ -24,6 +24,12 @@ test("rejects what does not fit at the lowest precision, or may not be capped", 
   expect(judge(under({ cardinality: {} }), rejecting).error.id).toBe("too-much-memory");
 });
 
+test("a rejection reads well where nothing bounds the sketches", () => {
+  const search = { aggs: nest(terms("user", 10, { order: { b: "desc" } }), { cardinality: {} }) };
+  const unbounded = { aggs: nest({ histogram: { field: "bytes", interval: 1, min_doc_count: 1 } }, search.aggs.a) };
+  expect(judge(unbounded, within("1mb")).error.message).toContain("could hold any amount of sketches");
+});
+
 test("by default, sketches that fit in pieces keep their precision", () => {
   const { changes } = judge(under({ cardinality: {} }), { defaults: { memory: { max: "4mb" } } });
   expect(changes.map(({ rule }) => rule)).toEqual(["split"]);
