@@ -8,7 +8,7 @@ const SLOW = process.env.CI
       "test/cli/{draining,workers}.test.ts",
       "test/cluster/nodes/health.test.ts",
       "test/fuzz/linear.test.ts",
-      "test/engines/accuracy.test.ts",
+      "test/engines/{accuracy,cluster}.test.ts",
     ];
 
 export default defineConfig({

@@ -32,6 +32,8 @@ export type AppliedDecision = {
 
 export interface Split {
   plan: Plan;
+  /** Nothing shows it to be over budget, so the engine might answer it whole. */
+  isPrecaution: boolean;
   /** Counts and logs the decision, which holds only once its pieces have run. */
   record(pieces: number): void;
   /** Decides again, where the pieces have shown that they cannot be joined. */

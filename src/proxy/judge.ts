@@ -99,7 +99,8 @@ async function judgeWith(
         services.recall.notePieces(past.keyOf(decision.grounds.tree.search), "impossible", policy, Date.now());
         return judgeWith(exchange, search, policy, withoutPieces(inForce), proof);
       };
-      return { ...inMode, split: { plan: decision.plan, record, otherwise } };
+      const isPrecaution = decision.grounds.evidence.finding === undefined;
+      return { ...inMode, split: { plan: decision.plan, isPrecaution, record, otherwise } };
     }
     record();
     const isUnnarrowed =

@@ -32,6 +32,10 @@ export interface Settled {
   answer?: Buffer;
 }
 
+/** A piece needs every shard, where the whole search would be answered from the others. A busy cluster is spared it. */
+const isShardFault = (error: unknown): boolean =>
+  error instanceof Refusal && error.status !== 429 && error.body.includes("search_phase_execution_exception");
+
 /** Carries out a decision to split. A piece that fails makes it a refusal, so no part of an answer is ever given. */
 export async function settleSplit(
   exchange: Exchange<Services>,
@@ -44,6 +48,7 @@ export async function settleSplit(
     split.record(joined.pieces);
     return { decision: { ...decision, pieces: joined.pieces }, answer: joined.answer };
   } catch (error) {
+    if (split.isPrecaution && isShardFault(error)) return { decision: await split.otherwise() };
     split.record(0);
     if (error instanceof Refusal) return { decision: { ...decision, refusal: error } };
     if (error instanceof GuardError) return { decision: { ...decision, action: "reject", error } };

@@ -1,0 +1,88 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { type RunningCluster, startCluster } from "../../engines/cluster.ts";
+import { loadEvents } from "../../engines/events.ts";
+import { type RunningGuard, startGuard } from "../../engines/guard.ts";
+import { requestOk } from "../../engines/http.ts";
+import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
+import { MAX_INT, NOW, nest, terms } from "../support/searches.ts";
+import { onEngines } from "../support/shared-engines.ts";
+
+const LIMIT = 2000;
+const PATH = "/events/_search?request_cache=false";
+const searchOf = (...levels) => ({ size: 0, aggs: nest(...levels) });
+const LOOKS_BIG = searchOf(terms("service", MAX_INT), terms("host", MAX_INT));
+const DOOMED = searchOf(terms("user", 5000), terms("status", 5));
+const LEGAL = searchOf(terms("host", 300), terms("status", 5));
+const answerOf = ({ status, body }) => [status, body._shards?.successful, body.hits, body.aggregations];
+
+onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
+  let cluster: RunningCluster;
+  let guard: RunningGuard;
+  const set = (persistent) => requestOk(cluster, "PUT", "/_cluster/settings", { persistent });
+  const direct = (search) => cluster.request("POST", PATH, search);
+  const guarded = (search) => guard.request("POST", PATH, search);
+
+  beforeAll(async () => {
+    cluster = await startCluster(id, 2, { heap: "512m" });
+    await loadEvents(cluster, { count: 5000, shards: 4, end: NOW });
+    await set({ "search.max_buckets": LIMIT });
+    const urls = cluster.nodes.map(({ url }) => url);
+    guard = await startGuard({ upstream: { urls }, defaults: { buckets: { max: LIMIT, onExcess: "split" } } });
+  }, 360_000);
+  afterAll(async () => {
+    await guard?.close();
+    await cluster?.stop();
+  });
+
+  describe("on two nodes", () => {
+    test("a search that only looks big keeps its answer", async () => {
+      expect(answerOf(await guarded(LOOKS_BIG))).toEqual(answerOf(await direct(LOOKS_BIG)));
+    });
+
+    test("pieces that go to either node join into the engine's own answer", async () => {
+      expect(failsOnBuckets(await direct(DOOMED))).toBe(true);
+      const joined = await guarded(DOOMED);
+      await set({ "search.max_buckets": 100 * LIMIT });
+      const whole = await direct(DOOMED).finally(() => set({ "search.max_buckets": LIMIT }));
+      expect(Number(joined.headers["x-bucketguard-pieces"])).toBeGreaterThan(2);
+      expect(answerOf(joined)).toEqual(answerOf(whole));
+    });
+
+    test("a search that tripped a breaker is split from then on", async () => {
+      await set({ "indices.breaker.request.limit": "1kb" });
+      const tripped = await guarded(LEGAL).finally(() => set({ "indices.breaker.request.limit": null }));
+      const joined = await guarded(LEGAL);
+      expect([tripped.status, "x-bucketguard-pieces" in joined.headers]).toEqual([429, true]);
+      expect(answerOf(joined)).toEqual(answerOf(await direct(LEGAL)));
+    });
+  });
+
+  describe("once one is lost, with its shards", () => {
+    beforeAll(async () => {
+      await cluster.nodes[1].stop();
+      await requestOk(cluster, "GET", "/_cluster/health?wait_for_nodes=1&timeout=2m");
+    });
+
+    test.for([
+      ["only looks big", LOOKS_BIG],
+      ["would be split as a precaution", LEGAL],
+    ])("a search that %s gets the engine's partial answer", async ([, search]) => {
+      const partial = await direct(search);
+      expect([partial.status, partial.body._shards.successful]).toEqual([200, 2]);
+      expect(answerOf(await guarded(search))).toEqual(answerOf(partial));
+    });
+
+    test("a doomed search is not joined from part of its shards", async () => {
+      const { status, body } = await guarded(DOOMED);
+      expect([status, body.error.type]).toEqual([503, "search_phase_execution_exception"]);
+    });
+
+    test("a doomed search is still capped", async ({ onTestFinished }) => {
+      const capping = await startGuard({ upstream: { urls: [cluster.url] }, defaults: { buckets: { max: LIMIT } } });
+      onTestFinished(capping.close);
+      const { body, headers } = await capping.request("POST", PATH, DOOMED);
+      expect(headers.warning).toContain("size 5000 ->");
+      expect(bucketsIn(body.aggregations)).toBeGreaterThan(100);
+    });
+  });
+});
