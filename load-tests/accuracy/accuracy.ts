@@ -1,7 +1,9 @@
 import { Command } from "commander";
 import { startCluster } from "../../engines/cluster.ts";
+import { requestOk } from "../../engines/http.ts";
 import type { EngineId } from "../../engines/index.ts";
 import { compareOn, compareSplitOn } from "./comparison.ts";
+import { TARGET } from "./data.ts";
 import { LIMIT, lineOf } from "./outcome.ts";
 import { timeRefusal } from "./refusal.ts";
 import { ROWS } from "./rows.ts";
@@ -13,15 +15,27 @@ const options = new Command("npm run accuracy --")
   .option("--searches <count>", "searches for each engine", "1000")
   .option("--seed <number>", "picks the searches", "1")
   .option("--nodes <count>", "nodes that share the shards", "1")
+  .option("--remote", "reach one of the two indices by cross-cluster search")
   .option("--show", "print each search that misses a target")
   .option("--no-refusal", "leave out the timing of a refusal")
   .parse()
-  .opts<{ engine: EngineId[]; searches: string; seed: string; nodes: string; show?: true; refusal: boolean }>();
+  .opts<{
+    engine: EngineId[];
+    searches: string;
+    seed: string;
+    nodes: string;
+    remote?: true;
+    show?: true;
+    refusal: boolean;
+  }>();
 
+const target = options.remote ? "sample-old,far:sample-new" : TARGET;
 const table: Record<string, Record<string, string>> = {};
 for (const id of options.engine) {
   const engine = await startCluster(id, Number(options.nodes), { onProgress: console.error });
   try {
+    const persistent = { "cluster.remote.far.seeds": engine.transport };
+    if (options.remote) await requestOk(engine, "PUT", "/_cluster/settings", { persistent });
     const onProgress = (done: number): void => {
       if (done % 100 === 0) console.error(`${id}: ${done} of ${options.searches}`);
     };
@@ -30,6 +44,7 @@ for (const id of options.engine) {
       rows: ROWS,
       count: Number(options.searches),
       seed: Number(options.seed),
+      target,
       onProgress,
       onOver: (search: object) => over.push(search),
     };
@@ -41,7 +56,7 @@ for (const id of options.engine) {
         for (const outcome of counted) console.log(`${id}: ${row.label}: ${lineOf(outcome)}`);
       }
     }
-    const outcomes = await compareSplitOn(engine, over);
+    const outcomes = await compareSplitOn(engine, over, target);
     const [split, inReach] = [
       outcomes.filter(({ differs }) => differs !== undefined),
       outcomes.filter(({ isWithinReach }) => isWithinReach),

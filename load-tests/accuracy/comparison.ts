@@ -3,12 +3,13 @@ import { type EngineResponse, requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
 import { loadSample, TARGET } from "./data.ts";
 import { Dice } from "./dice.ts";
-import { isOver, kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
+import { isChanged, isOver, kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
 import type { Row } from "./rows.ts";
 import { makeSearch } from "./searches.ts";
 import { compareSplit, RAISED_LIMIT, type SplitOutcome } from "./splitting.ts";
 
 const SHARE_OVER = 1 / 4;
+const RACE_TRIES = 50;
 const NO_REPLY: EngineResponse = { status: 502, body: {} };
 
 export interface Tally {
@@ -21,6 +22,8 @@ interface Run {
   rows: Row[];
   count: number;
   seed: number;
+  /** The sample's indices, where they are reached by other names. */
+  target?: string;
   onProgress?: (done: number) => void;
   /** Is told of each search that is over the limit, and does not kill the node. */
   onOver?: (search: object) => void;
@@ -30,9 +33,9 @@ interface Run {
  * A race decides whether a shard outside the time range takes part, so the engine's own answers would differ from run
  * to run in the shards that fail. `significant_terms` turns skipping off, and counts those shards in its background.
  */
-function pathOf(search: object): string {
+function pathOf(search: object, target: string): string {
   const inOrder = JSON.stringify(search).includes("significant_terms") ? "&max_concurrent_shard_requests=1" : "";
-  return `/${TARGET}/_search?pre_filter_shard_size=1${inOrder}`;
+  return `/${target}/_search?pre_filter_shard_size=1${inOrder}`;
 }
 
 /** Some searches run a node out of memory. Says whether this one did. */
@@ -43,14 +46,25 @@ async function revive(engine: RunningEngine, { status }: EngineResponse): Promis
   return true;
 }
 
-async function askDirect(engine: RunningEngine, search: object): Promise<Reply> {
-  const reply = await engine.request("POST", pathOf(search), search).catch(() => NO_REPLY);
+async function askDirect(engine: RunningEngine, search: object, target: string): Promise<Reply> {
+  const reply = await engine.request("POST", pathOf(search, target), search).catch(() => NO_REPLY);
   return { ...reply, isLethal: await revive(engine, reply) };
 }
 
-async function askGuarded(engine: RunningEngine, guard: RunningGuard, search: object): Promise<Reply> {
-  const { status, body, headers } = await guard.request("POST", pathOf(search), search);
+async function askGuarded(engine: RunningEngine, guard: RunningGuard, search: object, target: string): Promise<Reply> {
+  const { status, body, headers } = await guard.request("POST", pathOf(search, target), search);
   return { status, body, warning: headers.warning, isLethal: await revive(engine, { status, body }) };
+}
+
+/** The race is left even so, where shards answer from their cache. So the engine gets more tries to give the same. */
+async function atClosest(engine: RunningEngine, outcome: Outcome, target: string): Promise<Outcome> {
+  const { search, guarded } = outcome;
+  const mayRace = guarded.status === 200 && !guarded.warning && JSON.stringify(search).includes("significant_terms");
+  let closest = outcome;
+  for (let tries = 0; mayRace && tries < RACE_TRIES && isChanged(closest); tries++) {
+    closest = { ...outcome, direct: await askDirect(engine, search, target) };
+  }
+  return closest;
 }
 
 const limitBuckets = (engine: RunningEngine, limit: number | null): Promise<unknown> =>
@@ -61,7 +75,7 @@ const configurationOf = ({ defaults = {} }: Row): string => JSON.stringify(defau
 /** Runs seeded searches direct, and once through each guard whose rows look at them. */
 export async function compareOn(
   engine: RunningEngine,
-  { rows, count, seed, onProgress, onOver }: Run,
+  { rows, count, seed, target = TARGET, onProgress, onOver }: Run,
 ): Promise<Tally[]> {
   await loadSample(engine);
   await limitBuckets(engine, LIMIT);
@@ -77,7 +91,7 @@ export async function compareOn(
       if (done > 0) onProgress?.(done);
       // Bold searches make up for a lack of those over the limit, so none is drawn in vain.
       const search = makeSearch(dice, engine.id, over < done * SHARE_OVER);
-      const direct = await askDirect(engine, search);
+      const direct = await askDirect(engine, search, target);
       const kind = kindOf(direct);
       if (kind === "over") over++;
       if (isOver(direct) && !direct.isLethal) onOver?.(search);
@@ -85,7 +99,8 @@ export async function compareOn(
       for (const [configuration, guard] of guards) {
         const due = tallies.filter(({ row }) => row.among.includes(kind) && configurationOf(row) === configuration);
         if (due.length === 0) continue;
-        const outcome = { search, kind, direct, guarded: await askGuarded(engine, guard, search) };
+        const guarded = await askGuarded(engine, guard, search, target);
+        const outcome = await atClosest(engine, { search, kind, direct, guarded }, target);
         for (const tally of due) {
           tally.among++;
           if (tally.row.counts(outcome)) tally.counted.push(outcome);
@@ -104,7 +119,7 @@ export interface Splitting extends SplitOutcome {
 }
 
 /** Of searches that are over the limit. The sample must be loaded. */
-export async function compareSplitOn(engine: RunningEngine, searches: object[]): Promise<Splitting[]> {
+export async function compareSplitOn(engine: RunningEngine, searches: object[], target: string): Promise<Splitting[]> {
   await limitBuckets(engine, LIMIT);
   const guard = await startGuard({
     upstream: { urls: [engine.url] },
@@ -112,11 +127,11 @@ export async function compareSplitOn(engine: RunningEngine, searches: object[]):
   });
   const guarded = async (search: object) => {
     await limitBuckets(engine, LIMIT);
-    const reply = await guard.request("POST", pathOf(search), search);
+    const reply = await guard.request("POST", pathOf(search, target), search);
     await revive(engine, reply);
     return { ...reply, isSplit: "x-bucketguard-pieces" in reply.headers };
   };
-  const raised = (search: object) => limitBuckets(engine, RAISED_LIMIT).then(() => askDirect(engine, search));
+  const raised = (search: object) => limitBuckets(engine, RAISED_LIMIT).then(() => askDirect(engine, search, target));
   try {
     const outcomes = [];
     for (const search of searches) outcomes.push({ search, ...(await compareSplit(search, guarded, raised)) });
