@@ -52,17 +52,16 @@ export function* learn(known: Measurement, probes: Probe<Lesson>[]): Probing<Mea
 /** The message goes to the log, so it quotes nothing from the reply. */
 export class UnusableReply extends Error {}
 
+/** The remote clusters that a reply lacks, in whole or in part. With `skip_unavailable`, nothing else tells of them. */
+export function clustersLost({ _clusters }: JsonObject): number {
+  const { skipped, partial, failed } = asObject(_clusters);
+  return (toNumber(skipped) ?? 0) + (toNumber(partial) ?? 0) + (toNumber(failed) ?? 0);
+}
+
 /** OpenSearch counts an unassigned shard neither as successful nor as failed. */
-export function isPartial({ _shards, _clusters }: JsonObject): boolean {
-  const [shards, clusters] = [asObject(_shards), asObject(_clusters)];
-  const lost = [
-    shards.failed,
-    Number(shards.total) - Number(shards.successful),
-    clusters.skipped,
-    clusters.partial,
-    clusters.failed,
-  ];
-  return lost.some((count) => Number(count) > 0);
+export function isPartial(reply: JsonObject): boolean {
+  const { total, successful, failed } = asObject(reply._shards);
+  return Number(failed) > 0 || Number(total) > Number(successful) || clustersLost(reply) > 0;
 }
 
 export interface Result {

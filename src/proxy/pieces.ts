@@ -2,6 +2,7 @@ import { unreachable } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs, pathTo } from "../cluster/probes/send-probe.ts";
+import { clustersLost } from "../measure/probe.ts";
 import { limitPassed } from "../search/answers.ts";
 import { GuardError } from "../search/errors.ts";
 import { asObject, asString, holdsMark, type JsonObject, parseDocument, stringify } from "../search/json.ts";
@@ -112,7 +113,8 @@ async function runPieces(
       });
       if (dropsBuckets) room += BYTES_PER_BYTE * text.length;
       if (holdsMark(text)) throw new Unsplittable();
-      return parseDocument(text, Infinity, Infinity).body;
+      const reply = parseDocument(text, Infinity, Infinity).body;
+      return limitPassed(stringify(reply._clusters ?? null)) === undefined ? reply : undefined;
     } catch (error) {
       if (error instanceof Refusal && limitPassed(error.body.toString()) !== undefined) return undefined;
       // The fault may be the piece's own. If it is the search's, the engine will say so of that too.
@@ -137,6 +139,8 @@ async function runPieces(
       first ??= reply;
       if (pointInTime && typeof reply?.pit_id === "string") pointInTime.pit.id = reply.pit_id;
       if (reply?.timed_out === true) break;
+      // The answer takes its `_clusters` from the first piece, and so would not own up to this loss.
+      if (first && reply && clustersLost(reply) > clustersLost(first)) throw new Unsplittable();
       step = steps.next(reply && asObject(reply.aggregations));
     }
     const outcome = step.done ? { aggregations: step.value } : { timed_out: true, aggregations: undefined };

@@ -53,7 +53,7 @@ export function laterRequest(
     ...scope.params,
     ...Object.fromEntries(typed),
     ...WHOLE_OR_NOTHING,
-    filter_path: "timed_out,pit_id,aggregations",
+    filter_path: "timed_out,pit_id,_clusters,aggregations",
   };
   const body = stringify(pinned({ ...scope.body, aggs, ...(pit && { pit }) }, now));
   return pit

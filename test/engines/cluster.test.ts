@@ -3,11 +3,15 @@ import { type RunningCluster, startCluster } from "../../engines/cluster.ts";
 import { loadEvents } from "../../engines/events.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
+import { type RunningEngine, startEngine } from "../../engines/index.ts";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
+import { indexOf, times } from "../support/fixtures.ts";
 import { MAX_INT, NOW, nest, terms } from "../support/searches.ts";
 import { onEngines } from "../support/shared-engines.ts";
 
 const LIMIT = 2000;
+const RAISED = 100 * LIMIT;
+const SPLITTING = { buckets: { max: LIMIT, onExcess: "split" } };
 const PATH = "/events/_search?request_cache=false";
 const searchOf = (...levels) => ({ size: 0, aggs: nest(...levels) });
 const LOOKS_BIG = searchOf(terms("service", MAX_INT), terms("host", MAX_INT));
@@ -21,13 +25,17 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
   const set = (persistent) => requestOk(cluster, "PUT", "/_cluster/settings", { persistent });
   const direct = (search) => cluster.request("POST", PATH, search);
   const guarded = (search) => guard.request("POST", PATH, search);
+  const withLimit = async (limit, ask) => {
+    await set({ "search.max_buckets": limit });
+    return ask().finally(() => set({ "search.max_buckets": LIMIT }));
+  };
 
   beforeAll(async () => {
     cluster = await startCluster(id, 2, { heap: "512m" });
     await loadEvents(cluster, { count: 5000, shards: 4, end: NOW });
     await set({ "search.max_buckets": LIMIT });
     const urls = cluster.nodes.map(({ url }) => url);
-    guard = await startGuard({ upstream: { urls }, defaults: { buckets: { max: LIMIT, onExcess: "split" } } });
+    guard = await startGuard({ upstream: { urls }, defaults: SPLITTING });
   }, 360_000);
   afterAll(async () => {
     await guard?.close();
@@ -42,8 +50,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
     test("pieces that go to either node join into the engine's own answer", async () => {
       expect(failsOnBuckets(await direct(DOOMED))).toBe(true);
       const joined = await guarded(DOOMED);
-      await set({ "search.max_buckets": 100 * LIMIT });
-      const whole = await direct(DOOMED).finally(() => set({ "search.max_buckets": LIMIT }));
+      const whole = await withLimit(RAISED, () => direct(DOOMED));
       expect(Number(joined.headers["x-bucketguard-pieces"])).toBeGreaterThan(2);
       expect(answerOf(joined)).toEqual(answerOf(whole));
     });
@@ -54,6 +61,51 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
       const joined = await guarded(LEGAL);
       expect([tripped.status, "x-bucketguard-pieces" in joined.headers]).toEqual([429, true]);
       expect(answerOf(joined)).toEqual(answerOf(await direct(LEGAL)));
+    });
+  });
+
+  describe("as the remote of another cluster", () => {
+    const BOTH = "/events,far:events/_search?request_cache=false";
+    let near: RunningEngine;
+    let nearGuard: RunningGuard;
+    const whole = (search) => withLimit(RAISED, () => near.request("POST", BOTH, search));
+
+    beforeAll(async () => {
+      const remote = { "cluster.remote.far.seeds": cluster.transport, "cluster.remote.far.skip_unavailable": "true" };
+      near = await startEngine(id, { heap: "512m", settings: { ...remote, "search.max_buckets": String(RAISED) } });
+      await loadEvents(near, { count: 2000, shards: 2, end: NOW });
+      nearGuard = await startGuard({ upstream: { urls: [near.url] }, defaults: SPLITTING });
+    });
+    afterAll(async () => {
+      await nearGuard?.close();
+      await near?.stop();
+    });
+
+    test.for([
+      ["only looks big", LOOKS_BIG],
+      ["is doomed", DOOMED],
+    ])("a search that %s gets the answer of both", async ([, search]) => {
+      expect(answerOf(await nearGuard.request("POST", BOTH, search))).toEqual(answerOf(await whole(search)));
+    });
+
+    test.runIf(id.startsWith("elasticsearch"))(
+      "a piece that passes the remote's own limit is split again",
+      async () => {
+        const search = searchOf(terms("host", 200), { histogram: { field: "bytes", interval: 5000 } });
+        const ask = (through) => through.request("POST", "/far:events/_search?request_cache=false", search);
+        const joined = await withLimit(700, () => ask(nearGuard));
+        expect(answerOf(joined)).toEqual(answerOf(await withLimit(RAISED, () => ask(near))));
+      },
+    );
+
+    // The root alone works there. For its children the engine answers 200, and tells of the loss only in `_clusters`.
+    test("pieces that the remote fails are not joined as if they were whole", async () => {
+      const documents = times(4000, (n) => ({ host: `host-${n % 200}`, status: Math.floor(n / 200) }));
+      const index = await indexOf(near, { host: "keyword", status: "long" }, documents);
+      const search = searchOf(terms("host", 200), { histogram: { field: "status", interval: 1 } });
+      const { body, headers } = await nearGuard.request("POST", `/${index},far:events/_search`, search);
+      expect([body._clusters.skipped, headers["x-bucketguard-pieces"]]).toEqual([1, undefined]);
+      expect(headers.warning).toContain("->");
     });
   });
 
