@@ -21,11 +21,20 @@ const options = new Command("npm run bench --")
       .default(LARGE_ENGINES),
   )
   .option("--rounds <count>", "turns for each proxy, or for each side of the large part", Number, 3)
+  .option("--nodes <count>", "the nodes of the engine part", Number, 1)
   .option("--seconds <count>", "the length of a turn", Number, 2)
   .option("--chart <file>", "write the comparison as an SVG")
   .option("--soak <minutes>", "instead, hold the guard at full load on 1,000 connections", Number)
   .parse()
-  .opts<{ only: string[]; engine: EngineId[]; rounds: number; seconds: number; chart?: string; soak?: number }>();
+  .opts<{
+    only: string[];
+    engine: EngineId[];
+    rounds: number;
+    nodes: number;
+    seconds: number;
+    chart?: string;
+    soak?: number;
+  }>();
 
 const stub = await spawnNode(["--import", "tsx", "load-tests/bench/stub.ts"]);
 const guard = await spawnGuard(stub.url);
@@ -45,7 +54,7 @@ if (options.soak) {
   }
   if (figures.length > 0) console.table(figures);
   if (options.chart) writeFileSync(options.chart, chartOf(figures));
-  if (options.only.includes("engine")) await neighbours(20);
+  if (options.only.includes("engine")) await neighbours(20, options.nodes);
   if (options.only.includes("pieces")) await pieces(options.engine, options.rounds);
   if (options.only.includes("large")) await large(options.engine, options.rounds);
 }

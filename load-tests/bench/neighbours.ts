@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { startCluster } from "../../engines/cluster.ts";
 import { loadEvents } from "../../engines/events.ts";
-import { missingTools, startEngine } from "../../engines/index.ts";
+import { missingTools } from "../../engines/index.ts";
 import { HOUR, SECOND } from "../../src/search/units.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
 import { SPLITTING, withGuard } from "./guard-with.ts";
@@ -111,13 +112,13 @@ async function besideFlood(url: string): Promise<string> {
 }
 
 /** What the guard is for: a dashboard on a real engine, beside callers that keep sending heavy searches. */
-export async function neighbours(seconds: number): Promise<void> {
+export async function neighbours(seconds: number, nodes: number): Promise<void> {
   const missing = missingTools(ENGINE);
   if (missing) return console.log(`Skipping the run on a real engine. ${missing}`);
-  const engine = await startEngine(ENGINE, { onProgress: console.error });
+  const engine = await startCluster(ENGINE, nodes, { onProgress: console.error });
   try {
     const end = Date.now();
-    await loadEvents(engine, { count: 100_000, end });
+    await loadEvents(engine, { count: 100_000, shards: 5 * nodes, end });
     const rows: Record<string, object> = {};
     await withGuard(engine.url, SPLITTING, async ({ url }) => {
       await trial(url, end, seconds / 2, DOOMED);
