@@ -48,9 +48,9 @@ export class Turns<Label> {
     return [...this.#running];
   }
 
-  /** Whether some search runs on past its turn. */
-  get hasOverdue(): boolean {
-    return this.#overdue > 0;
+  /** How many searches run, those that are past their turn included. */
+  get inUse(): number {
+    return this.#taken + this.#overdue;
   }
 
   get waiting(): Claim<Label>[] {

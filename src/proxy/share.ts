@@ -1,4 +1,4 @@
-import { shardsAtOnce } from "../admission/limit.ts";
+import { heavyLimit, shardsAtOnce } from "../admission/limit.ts";
 import type { Turn } from "../admission/turns.ts";
 import type { Inspection } from "./endpoints/inspection.ts";
 import { comesSigned } from "./http/exchange.ts";
@@ -25,9 +25,11 @@ export function withinShare(
 }
 
 /** The parameter, if any, that keeps a heavy search from taking every search thread. */
-export function shardLimitOf({ cluster, turns, timings }: Services, params: Params): [string, string][] {
-  const company = turns.hasOverdue ? "overdue" : timings.expectsLight(Date.now()) ? "light" : "none";
-  return lowered(params, "max_concurrent_shard_requests", shardsAtOnce(cluster.facts.searchThreads, company));
+export function shardLimitOf({ cluster, config, turns, timings }: Services, params: Params): [string, string][] {
+  const { searchThreads, nodeThreads } = cluster.facts;
+  const limit = heavyLimit(config.admission.heavy, searchThreads, 1);
+  const crowd = { running: turns.inUse, limit, expectsLight: timings.expectsLight(Date.now()) };
+  return lowered(params, "max_concurrent_shard_requests", shardsAtOnce(nodeThreads, crowd));
 }
 
 /** A caller's own limit stays where it is lower. */

@@ -11,6 +11,8 @@ export interface Cluster {
   requestBreakerBytes?: number | undefined;
   /** Of all the nodes that hold data. */
   searchThreads?: number | undefined;
+  /** Of the largest of them, as dashboards mostly read the hot tier. */
+  nodeThreads?: number | undefined;
   catalog?: Catalog | undefined;
 }
 

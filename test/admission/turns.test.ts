@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Dice } from "../../load-tests/accuracy/dice.ts";
-import { heavyLimit } from "../../src/admission/limit.ts";
+import { heavyLimit, shardsAtOnce } from "../../src/admission/limit.ts";
 import { Timings } from "../../src/admission/timings.ts";
 import { Busy, LONGEST_TURN, Turns } from "../../src/admission/turns.ts";
 
@@ -71,13 +71,13 @@ test("a long search gives up its place, and its end frees no second one", async 
 test("searches that never end let others in ever more slowly, and their end restores the pace", async () => {
   const { ask, finish, running, turns } = scheduler(1);
   const start = Date.now();
-  for (const caller of "abcdefgh") ask(caller);
+  for (const caller of "abcdefghi") ask(caller);
   await vi.advanceTimersByTimeAsync(47 * LONGEST_TURN);
   expect(running.map(({ at }) => (at - start) / LONGEST_TURN)).toEqual([0, 1, 3, 7, 15, 31, 47]);
   await finish(7);
-  expect(turns.hasOverdue).toBe(false);
+  expect(turns.inUse).toBe(1);
   await vi.advanceTimersByTimeAsync(LONGEST_TURN);
-  expect(turns.hasOverdue).toBe(true);
+  expect(turns.inUse).toBe(2);
 });
 
 test("a claim waits no longer than its patience, or its caller", async () => {
@@ -136,6 +136,40 @@ test.for([
   ["off", 4, 1, Infinity],
 ])("heavy: %s on %s search threads gives each of %i workers %d", ([heavy, threads, workers, expected]) => {
   expect(heavyLimit(heavy, threads, workers)).toBe(expected);
+});
+
+test.for([
+  [4, 1, false, [3, 1]],
+  [4, 1, true, [2, 1]],
+  [4, 2, true, [2, 1]],
+  [7, 3, true, [4, 1, 1]],
+  [13, 2, false, [undefined, undefined]],
+  [13, 3, true, [undefined, 2, 2]],
+  [49, 8, true, [undefined, undefined, undefined, undefined, undefined, 3, 3, 3]],
+  [undefined, 4, true, [undefined, undefined]],
+])(
+  "on nodes of %s threads, with a limit of %i and light searches %s, each next heavy one reads %j shards",
+  ([threads, limit, expectsLight, expected]) => {
+    expect(expected.map((_, others) => shardsAtOnce(threads, { running: others + 1, limit, expectsLight }))).toEqual(
+      expected,
+    );
+  },
+);
+
+test("on up to three nodes of any size, a full house of heavy searches leaves light ones a thread", () => {
+  for (let threads = 4; threads <= 200; threads++) {
+    for (const nodes of [1, 2, 3]) {
+      const limit = heavyLimit("auto", nodes * threads, 1);
+      const taken = Array.from(
+        { length: limit },
+        (_, others) => shardsAtOnce(threads, { running: others + 1, limit, expectsLight: true }) ?? 5,
+      );
+      expect(
+        taken.reduce((sum, shards) => sum + shards),
+        `${nodes} × ${threads}`,
+      ).toBeLessThan(threads);
+    }
+  }
 });
 
 test("a shape is slow by its last run, unless it kept pace just before", () => {

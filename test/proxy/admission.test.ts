@@ -197,6 +197,15 @@ test("on a small cluster, a heavy search leaves threads to the light ones", asyn
   ]);
 });
 
+test("the limit on shards goes by the threads of one node, as the engine applies it to each", async () => {
+  const stub = await startStub();
+  Object.assign(stub.cluster, { searchThreads: 4, breakers: [2 ** 30, 2 ** 30, 2 ** 30] });
+  const guard = await startGuard({ upstream: { urls: [stub.url] } });
+  onTestFinished(() => guard.close().then(stub.close));
+  await guard.request("POST", "/a/_search", HEAVY);
+  expect(stub.requests.map(({ url }) => url)).toEqual(["/a/_search?max_concurrent_shard_requests=3"]);
+});
+
 test("beside an overdue search, the next heavy one reads one shard at once", async () => {
   const urls = [];
   const stub = await startStub({ handle: ({ url }) => urls.push(url) });

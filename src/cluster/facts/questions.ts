@@ -47,10 +47,11 @@ export const QUESTIONS: readonly Question[] = [
         ({ thread_pool }) => toInteger(asObject(asObject(thread_pool).search).threads) ?? [],
       );
       const searchThreads = threads.reduce((sum, count) => sum + count, 0) || undefined;
+      const nodeThreads = Math.max(0, ...threads) || undefined;
       const limits = dataNodes
         .map(({ breakers }) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
         .filter((bytes) => bytes > 0);
-      return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits), searchThreads } : undefined;
+      return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits), searchThreads, nodeThreads } : undefined;
     },
   },
 ];

@@ -91,7 +91,7 @@ export class ClusterWatcher {
     if (this.#stopped) return;
     const earlier = this.facts;
     const facts: Cluster = Object.assign({}, earlier, ...answers.map(({ learnt }) => learnt));
-    const isResized = facts.searchThreads !== earlier.searchThreads;
+    const isResized = facts.searchThreads !== earlier.searchThreads || facts.nodeThreads !== earlier.nodeThreads;
     if (isResized || JSON.stringify(summaryOf(facts)) !== JSON.stringify(summaryOf(earlier))) this.facts = facts;
     const product = answers.find((answer) => answer.product)?.product ?? facts.engine.name;
     const isAnswering = answers.some(({ status }) => status !== undefined);
