@@ -75,7 +75,9 @@ export interface Result {
 export function readResult(reply: JsonObject): Result {
   const { total, skipped = 0 } = asObject(reply._shards);
   const shards = readCount(total) - readCount(skipped);
-  if (reply.timed_out !== false) throw new UnusableReply("the answer is partial");
+  // A remote that fails the probe is skipped, which must not read as one that holds nothing.
+  const isUnanswered = shards === 0 && clustersLost(reply) > 0;
+  if (reply.timed_out !== false || isUnanswered) throw new UnusableReply("the answer is partial");
   return {
     shards,
     aggregations: isObject(reply.aggregations) ? reply.aggregations : undefined,

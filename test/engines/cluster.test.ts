@@ -98,6 +98,16 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
       },
     );
 
+    test("a probe that the remote fails clears no hazard", async () => {
+      // A range field has no minimum, which fails the probe and not the search.
+      const index = await indexOf(cluster, { sizes: "long_range", user: "keyword" }, [
+        { sizes: { gte: 1, lte: 9 }, user: "a" },
+      ]);
+      const search = searchOf({ histogram: { field: "sizes", interval: 1 } }, { cardinality: { field: "user" } });
+      const { headers } = await nearGuard.request("POST", `/far:${index}/_search`, search);
+      expect(headers.warning).toContain("too risky to try");
+    });
+
     // The root alone works there. For its children the engine answers 200, and tells of the loss only in `_clusters`.
     test("pieces that the remote fails are not joined as if they were whole", async () => {
       const documents = times(4000, (n) => ({ host: `host-${n % 200}`, status: Math.floor(n / 200) }));
