@@ -131,12 +131,13 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
   const isUnseen = evidence.source === "request" || !evidence.isWhole;
   // A search whose check does not parse is forwarded, so the check must be a true copy.
   const mayVet = search.kind === "search" && !isBlocked(decision) && !holdsMark(search.text);
+  // First, as the engine parses a search before it looks at any field.
+  if (mayVet && measure.enabled) await proberFor(exchange)(vetAggregations(tree), measure);
   const isSecured = maybeSecured(services);
   if (isUnseen && mayVet && (measure.enabled || isSecured)) {
     await proberFor(exchange)(vet(tree, !evidence.isWhole, !isSecured), measure);
   } else if (isSecured && !(evidence.source === "measurement" && identityFor(exchange).login.wasAnswered)) {
     await proberFor(exchange)(vetCaller(tree.search), measure);
   }
-  if (mayVet && measure.enabled) await proberFor(exchange)(vetAggregations(tree), measure);
   return decision;
 }
