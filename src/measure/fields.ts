@@ -87,6 +87,12 @@ export function probeFields({ all }: Tree, scope: Scope, extent: "all" | "slice"
   ];
 }
 
+/** A field of a range type has no minimum, so a histogram of one fails the probe of all the other fields too. */
+export function probeBesideHistograms(tree: Tree, scope: Scope): Probe<Lesson>[] {
+  const others = tree.all.filter(({ shape }) => shape.kind !== "histogram");
+  return others.length < tree.all.length ? probeFields({ ...tree, all: others }, scope, "all") : [];
+}
+
 /** The keys of `multi_terms` are the combinations of its sources' values. */
 function combined(a: AggregationFacts, b: AggregationFacts): AggregationFacts {
   const product = (x = Infinity, y = Infinity): number => times(x, y);

@@ -8,7 +8,7 @@ import { type Aggregation, AS_ASKED, lineage, type Tree } from "../estimate/tree
 import type { Json } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import { probeCensus, sliceOf } from "./census.ts";
-import { probeFields } from "./fields.ts";
+import { probeBesideHistograms, probeFields } from "./fields.ts";
 import { probeBounds, probeOutliers, probeSmallFields, probeSpans } from "./indices.ts";
 import { probeNests } from "./nests.ts";
 import { mayBeSparse, probeOccupied } from "./occupied.ts";
@@ -60,6 +60,8 @@ export function* measure(inquiry: Inquiry, given: Facts): Probing<Measurement> {
       known = yield* learn(known, probeSmallFields(tree, known.facts, fences, now));
     if (standing().hazard) known = yield* learn(known, probeFields(tree, scope, "all"));
   }
+  if (!known.isWhole && standing().hazard) known = yield* learn(known, probeBesideHistograms(tree, scope));
+
   let nodes = worthCounting(tree, standing(), census.isFew);
   if (sample && !census.isFew && !standing().hazard) nodes = yield* mayBeSparse(nodes, tree, sample, known.facts);
   return yield* learn(known, probeOccupied(nodes, scope, known.facts));

@@ -63,6 +63,26 @@ onEngines(COUNTING_IDS, (engine) => {
     expect((await expectTheEnginesAnswer(index, { aggs: nest(histogram) })).status).toBe(200);
   });
 
+  test("a histogram on a range field leaves the fields beside it measured", async () => {
+    const documents = times(20, (n) => ({ span: { gte: n, lte: 700 }, host: `h${n % 4}`, user: `u${n}` }));
+    const index = await indexOf(engine, { span: "integer_range", host: "keyword", user: "keyword" }, documents);
+    const aggs = {
+      ...nest({ filters: { filters: [{ match_all: {} }] } }, terms("host", MAX_INT), {
+        cardinality: { field: "user" },
+      }),
+      spans: { histogram: { field: "span", interval: 100 } },
+    };
+    expect((await expectTheEnginesAnswer(index, { aggs })).status).toBe(200);
+  });
+
+  test("a mistake in the syntax is told before one in a field, as by the engine", async () => {
+    const index = await indexOf(engine, { "@timestamp": "date", note: "text" }, [{ "@timestamp": NOW, note: "a" }]);
+    const doomed = every("1s", { extended_bounds: { min: 0, max: NOW } });
+    const search = { aggs: nest(doomed, terms("note", MAX_INT, { sise: 5 })) };
+    const { body } = await (await guardOf(engine)).request("POST", `/${index}/_search`, search);
+    expect(body.error.reason).toContain("sise");
+  });
+
   test.for([
     ["a typo", { query: { mtach: { host: "a" } }, aggs: nest(every("1s")) }, {}],
     [
