@@ -11,7 +11,8 @@ import { onEngines } from "../support/shared-engines.ts";
 
 const LIMIT = 2000;
 const RAISED = 100 * LIMIT;
-const SPLITTING = { buckets: { max: LIMIT, onExcess: "split" } };
+/** No budget is `auto`, which would follow the limits that these tests change. */
+const SPLITTING = { buckets: { max: LIMIT, onExcess: "split" }, memory: { max: "64mb" } };
 const PATH = "/events/_search?request_cache=false";
 const searchOf = (...levels) => ({ size: 0, aggs: nest(...levels) });
 const LOOKS_BIG = searchOf(terms("service", MAX_INT), terms("host", MAX_INT));
