@@ -78,7 +78,7 @@ function shapeOfStatement({ query, filter }: JsonObject, language: Language): st
 
 /** Sorting takes most of the time, and a panel writes its search in the same order each time. */
 const known = new LRUCache<number, { skeleton: Skeleton; id: string }>({
-  maxSize: 2 ** 22,
+  maxSize: 2 ** 20,
   maxEntrySize: 2 ** 16,
   sizeCalculation: ({ skeleton }) =>
     skeleton.reduce<number>((bytes, part) => bytes + 16 + (typeof part === "string" ? part.length : 0), 100),
