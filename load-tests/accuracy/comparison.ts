@@ -29,12 +29,14 @@ interface Run {
   onOver?: (search: object) => void;
 }
 
+const readsBackground = (search: object): boolean => JSON.stringify(search).includes("significant_terms");
+
 /**
  * A race decides whether a shard outside the time range takes part, so the engine's own answers would differ from run
  * to run in the shards that fail. `significant_terms` turns skipping off, and counts those shards in its background.
  */
 function pathOf(search: object, target: string): string {
-  const inOrder = JSON.stringify(search).includes("significant_terms") ? "&max_concurrent_shard_requests=1" : "";
+  const inOrder = readsBackground(search) ? "&max_concurrent_shard_requests=1" : "";
   return `/${target}/_search?pre_filter_shard_size=1${inOrder}`;
 }
 
@@ -59,7 +61,7 @@ async function askGuarded(engine: RunningEngine, guard: RunningGuard, search: ob
 /** The race is left even so, where shards answer from their cache. So the engine gets more tries to give the same. */
 async function atClosest(engine: RunningEngine, outcome: Outcome, target: string): Promise<Outcome> {
   const { search, guarded } = outcome;
-  const mayRace = guarded.status === 200 && !guarded.warning && JSON.stringify(search).includes("significant_terms");
+  const mayRace = guarded.status === 200 && !guarded.warning && readsBackground(search);
   let closest = outcome;
   for (let tries = 0; mayRace && tries < RACE_TRIES && isChanged(closest); tries++) {
     closest = { ...outcome, direct: await askDirect(engine, search, target) };

@@ -5,7 +5,7 @@ import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
 import { type RunningEngine, startEngine } from "../../engines/index.ts";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
-import { indexOf, times } from "../support/fixtures.ts";
+import { guardOf, indexOf, times } from "../support/fixtures.ts";
 import { MAX_INT, NOW, nest, terms } from "../support/searches.ts";
 import { onEngines } from "../support/shared-engines.ts";
 
@@ -140,9 +140,8 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
       expect([status, body.error.type]).toEqual([503, "search_phase_execution_exception"]);
     });
 
-    test("a doomed search is still capped", async ({ onTestFinished }) => {
-      const capping = await startGuard({ upstream: { urls: [cluster.url] }, defaults: { buckets: { max: LIMIT } } });
-      onTestFinished(capping.close);
+    test("a doomed search is still capped", async () => {
+      const capping = await guardOf(cluster, { buckets: { max: LIMIT } });
       const { body, headers } = await capping.request("POST", PATH, DOOMED);
       expect(headers.warning).toContain("size 5000 ->");
       expect(bucketsIn(body.aggregations)).toBeGreaterThan(100);

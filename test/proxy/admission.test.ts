@@ -180,11 +180,17 @@ test.for([{ defaults: { mode: "observe" } }, { admission: { heavy: "off" } }])(
   },
 );
 
-test("on a small cluster, a heavy search leaves threads to the light ones", async () => {
-  const stub = await startStub();
-  stub.cluster.searchThreads = 4;
+/** Each node has four search threads. */
+async function smallNodes(count, options = {}) {
+  const stub = await startStub(options);
+  Object.assign(stub.cluster, { searchThreads: 4, breakers: Array(count).fill(2 ** 30) });
   const guard = await startGuard({ upstream: { urls: [stub.url] } });
-  onTestFinished(() => guard.close().then(stub.close));
+  onTestFinished(() => stub.close().then(guard.close));
+  return { guard, stub };
+}
+
+test("on a small cluster, a heavy search leaves threads to the light ones", async () => {
+  const { guard, stub } = await smallNodes(1);
   await guard.request("POST", "/a/_search", HEAVY);
   await guard.request("POST", "/b/_search?max_concurrent_shard_requests=1", HEAVY);
   await guard.request("POST", "/c/_search", LIGHT);
@@ -198,20 +204,14 @@ test("on a small cluster, a heavy search leaves threads to the light ones", asyn
 });
 
 test("the limit on shards goes by the threads of one node, as the engine applies it to each", async () => {
-  const stub = await startStub();
-  Object.assign(stub.cluster, { searchThreads: 4, breakers: [2 ** 30, 2 ** 30, 2 ** 30] });
-  const guard = await startGuard({ upstream: { urls: [stub.url] } });
-  onTestFinished(() => guard.close().then(stub.close));
+  const { guard, stub } = await smallNodes(3);
   await guard.request("POST", "/a/_search", HEAVY);
   expect(stub.requests.map(({ url }) => url)).toEqual(["/a/_search?max_concurrent_shard_requests=3"]);
 });
 
 test("beside an overdue search, the next heavy one reads one shard at once", async () => {
   const urls = [];
-  const stub = await startStub({ handle: ({ url }) => urls.push(url) });
-  stub.cluster.searchThreads = 4;
-  const guard = await startGuard({ upstream: { urls: [stub.url] } });
-  onTestFinished(() => stub.close().then(guard.close));
+  const { guard } = await smallNodes(1, { handle: ({ url }) => urls.push(url) });
   vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true });
   onTestFinished(() => void vi.useRealTimers());
   const limits = () => urls.map((url) => url.split("=")[1]);

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { Config } from "../../config/schema.ts";
 import type { Cluster } from "../../search/context.ts";
@@ -91,8 +92,7 @@ export class ClusterWatcher {
     if (this.#stopped) return;
     const earlier = this.facts;
     const facts: Cluster = Object.assign({}, earlier, ...answers.map(({ learnt }) => learnt));
-    const isResized = facts.searchThreads !== earlier.searchThreads || facts.nodeThreads !== earlier.nodeThreads;
-    if (isResized || JSON.stringify(summaryOf(facts)) !== JSON.stringify(summaryOf(earlier))) this.facts = facts;
+    if (!isDeepStrictEqual(facts, earlier)) this.facts = facts;
     const product = answers.find((answer) => answer.product)?.product ?? facts.engine.name;
     const isAnswering = answers.some(({ status }) => status !== undefined);
     const gaps = answers.flatMap(({ about, failure }) => (failure ? [{ fact: about, cause: failure }] : []));
