@@ -1,4 +1,4 @@
-import { type Decision, forward, type Grounds, inPieces, planOf, refuse, reject } from "./decision.ts";
+import { type Decision, type DecisionInputs, forward, inPieces, planOf, refuse, reject } from "./decision.ts";
 import { estimate } from "./estimate/estimate.ts";
 import { readTree } from "./estimate/tree/tree.ts";
 import { blocked } from "./guards/blocked.ts";
@@ -8,7 +8,7 @@ import { rangeTooLong } from "./guards/range-too-long.ts";
 import { tooManyHits } from "./guards/too-many-hits.ts";
 import { atWorst, type History, investigate, unexamined } from "./investigate.ts";
 import type { Probing } from "./measure/probe.ts";
-import { bearableOnShard, strainsHeap } from "./measure/strain.ts";
+import { bearableOnShard, exceedsReduceMemory } from "./measure/reduce-memory.ts";
 import { cap } from "./rewriters/cap.ts";
 import { clampSize } from "./rewriters/clamp-size.ts";
 import { revised, UNCHANGED } from "./rewriters/draft.ts";
@@ -28,36 +28,39 @@ export function* decide(sent: Search, context: Context, history: History = {}): 
 
   // Before measuring, which a clamp may make needless.
   const clamped = revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy));
-  const evidence = yield* investigate(tree, clamped.shapes, narrowed.fences, context, history);
+  const evidence = yield* investigate(tree, clamped.shapes, narrowed.tierFilters, context, history);
   const draft = revised(tree, clamped, "fit-to-data", fitToData(tree, evidence.facts, clamped.shapes, policy));
   const pieces = history.pieces?.(tree.search, !evidence.finding && isSmall(evidence.estimate, policy));
-  const grounds = { narrowed, tree, evidence, draft, policy, now, pieces };
+  const inputs = { narrowed, tree, evidence, draft, policy, now, pieces };
 
-  const mayStrain = !evidence.finding && evidence.estimate.perShard > bearableOnShard(evidence.facts, policy);
-  if (pieces || !mayStrain || !planOf(grounds)) return conclude(grounds);
-  return conclude({ ...grounds, pieces: (yield* strainsHeap(tree, evidence.facts, policy)) ? "needed" : "needless" });
+  const mayFillReducer = !evidence.finding && evidence.estimate.perShard > bearableOnShard(evidence.facts, policy);
+  if (pieces || !mayFillReducer || !planOf(inputs)) return conclude(inputs);
+  return conclude({
+    ...inputs,
+    pieces: (yield* exceedsReduceMemory(tree, evidence.facts, policy)) ? "needed" : "needless",
+  });
 }
 
-function conclude(grounds: Grounds): Decision {
-  const { tree, draft, evidence, pieces } = grounds;
+function conclude(inputs: DecisionInputs): Decision {
+  const { tree, draft, evidence, pieces } = inputs;
   const { facts, finding, enforced } = evidence;
-  const excess = tooManyHits(tree, facts, draft.shapes, grounds.policy);
-  if (excess) return refuse(grounds, excess);
-  const plan = finding || pieces === "needed" ? planOf(grounds) : undefined;
-  if (plan) return inPieces(grounds, plan);
-  if (!finding) return forward(grounds, draft);
-  if (finding.rule === provedOver) return reject(grounds, finding);
+  const excess = tooManyHits(tree, facts, draft.shapes, inputs.policy);
+  if (excess) return refuse(inputs, excess);
+  const plan = finding || pieces === "needed" ? planOf(inputs) : undefined;
+  if (plan) return inPieces(inputs, plan);
+  if (!finding) return forward(inputs, draft);
+  if (finding.rule === provedOver) return reject(inputs, finding);
 
   const capped = cap(tree, facts, draft, enforced);
   const after = estimate(tree, facts, capped.shapes);
   const left = guard(after, enforced);
-  return left ? reject(grounds, left) : forward(grounds, capped, after);
+  return left ? reject(inputs, left) : forward(inputs, capped, after);
 }
 
 /** What an undecided search gets if its trial fails, for those who run none. */
 export function worstCaseOf(decision: Decision): Decision {
-  const { grounds, isUndecided } = decision;
+  const { inputs, isUndecided } = decision;
   return isUndecided
-    ? { ...conclude({ ...grounds, evidence: atWorst(grounds.evidence, grounds.policy) }), isUndecided }
+    ? { ...conclude({ ...inputs, evidence: atWorst(inputs.evidence, inputs.policy) }), isUndecided }
     : decision;
 }

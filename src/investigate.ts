@@ -1,25 +1,25 @@
+import { type Classification, classify } from "./estimate/classification.ts";
 import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
 import { type Facts, factsOf, withAssumptions } from "./estimate/facts.ts";
-import { type Standing, standingOf } from "./estimate/standing.ts";
 import { type Shapes, shapeOf, type Tree } from "./estimate/tree/tree.ts";
 import { guard } from "./guards/guards.ts";
 import { provedOver } from "./guards/proved-over.ts";
 import type { Finding } from "./guards/rule.ts";
+import { type EarlierRun, factsFromHistory, type Pieces, type Proof } from "./measure/earlier-run.ts";
 import { measure } from "./measure/measure.ts";
 import type { Measurement, Probing } from "./measure/probe.ts";
-import { type Pieces, type Proof, type Recollection, recollect } from "./measure/recollection.ts";
 import { isWorthFitting } from "./rewriters/fit-to-data.ts";
 import type { Context } from "./search/context.ts";
 import type { Json } from "./search/json.ts";
 import type { Policy } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
 
-/** What has already happened to a search, or to others of its shape. */
+/** What has already happened to a search, or to others with its outline. */
 export interface History {
   /** From a trial of this very search. */
   proof?: Proof | undefined;
   /** `isEvident` where the request alone decides, so that only a proof is of interest. */
-  recall?(search: Search, isEvident: boolean): Recollection | undefined;
+  earlierRun?(search: Search, isEvident: boolean): EarlierRun | undefined;
   /** `isSmall` where it is no larger than one piece. */
   pieces?(search: Search, isSmall: boolean): Pieces | undefined;
 }
@@ -34,12 +34,12 @@ export interface Evidence {
   /** Undefined where the search may go as it is. */
   finding: Finding | undefined;
   warnings: string[];
-  source: "request" | "recollection" | "measurement";
+  source: "request" | "history" | "measurement";
   /** Nothing that was asked went unanswered. */
   isWhole: boolean;
   proof: Proof | undefined;
-  /** The engine answered this caller's last search of its shape within the budget. */
-  hasHeld: boolean;
+  /** The engine answered this caller's last search with its outline within the budget. */
+  wasWithin: boolean;
 }
 
 const NOT_MEASURED = "not measured, so the worst case was assumed";
@@ -48,7 +48,7 @@ const TOO_RISKY = "too risky to try, so its upper bound decided";
 export function* investigate(
   tree: Tree,
   shapes: Shapes,
-  fences: Json[],
+  tierFilters: Json[],
   context: Context,
   history: History,
 ): Probing<Evidence> {
@@ -56,39 +56,39 @@ export function* investigate(
   const given = factsOf(tree.search, context.cluster);
   const first = estimate(tree, given, shapes);
   const wantsBounds = policy.sizes.fitToData && tree.all.some((node) => isWorthFitting(shapeOf(node, shapes)));
-  const isClear = !wantsBounds && fits(first, policy);
+  const isWithin = !wantsBounds && fits(first, policy);
 
-  const isEvident = isClear || (!wantsBounds && isPlainlyOver(tree, first, policy));
-  const past = history.proof || tree.all.length === 0 ? undefined : history.recall?.(tree.search, isEvident);
-  const recalled = past && (yield* recollect(past, tree, given, policy, now));
-  const proof = history.proof ?? (recalled && past?.proof);
-  if (isClear && !proof) return fromRequest(given, first, policy);
+  const isEvident = isWithin || (!wantsBounds && isPlainlyOver(tree, first, policy));
+  const earlier = history.proof || tree.all.length === 0 ? undefined : history.earlierRun?.(tree.search, isEvident);
+  const remembered = earlier && (yield* factsFromHistory(earlier, tree, given, policy, now));
+  const proof = history.proof ?? (remembered && earlier?.proof);
+  if (isWithin && !proof) return fromRequest(given, first, policy);
 
-  const weighed = new Map<Facts, Standing>();
-  const weigh = (facts: Facts): Standing => {
-    const standing = weighed.get(facts) ?? standingOf(tree, facts, shapes, policy, proof !== undefined);
-    weighed.set(facts, standing);
-    return standing;
+  const weighed = new Map<Facts, Classification>();
+  const weigh = (facts: Facts): Classification => {
+    const classification = weighed.get(facts) ?? classify(tree, facts, shapes, policy, proof !== undefined);
+    weighed.set(facts, classification);
+    return classification;
   };
-  const isPlain = !recalled && !isClear && isEvident;
-  const source = recalled ? "recollection" : isPlain || !policy.measure.enabled ? "request" : "measurement";
-  const hasHeld = past?.outcome === "held";
-  const inquiry = { tree, policy, now, fences, weigh, wantsBounds, hasHeld };
+  const isPlain = !remembered && !isWithin && isEvident;
+  const source = remembered ? "history" : isPlain || !policy.measure.enabled ? "request" : "measurement";
+  const wasWithin = earlier?.outcome === "within";
+  const inquiry = { tree, policy, now, tierFilters, weigh, wantsBounds, wasWithin };
   const known: Measurement =
-    source === "measurement" ? yield* measure(inquiry, given) : (recalled ?? { facts: given, isWhole: isPlain });
+    source === "measurement" ? yield* measure(inquiry, given) : (remembered ?? { facts: given, isWhole: isPlain });
   const facts = withAssumptions(tree, known.facts);
-  const standing = weigh(facts);
-  const { enforced, finding, warnings } = judged(standing, known.isWhole, policy, proof);
+  const classification = weigh(facts);
+  const { enforced, finding, warnings } = judged(classification, known.isWhole, policy, proof);
   return {
     facts,
-    estimate: standing.estimate,
+    estimate: classification.estimate,
     enforced,
     finding,
     warnings,
     source,
     isWhole: known.isWhole,
     proof,
-    hasHeld,
+    wasWithin,
   };
 }
 
@@ -99,17 +99,17 @@ function isPlainlyOver({ all }: Tree, { least, response }: Estimate, { buckets }
 }
 
 function judged(
-  standing: Standing,
+  classification: Classification,
   isWhole: boolean,
   policy: Policy,
   proof: Proof | undefined,
 ): Pick<Evidence, "enforced" | "finding" | "warnings"> {
-  const { estimate, isOver, isOverOnShard, hazard } = standing;
+  const { estimate, isOver, isOverOnShard, memoryRisk } = classification;
   const { enabled, onFailure } = policy.measure;
   if (!isWhole && onFailure === "pass" && !isOver) return { enforced: policy, finding: undefined, warnings: [] };
 
   const assumesWorst = !isWhole && (onFailure === "bound" || !enabled);
-  const limitsBuckets = isOver || assumesWorst || hazard === "empty-buckets";
+  const limitsBuckets = isOver || assumesWorst || memoryRisk === "empty-buckets";
   const max = limitsBuckets ? Math.min(policy.buckets.max, proof?.limit ?? Infinity) : Infinity;
   const maxPerShard = limitsBuckets || isOverOnShard ? policy.buckets.maxPerShard : Infinity;
   const isAsWritten = max === policy.buckets.max && maxPerShard === policy.buckets.maxPerShard;
@@ -119,7 +119,7 @@ function judged(
   const finding = isSurprise ? { rule: provedOver, value: estimate.cost, limit: max } : bounded;
   const warnings = [];
   if (finding && !isWhole && enabled) warnings.push(NOT_MEASURED);
-  if (hazard && !assumesWorst && !isOver) warnings.push(TOO_RISKY);
+  if (memoryRisk && !assumesWorst && !isOver) warnings.push(TOO_RISKY);
   return { enforced, finding, warnings };
 }
 
@@ -132,10 +132,10 @@ const fromRequest = (facts: Facts, known: Estimate, policy: Policy): Evidence =>
   source: "request",
   isWhole: true,
   proof: undefined,
-  hasHeld: false,
+  wasWithin: false,
 });
 
-/** For a search that is refused whatever the data. */
+/** For a search that is rejected whatever the data. */
 export function unexamined(tree: Tree, { cluster, policy }: Context): Evidence {
   const facts = factsOf(tree.search, cluster);
   return fromRequest(facts, estimate(tree, facts), policy);

@@ -3,7 +3,7 @@ import type { EngineResponse } from "../../engines/http.ts";
 import { bucketsIn, failsOnBuckets, isFromGuard } from "../../engines/replies.ts";
 
 export const LIMIT = 2000;
-const HAZARD = "too risky to try";
+const MEMORY_RISK = "too risky to try";
 
 export interface Reply extends EngineResponse {
   warning?: string;
@@ -43,8 +43,8 @@ const answerOf = ({ status, body }: Reply): unknown[] => [
 export const isChanged = ({ direct, guarded }: Outcome): boolean =>
   !isDeepStrictEqual(answerOf(direct), answerOf(guarded));
 
-export const isHazard = ({ guarded }: Outcome): boolean =>
-  [guarded.warning, guarded.body.error?.reason].some((said) => said?.includes(HAZARD));
+export const isMemoryRisk = ({ guarded }: Outcome): boolean =>
+  [guarded.warning, guarded.body.error?.reason].some((said) => said?.includes(MEMORY_RISK));
 
 const summarize = ({ status, body, warning, isLethal }: Reply): object => ({
   status,

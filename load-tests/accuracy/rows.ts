@@ -1,4 +1,4 @@
-import { isChanged, isHazard, isOver, type Kind, type Outcome } from "./outcome.ts";
+import { isChanged, isMemoryRisk, isOver, type Kind, type Outcome } from "./outcome.ts";
 
 export interface Row {
   label: string;
@@ -19,16 +19,16 @@ export const ROWS: Row[] = [
     role: "fault",
   },
   {
-    label: "Within the budget, no hazard, and another answer",
+    label: "Within the budget, no memory risk, and another answer",
     among: ["within"],
-    counts: (outcome) => isChanged(outcome) && !isHazard(outcome),
+    counts: (outcome) => isChanged(outcome) && !isMemoryRisk(outcome),
     role: "fault",
   },
   {
     // Over the limit, another answer is what the guard is for.
-    label: "A hazard, and another answer",
+    label: "A memory risk, and another answer",
     among: ["within", "malformed"],
-    counts: (outcome) => isChanged(outcome) && isHazard(outcome),
+    counts: (outcome) => isChanged(outcome) && isMemoryRisk(outcome),
     role: "listed",
   },
   { label: "Malformed, and not the engine's own error", among: ["malformed"], counts: isChanged, role: "fault" },

@@ -126,7 +126,7 @@ async function timeHarmless(engineUrl: string, guardUrl: string, panel: Panel, r
     (pair) => !isDeepStrictEqual(answerOf(pair.direct), answerOf(pair.guarded)),
   );
   return {
-    "first sight": ratioOf(first),
+    "first run": ratioOf(first),
     refresh: ratioOf(refresh),
     answer: other ? `DIFFERS: ${describe(other.guarded)}` : "equal",
   };
@@ -145,7 +145,7 @@ async function timeRefusal(engineUrl: string, guardUrl: string, rounds: number) 
     };
     pairs.push(await inTurn(round, () => direct(SCAN, now), refusal));
   }
-  return { "first sight": ratioOf(pairs), answer: "refused" };
+  return { "first run": ratioOf(pairs), answer: "refused" };
 }
 
 async function runOn(id: EngineId, rounds: number): Promise<object[]> {

@@ -1,7 +1,7 @@
 import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
 import type { Roster } from "../admission/roster.ts";
-import { type Gap, sightOf } from "../cluster/facts/sight.ts";
+import { type Gap, statusOf } from "../cluster/facts/status.ts";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
 import type { Cluster } from "../search/context.ts";
@@ -52,7 +52,7 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
     return reply.type("text/html; charset=utf-8").header("content-security-policy", contentSecurityPolicy).send(html);
   });
 
-  app.get("/cluster", restricted, async () => sightOf(sources.cluster(), sources.gaps()));
+  app.get("/cluster", restricted, async () => statusOf(sources.cluster(), sources.gaps()));
 
   app.get("/decisions", restricted, async () => ({ decisions: await sources.decisions() }));
 

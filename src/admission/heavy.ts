@@ -11,9 +11,9 @@ export type Heaviness = "estimate" | "trial";
 export function heavinessOf(decision: Decision): Heaviness | undefined {
   if (decision.action === "reject") return undefined;
   // One that has held is still on trial, but no longer unknown, so its time may clear it.
-  if (decision.isUndecided) return decision.grounds.evidence.hasHeld ? "estimate" : "trial";
+  if (decision.isUndecided) return decision.inputs.evidence.wasWithin ? "estimate" : "trial";
   const { cost, perShard, memory } = decision.action === "rewrite" ? decision.after : decision.estimate;
   const isLarge = cost >= HEAVY_BUCKETS || perShard >= SHARD_HEADROOM * HEAVY_BUCKETS;
   const isSplit = decision.action === "rewrite" && decision.plan !== undefined;
-  return isLarge || isSplit || memory >= SHARE_OF_MEMORY * decision.grounds.policy.memory.max ? "estimate" : undefined;
+  return isLarge || isSplit || memory >= SHARE_OF_MEMORY * decision.inputs.policy.memory.max ? "estimate" : undefined;
 }

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { causeOfFault } from "../cluster/facts/causes.ts";
-import { rowsOf, sightOf } from "../cluster/facts/sight.ts";
+import { rowsOf, statusOf } from "../cluster/facts/status.ts";
 import { failureCode } from "../cluster/nodes/upstream.ts";
 import { loadConfig } from "../config/load.ts";
 import type { Config } from "../config/schema.ts";
@@ -24,16 +24,16 @@ async function checkCluster(config: Config): Promise<void> {
   await cluster.firstLook;
   await stop();
 
-  const sight = sightOf(cluster.facts, cluster.gaps);
+  const status = statusOf(cluster.facts, cluster.gaps);
   // The other nodes answer for one that is down, so no gap shows it.
   const downNodes = upstream.nodes.flatMap(({ url, failure }) => {
     const cause = failure && causeOfFault(failureCode(failure));
-    const isNamed = sight.problems.some((problem) => problem.cause === cause);
+    const isNamed = status.problems.some((problem) => problem.cause === cause);
     return cause && !isNamed ? [{ cause, costs: [`${url} is skipped.`] }] : [];
   });
-  const problems = [...sight.problems, ...downNodes];
+  const problems = [...status.problems, ...downNodes];
   const lines = [
-    ...rowsOf(sight).map(([label, value]) => `${label.padEnd(17)}${value}`),
+    ...rowsOf(status).map(([label, value]) => `${label.padEnd(17)}${value}`),
     ...problems.flatMap(({ cause, costs }) => ["", cause, ...costs.map((cost) => `  - ${cost}`)]),
     ...(problems.length === 0 ? ["", "The guard can see all that it needs."] : []),
   ];

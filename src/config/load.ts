@@ -12,7 +12,7 @@ type Describe = (mistake: Mistake) => string;
 
 const sentence: Describe = ({ path, problem }) => `${keyName(path)} ${problem}`;
 
-/** Checks an object in the file's shape, and fills in the defaults. Throws a `ConfigError`. */
+/** Checks an object with the file's keys, and fills in the defaults. Throws a `ConfigError`. */
 export function parseConfig(input: unknown): Config {
   return validate(nested(input ?? {}, sentence), sentence);
 }

@@ -1,10 +1,10 @@
-import type { Grounds } from "../decision.ts";
+import type { DecisionInputs } from "../decision.ts";
 import { type Facts, factsOn } from "../estimate/facts.ts";
 import { describeInterval } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath, lineage } from "../estimate/tree/tree.ts";
-import { probeCensus, sliceOf } from "../measure/census.ts";
 import { probeFields } from "../measure/fields.ts";
+import { probeCount, sliceOf } from "../measure/match-count.ts";
 import { ask, learn, type Probing } from "../measure/probe.ts";
 import { matching } from "../measure/scope.ts";
 import { formatCount } from "../search/units.ts";
@@ -12,11 +12,11 @@ import { formatCount } from "../search/units.ts";
 const DEFAULT_SIZE = 10;
 
 /** Where a search may not answer what its author meant to ask. It changes no request. */
-export function* advise({ tree, evidence, policy }: Grounds): Probing<string[]> {
+export function* advise({ tree, evidence, policy }: DecisionInputs): Probing<string[]> {
   const scope = policy.measure.enabled && tree.all.some(isSizeless) ? matching(tree.search) : undefined;
-  const [census] = yield* ask(scope ? [probeCensus(scope)] : []);
-  const sample = scope && census && (census.isFew ? scope : sliceOf(scope, census, policy.buckets.max));
-  const { facts } = yield* learn(evidence, sample ? probeFields(tree, sample, census.isFew ? "all" : "slice") : []);
+  const [matches] = yield* ask(scope ? [probeCount(scope)] : []);
+  const sample = scope && matches && (matches.isFew ? scope : sliceOf(scope, matches, policy.buckets.max));
+  const { facts } = yield* learn(evidence, sample ? probeFields(tree, sample, matches.isFew ? "all" : "slice") : []);
   return tree.all.flatMap((node) => onMissingSize(node, facts) ?? onLoneDerivative(node) ?? []);
 }
 

@@ -63,7 +63,7 @@ async function explainSearch(search: Search, context: Context, measure: SendProb
     measure ? measure(watched(steps), context.policy.measure) : unanswered(steps);
 
   const decision = worstCaseOf(await complete(decide(search, context)));
-  const advice = isBlocked(decision) ? [] : await complete(advise(decision.grounds));
+  const advice = isBlocked(decision) ? [] : await complete(advise(decision.inputs));
   const report = reportOn(search, context.policy, decision, advice);
   if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
   return report;

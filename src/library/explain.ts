@@ -4,7 +4,7 @@ import { explain as explainWith } from "../explain/explain.ts";
 import type { Report } from "../explain/report.ts";
 
 export interface ExplainOptions {
-  /** In the shape of the configuration file. `upstream.engine` names the engine to count for. */
+  /** With the keys of the configuration file. `upstream.engine` names the engine to count for. */
   config?: ConfigInput | undefined;
   /** Comma-separated, as in a path. It replaces the index of a console request. */
   index?: string | undefined;

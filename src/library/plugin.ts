@@ -11,7 +11,7 @@ import { SECOND } from "../search/units.ts";
 const LONGEST_WAIT_FOR_CLUSTER = 2 * SECOND;
 
 export interface BucketguardOptions {
-  /** In the shape of the configuration file. `listen`, `admin` and `shutdown` have no effect. */
+  /** With the keys of the configuration file. `listen`, `admin` and `shutdown` have no effect. */
   config: ConfigInput;
 }
 

@@ -1,5 +1,5 @@
+import { SURVIVABLE_BUCKETS } from "../estimate/classification.ts";
 import { type Facts, factsOn, withFacts } from "../estimate/facts.ts";
-import { SURVIVABLE_BUCKETS } from "../estimate/standing.ts";
 import type { Histogram } from "../estimate/tree/shapes.ts";
 import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { asObject, type Json, type JsonObject } from "../search/json.ts";
@@ -34,21 +34,25 @@ function openHistograms({ all, search }: Tree, facts: Facts): OpenHistogram[] {
 }
 
 /** With no query, the engine reads a minimum and a maximum off the index, whatever its size. */
-export function probeSpans(tree: Tree, facts: Facts, fences: Json[], now: number): Probe<Lesson>[] {
+export function probeSpans(tree: Tree, facts: Facts, tierFilters: Json[], now: number): Probe<Lesson>[] {
   return openHistograms(tree, facts).map(({ node, shape, field }) => {
     // Where only the end is open, asking for the future alone lets the engine skip the old indices.
     const since = shape.isDate && shape.span.min > -Infinity ? Math.floor(now / HOUR) * HOUR : undefined;
     const future = since === undefined ? [] : [{ range: { [field]: { gte: since, format: "epoch_millis" } } }];
-    return lessonOf(wholeIndices(tree.search, [...fences, ...future]), spanOf({ field }, ""), ({ aggregations }) => {
-      const found = aggregations ? readSpan(aggregations, "") : NOTHING;
-      const span = since === undefined ? found : { min: -Infinity, max: Math.max(found.max, now) };
-      return (known) => withFacts(known, [[node, { span }]]);
-    });
+    return lessonOf(
+      wholeIndices(tree.search, [...tierFilters, ...future]),
+      spanOf({ field }, ""),
+      ({ aggregations }) => {
+        const found = aggregations ? readSpan(aggregations, "") : NOTHING;
+        const span = since === undefined ? found : { min: -Infinity, max: Math.max(found.max, now) };
+        return (known) => withFacts(known, [[node, { span }]]);
+      },
+    );
   });
 }
 
 /** A field of a range type has no minimum, but the engine can tell that none of its values lies far out. */
-export function probeOutliers(tree: Tree, facts: Facts, fences: Json[], now: number): Probe<Lesson>[] {
+export function probeOutliers(tree: Tree, facts: Facts, tierFilters: Json[], now: number): Probe<Lesson>[] {
   return openHistograms(tree, facts).map(({ node, shape, field }) => {
     const reach = Math.floor(0.4 * SURVIVABLE_BUCKETS * shape.interval.width);
     const middle = Math.floor(now / HOUR) * HOUR;
@@ -60,7 +64,7 @@ export function probeOutliers(tree: Tree, facts: Facts, fences: Json[], now: num
       { lt: span.min, format },
       { gt: span.max, format },
     ].map((side) => ({ range: { [field]: side } }));
-    const scope = wholeIndices(tree.search, [...fences, { bool: { should } }]);
+    const scope = wholeIndices(tree.search, [...tierFilters, { bool: { should } }]);
     return probeOf(scope, { track_total_hits: 1 }, (reply) => {
       const isNear = readCount(asObject(asObject(reply.hits).total).value) === 0;
       return {
@@ -96,7 +100,7 @@ export function probeBounds({ all, search }: Tree): Probe<Lesson>[] {
 }
 
 /** Lists the fields that a slice has shown to be small, in the hours that the search's window touches. */
-export function probeSmallFields(tree: Tree, facts: Facts, fences: Json[], now: number): Probe<Lesson>[] {
+export function probeSmallFields(tree: Tree, facts: Facts, tierFilters: Json[], now: number): Probe<Lesson>[] {
   const size = Math.min(MOST_TERMS, facts.engineLimit);
   const window = windowOf(tree.search, now);
   const hours: JsonObject[] = [];
@@ -119,7 +123,7 @@ export function probeSmallFields(tree: Tree, facts: Facts, fences: Json[], now: 
   });
   return small.slice(0, MOST_FIELDS).map(({ node, field }) => {
     const aggs = { every: { terms: { field, size, shard_size: size } } };
-    return lessonOf(wholeIndices(tree.search, [...fences, ...hours]), aggs, ({ aggregations }) => {
+    return lessonOf(wholeIndices(tree.search, [...tierFilters, ...hours]), aggs, ({ aggregations }) => {
       const { length } = bucketsIn(aggregations, "every");
       return (known) => withFacts(known, length < size ? [[node, { distinct: length }]] : []);
     });

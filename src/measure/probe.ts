@@ -12,7 +12,7 @@ export interface Probe<Reading = unknown> {
   /** What the cluster's reply shows. Throws `UnusableReply`. */
   read(reply: JsonObject): Reading;
   /** It holds nothing but parts of the caller's search, so if it is malformed, the search is too. */
-  vets?: boolean;
+  isPreflight?: boolean;
 }
 
 /** Yields probes to send side by side, and is given what each has read: undefined for one that failed. */
@@ -35,7 +35,7 @@ export interface Measurement {
   isWhole: boolean;
 }
 
-/** What one reply adds. A partial one is still the best guess at a hazard, as the search will lose those shards too. */
+/** What one reply adds. A partial one is still the best guess at a memory risk, as the search will lose those shards too. */
 export interface Lesson {
   teach(facts: Facts): Facts;
   isWhole: boolean;

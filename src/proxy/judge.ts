@@ -1,7 +1,7 @@
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
-import type { Proof } from "../measure/recollection.ts";
-import { vet, vetAggregations, vetCaller } from "../measure/vet.ts";
+import type { Proof } from "../measure/earlier-run.ts";
+import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
@@ -96,10 +96,10 @@ async function judgeWith(
 
     if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan) {
       const otherwise = (): Promise<AppliedDecision> => {
-        services.recall.notePieces(past.keyOf(decision.grounds.tree.search), "impossible", policy, Date.now());
+        services.recall.notePieces(past.keyOf(decision.inputs.tree.search), "impossible", policy, Date.now());
         return judgeWith(exchange, search, policy, withoutPieces(inForce), proof);
       };
-      const isPrecaution = decision.grounds.evidence.finding === undefined;
+      const isPrecaution = decision.inputs.evidence.finding === undefined;
       return { ...inMode, split: { plan: decision.plan, isPrecaution, record, otherwise } };
     }
     record();
@@ -117,7 +117,7 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
   const { mode, measure } = context.policy;
   while (pacer?.isTired) await pacer.rest();
   const lease = leaseOf(exchange);
-  if (lease.hasRefused) throw noRoomForCopies();
+  if (lease.hasRunOut) throw noRoomForCopies();
   const steps = decide(search, context, past);
   const first = steps.next();
   const decision = first.done ? first.value : await proberFor(exchange)(steps, measure, first);
@@ -126,18 +126,18 @@ async function decideAs(exchange: Exchange<Services>, search: Search, context: C
   if (copies > 0 && !lease.take(copies)) throw noRoomForCopies();
   past.keep(decision);
 
-  const { tree, evidence } = decision.grounds;
+  const { tree, evidence } = decision.inputs;
   if (decision.action !== "reject" || past.proof) return decision;
   const isUnseen = evidence.source === "request" || !evidence.isWhole;
   // A search whose check does not parse is forwarded, so the check must be a true copy.
-  const mayVet = search.kind === "search" && !isBlocked(decision) && !holdsMark(search.text);
+  const mayPreflight = search.kind === "search" && !isBlocked(decision) && !holdsMark(search.text);
   // First, as the engine parses a search before it looks at any field.
-  if (mayVet && measure.enabled) await proberFor(exchange)(vetAggregations(tree), measure);
+  if (mayPreflight && measure.enabled) await proberFor(exchange)(preflightAggregations(tree), measure);
   const isSecured = maybeSecured(services);
-  if (isUnseen && mayVet && (measure.enabled || isSecured)) {
-    await proberFor(exchange)(vet(tree, !evidence.isWhole, !isSecured), measure);
+  if (isUnseen && mayPreflight && (measure.enabled || isSecured)) {
+    await proberFor(exchange)(preflight(tree, !evidence.isWhole, !isSecured), measure);
   } else if (isSecured && !(evidence.source === "measurement" && identityFor(exchange).login.wasAnswered)) {
-    await proberFor(exchange)(vetCaller(tree.search), measure);
+    await proberFor(exchange)(preflightCaller(tree.search), measure);
   }
   return decision;
 }

@@ -3,7 +3,7 @@ import { recallKey } from "../cluster/probes/recall.ts";
 import type { Decision } from "../decision.ts";
 import { provedOver } from "../guards/proved-over.ts";
 import type { History } from "../investigate.ts";
-import { type Pieces, type Proof, type Recollection, recollectionOf } from "../measure/recollection.ts";
+import { type EarlierRun, earlierRunOf, type Pieces, type Proof } from "../measure/earlier-run.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import type { Exchange } from "./http/exchange.ts";
@@ -32,7 +32,7 @@ export class Past implements History {
     return this.key;
   }
 
-  recall(narrowed: Search, isEvident: boolean): Recollection | undefined {
+  earlierRun(narrowed: Search, isEvident: boolean): EarlierRun | undefined {
     const { recall } = this.#exchange.services;
     if (isEvident && !recall.hasSurprises(this.#now)) return undefined;
     return recall.get(this.keyOf(narrowed), this.#policy, this.#now);
@@ -45,17 +45,17 @@ export class Past implements History {
     return this.#pieces;
   }
 
-  keep({ grounds: { tree, evidence, pieces } }: Decision): void {
+  keep({ inputs: { tree, evidence, pieces } }: Decision): void {
     const { recall, metrics } = this.#exchange.services;
     const [{ proof }, policy, now] = [this, this.#policy, this.#now];
-    if (evidence.source === "recollection") metrics.measured("cached");
+    if (evidence.source === "history") metrics.measured("cached");
     if (pieces && pieces !== "impossible" && !this.#pieces)
       recall.notePieces(this.keyOf(tree.search), pieces, policy, now);
     // A quick failure is cheap to ask again.
     const isWorthKeeping = evidence.isWhole || !evidence.finding || Date.now() - now >= policy.measure.timeout / 2;
     if (!proof && !(evidence.source === "measurement" && isWorthKeeping)) return;
-    const outcome = evidence.finding ? "convicted" : "open";
-    recall.keep(this.keyOf(tree.search), { ...recollectionOf(tree, evidence, now), proof, outcome }, now);
+    const outcome = evidence.finding ? "over" : "open";
+    recall.keep(this.keyOf(tree.search), { ...earlierRunOf(tree, evidence, now), proof, outcome }, now);
     if (proof && (evidence.finding?.rule === provedOver || !policy.measure.enabled)) recall.noteSurprise(policy, now);
   }
 }

@@ -6,16 +6,16 @@ import { identityFor } from "./probing.ts";
 import type { Services } from "./services.ts";
 import { type Trial, withBody } from "./trial.ts";
 
-/** For a trial that has proved nothing against its search. `hasHeld` where the engine has answered it. */
+/** For a trial that has proved nothing against its search. `wasWithin` where the engine has answered it. */
 export function endTrial(
   { services }: Exchange<Services>,
   { action, cost, trial }: AppliedDecision,
-  hasHeld: boolean,
+  wasWithin: boolean,
 ): void {
   if (!trial) return;
   if (action === "pass") services.decisions.passed(trial.policy, cost);
-  if (hasHeld && trial.isInDoubt) services.metrics.tried("held");
-  if (hasHeld && trial.key) services.recall.noteHeld(trial.key, Date.now());
+  if (wasWithin && trial.isInDoubt) services.metrics.tried("held");
+  if (wasWithin && trial.key) services.recall.noteHeld(trial.key, Date.now());
 }
 
 /** A shape that trips a circuit breaker is run in pieces from then on. `head` is the start of its reply. */

@@ -5,7 +5,7 @@ import { BUCKET_ERROR, bucketCounter, LEAST_BUCKET_BYTES, limitPassed, startOfRe
 import { parseDocument } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
-import type { HeldReply } from "./http/held-reply.ts";
+import type { BufferedReply } from "./http/buffered-reply.ts";
 
 /** A forwarded search whose reply may yet prove it over budget. It holds no parsed body, as it may wait for long. */
 export interface Trial {
@@ -37,7 +37,7 @@ const LONGEST_ERROR = 2 ** 20;
 const QUICK_LOOK = 512;
 
 /** Holds no more of the reply than it takes to tell, so one that the engine's limit vouches for still streams. */
-export async function examine(held: HeldReply, trial: Trial | undefined): Promise<Examination> {
+export async function examine(held: BufferedReply, trial: Trial | undefined): Promise<Examination> {
   if (held.reply.status >= 400) {
     await held.holdUpTo(LONGEST_ERROR);
     const head = held.held().toString("latin1");
@@ -101,7 +101,7 @@ export function trialOf(
 ): Trial | undefined {
   if (decision.action === "reject") return undefined;
   if (decision.action === "rewrite" && (decision.plan || policy.mode === "observe")) return undefined;
-  const { tree, evidence } = decision.grounds;
+  const { tree, evidence } = decision.inputs;
   const isTrusted = !evidence.isWhole && !evidence.finding && policy.measure.onFailure === "pass";
   if (isTrusted || (decision.estimate.cost === 0 && evidence.source === "request")) return undefined;
   const { max } = policy.buckets;

@@ -18,5 +18,5 @@ export interface Narrowing {
   change?: Change & Rewrite;
   warnings?: string[];
   /** A query that keeps excluded tiers out, for probes that drop the search's own query. */
-  fence?: JsonObject;
+  tierFilter?: JsonObject;
 }

@@ -58,8 +58,8 @@ function excludeByField(search: Search, reaches: Reaches, { cluster }: Context):
 
   const constraint = tierConstraint(search, reaches, cluster.engine);
   const rewrite = constrain(search, constraint);
-  const fence = { bool: { [constraint.occur]: constraint.query } };
-  if (!rewrite) return { warnings, fence };
+  const tierFilter = { bool: { [constraint.occur]: constraint.query } };
+  if (!rewrite) return { warnings, tierFilter };
   // Only a write-blocked index, as a frozen one is, makes the engine look for shards to skip by itself.
   const needsPreFilter =
     search.kind === "search" &&
@@ -70,7 +70,7 @@ function excludeByField(search: Search, reaches: Reaches, { cluster }: Context):
   return {
     change: { ...rewrite, params, rule: "exclude-tiers", description, ...(isPrecaution && { isPrecaution }) },
     warnings,
-    fence,
+    tierFilter,
   };
 }
 
@@ -119,16 +119,16 @@ function excludeIndices(search: Search, reaches: Reaches, { cluster: { catalog }
   const isWrappable = !whyUnwrappable(search) && !(pathSuffices && changesInnerScores(search));
   const constraint: Constraint = { occur: "must_not", query: { terms: { _index: names } } };
   const rewrite = isWrappable ? constrain(search, constraint) : undefined;
-  // What the search still reads must stay in sight of its probes.
-  const fence = isWrappable ? { bool: { must_not: constraint.query } } : undefined;
-  if (!rewrite && !targets) return { warnings, fence };
+  // What the search still reads must stay visible to its probes.
+  const tierFilter = isWrappable ? { bool: { must_not: constraint.query } } : undefined;
+  if (!rewrite && !targets) return { warnings, tierFilter };
   // An index that is gone by now must not turn the search into a 404.
   const params = targets ? { ...rewrite?.params, ignore_unavailable: "true" } : rewrite?.params;
   const description = describe(reaches);
   return {
     change: { edits: rewrite?.edits ?? [], targets, params, rule: "exclude-tiers", description },
     warnings,
-    fence,
+    tierFilter,
   };
 }
 

@@ -13,7 +13,7 @@ export const isWorthFitting = (shape: Shape): shape is Sized =>
   shape.size > WORTH_FITTING &&
   shape.minDocCount > 0 &&
   shape.sources !== undefined &&
-  shape.losers !== "kept";
+  shape.droppedCandidates !== "kept";
 
 /** Leaves room for the values that arrive while a measurement is remembered, so no bucket is lost. */
 export function fitToData({ all }: Tree, facts: Facts, shapes: Shapes, policy: Policy): Shapes {

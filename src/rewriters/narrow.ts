@@ -17,21 +17,21 @@ export interface Narrowed {
   search: Search;
   changes: Change[];
   warnings: string[];
-  fences: JsonObject[];
+  tierFilters: JsonObject[];
 }
 
 /** Applies the rewrites that change which documents a search reads. */
 export function narrow(sent: Search, context: Context): Narrowed {
-  const narrowed: Narrowed = { search: sent, changes: [], warnings: [], fences: [] };
+  const narrowed: Narrowed = { search: sent, changes: [], warnings: [], tierFilters: [] };
   if (!narrows(context.policy)) return narrowed;
   if (lacksSource(sent)) {
     // The policy is then that of every index, and may not be this statement's.
     return { ...narrowed, warnings: readsNoIndex(sent) ? [] : [NOT_NARROWED] };
   }
   for (const narrower of NARROWERS) {
-    const { change, warnings, fence } = narrower(narrowed.search, context, narrowed.changes);
+    const { change, warnings, tierFilter } = narrower(narrowed.search, context, narrowed.changes);
     if (warnings) narrowed.warnings.push(...warnings);
-    if (fence) narrowed.fences.push(fence);
+    if (tierFilter) narrowed.tierFilters.push(tierFilter);
     if (!change) continue;
     narrowed.search = rewriteSearch(narrowed.search, change);
     const { rule, description, isPrecaution } = change;

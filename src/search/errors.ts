@@ -44,7 +44,7 @@ export class GuardError extends Error {
     return ERRORS[this.id].status;
   }
 
-  /** The engine's shape, without `failed_shards`: Kibana shows "unknown" when that key is present. */
+  /** The engine's format, without `failed_shards`: Kibana shows "unknown" when that key is present. */
   toJSON(): { error: object; status: number } {
     const cause = { type: ERRORS[this.id].type, reason: this.message, max_buckets: this.maxBuckets };
     return { error: { root_cause: [cause], ...cause }, status: this.status };

@@ -14,16 +14,16 @@ const INTERVALS = new Set(["fixed_interval", "calendar_interval"]);
 const entryOf = (key: string, text: string): string =>
   INTERVALS.has(key) ? "interval:" : `${key}:${STRUCTURAL.has(key) ? text : ""}`;
 
-function shapeOf(value: Json | undefined): string {
-  if (Array.isArray(value)) return `[${[...new Set(value.map(shapeOf))].sort().join("")}]`;
+function structureOf(value: Json | undefined): string {
+  if (Array.isArray(value)) return `[${[...new Set(value.map(structureOf))].sort().join("")}]`;
   if (!isObject(value)) return "";
   const entries = Object.entries(value).map(([key, inner]) =>
-    typeof inner === "string" ? entryOf(key, inner) : `${key}:${shapeOf(inner)}`,
+    typeof inner === "string" ? entryOf(key, inner) : `${key}:${structureOf(inner)}`,
   );
   return `{${entries.sort().join()}}`;
 }
 
-/** All that decides a shape, in the order that it was written: names as strings, and structure as numbers. */
+/** All that decides a structure, in the order that it was written: names as strings, and structure as numbers. */
 type Skeleton = (string | number)[];
 const [VALUE, TEXT, LIST, OBJECT, END] = [1, 2, 3, 4, 5];
 
@@ -59,21 +59,21 @@ function slotOf(skeleton: Skeleton): number {
 }
 
 /** The start of a statement is enough to tell it from others. */
-const LONGEST_SHAPE = 20_000;
+const LONGEST_STATEMENT = 20_000;
 
 /** As in `30 minutes`. */
 const UNIT = /^(?:(?:millisecond|second|minute|hour|day|week|month|quarter|year)s?|ms|sec|min|mo|yr|[smhdwqy])$/i;
 
 /** Its words and signs. A comma or a minus would tell how many values there are, or of what sign. */
-function shapeOfStatement({ query, filter }: JsonObject, language: Language): string {
-  let shape = `${language}${shapeOf(filter)}`;
+function structureOfStatement({ query, filter }: JsonObject, language: Language): string {
+  let structure = `${language}${structureOf(filter)}`;
   let followsValue = false;
-  for (const token of tokensOf(typeof query === "string" ? query.slice(0, LONGEST_SHAPE) : "", language)) {
+  for (const token of tokensOf(typeof query === "string" ? query.slice(0, LONGEST_STATEMENT) : "", language)) {
     const isUnit = followsValue && UNIT.test(token);
     followsValue = isLiteral(token, language);
-    if (!followsValue && !isUnit && token !== "," && token !== "-") shape += ` ${token}`;
+    if (!followsValue && !isUnit && token !== "," && token !== "-") structure += ` ${token}`;
   }
-  return shape;
+  return structure;
 }
 
 /** Sorting takes most of the time, and a panel writes its search in the same order each time. */
@@ -86,15 +86,15 @@ const known = new LRUCache<number, { skeleton: Skeleton; id: string }>({
 
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
 export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): string {
-  if (isStatement(kind)) return digest(shapeOfStatement(body, kind));
+  if (isStatement(kind)) return digest(structureOfStatement(body, kind));
   const skeleton = skeletonOf(body, []);
   const slot = slotOf(skeleton);
   const last = known.get(slot);
   if (last?.skeleton.length === skeleton.length && last.skeleton.every((part, at) => part === skeleton[at]))
     return last.id;
-  const id = digest(shapeOf(body));
+  const id = digest(structureOf(body));
   known.set(slot, { skeleton, id });
   return id;
 }
 
-const digest = (shape: string): string => hash("sha1", shape).slice(0, 12);
+const digest = (structure: string): string => hash("sha1", structure).slice(0, 12);

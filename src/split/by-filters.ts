@@ -76,7 +76,7 @@ export function* splitByFilters(node: Aggregation, place: Place, job: Job): Spli
     const wrapper = { name: node.name, definition, pick: (inner: JsonObject) => bucketsOf(inner)[0] };
     const filled = given ? bucketsOf(resultIn(given, node.name)) : [yield* job.fill(inside(place, wrapper), children)];
     job.keep(given ? weightOf(filled) : 1);
-    if (given) stride.held(batch.length, weightOf(filled));
+    if (given) stride.fitted(batch.length, weightOf(filled));
     for (const bucket of filled.length === batch.length ? filled : giveUp()) {
       const own = listed[buckets.length];
       buckets.push(own?.doc_count === bucket.doc_count ? { ...own, ...bucket } : giveUp());

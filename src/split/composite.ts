@@ -22,7 +22,7 @@ export function* splitComposite(node: Aggregation, place: Place, job: Job): Spli
     const result = resultIn(holder, node.name);
     const page = bucketsOf(result);
     job.keep(weightOf(page));
-    stride.held(size, weightOf(page));
+    stride.fitted(size, weightOf(page));
     for (const bucket of page) buckets.push(bucket);
     if (!joined || page.length > 0) joined = { [keyOf(holder, node.name) ?? giveUp()]: { ...result, buckets } };
     after = result.after_key;

@@ -99,7 +99,7 @@ export function* splitHistogram(node: Aggregation, place: Place, job: Job): Spli
         1,
       );
     }
-    if (holder && !selects(node)) stride.held(stride.buckets, weightOf(buckets));
+    if (holder && !selects(node)) stride.fitted(stride.buckets, weightOf(buckets));
     // An outlier may lie billions of buckets away from the rest.
     sparseness = shape.minDocCount > 0 && bucketsOf(result).length === 0 && !selects(node) ? 8 * sparseness : 1;
     [from, start] = [to, to];

@@ -113,7 +113,7 @@ export class Stride {
   }
 
   /** `tried` buckets came to `weight` with their children. */
-  held(tried: number, weight: number): void {
+  fitted(tried: number, weight: number): void {
     this.buckets = Math.max(
       1,
       Math.min(this.#most, 8 * this.buckets, Math.floor((tried * this.#target) / Math.max(1, weight))),

@@ -1,7 +1,7 @@
+import { hasLethalGaps } from "../estimate/classification.ts";
 import { countingOf } from "../estimate/count/counting.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { hasLethalGaps } from "../estimate/standing.ts";
 import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { matching } from "../measure/scope.ts";
 import type { Policy } from "../search/policy.ts";

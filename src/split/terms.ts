@@ -29,7 +29,7 @@ export function* splitTerms(node: Aggregation, place: Place, job: Job): Splittin
       const whole = buckets ?? [yield* splitWithin(batch[0] as JsonObject, node, place, job)];
       gathering.add(whole, buckets && weightOf(buckets));
       // What a selector drops was built too.
-      if (buckets && !selects(node)) stride.held(batch.length, weightOf(buckets));
+      if (buckets && !selects(node)) stride.fitted(batch.length, weightOf(buckets));
       // Every shard has now counted these terms, where the root alone may have missed some.
       const before = new Map(batch.map(({ key, doc_count }) => [key, Number(doc_count)]));
       for (const { key, doc_count } of whole) found += Number(doc_count) - (before.get(key) ?? 0);

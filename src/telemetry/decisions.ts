@@ -43,7 +43,7 @@ export class Decisions {
     { isOnTrial, pieces, fingerprint: known }: Circumstances = {},
   ): void {
     const { cost } = decision.estimate;
-    for (const type of decision.grounds.tree.unknownTypes) this.#log.unknownType(type);
+    for (const type of decision.inputs.tree.unknownTypes) this.#log.unknownType(type);
     if (decision.action === "pass") {
       if (!isOnTrial) this.passed(policy, cost);
       return;
@@ -71,7 +71,7 @@ export class Decisions {
     this.#metrics.passed(policy.name);
   }
 
-  /** Such a search has no shape, so the id of its error stands for a fingerprint. */
+  /** Such a search has no parsed body, so the id of its error stands for a fingerprint. */
   unreadable(
     request: IncomingMessage,
     action: Action,

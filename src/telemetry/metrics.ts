@@ -1,5 +1,5 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
-import { FACTS, type Gap } from "../cluster/facts/sight.ts";
+import { FACTS, type Gap } from "../cluster/facts/status.ts";
 import type { ClusterNode } from "../cluster/nodes/cluster-node.ts";
 import { PROBE_RESULTS, type ProbeOutcome } from "../cluster/probes/prober.ts";
 import type { Action } from "../search/policy.ts";

@@ -6,7 +6,7 @@ import type { DecisionRecord } from "./decision-record.ts";
 const MOST_GROUPS = 200;
 const MOST_NAMES = 5;
 
-/** The rewrites and rejections of one shape of search. Plain JSON, in which the names are the callers' own text. */
+/** The rewrites and rejections of one fingerprint. Plain JSON, in which the names are the callers' own text. */
 export interface DecisionGroup {
   fingerprint: string;
   counts: Partial<Record<Action, number>>;

@@ -17,7 +17,7 @@ const CONTROLS: Row[] = [
   { label: "changed", among: ["within"], counts: isChanged, defaults: { buckets: { max: 1, onExcess: "reject" } } },
 ];
 
-// It counts the losers too, which makes it the harder one to get right.
+// It counts dropped candidates too, which makes it the harder one to get right.
 onEngines(["opensearch-2.19"], ({ id }) => {
   test("a small accuracy run meets its targets", { timeout: 360_000 }, async () => {
     const engine = await startEngine(id);

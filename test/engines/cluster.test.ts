@@ -99,7 +99,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
       },
     );
 
-    test("a probe that the remote fails clears no hazard", async () => {
+    test("a probe that the remote fails rules out no memory risk", async () => {
       // A range field has no minimum, which fails the probe and not the search.
       const index = await indexOf(cluster, { sizes: "long_range", user: "keyword" }, [
         { sizes: { gte: 1, lte: 9 }, user: "a" },

@@ -31,7 +31,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
       expect.soft(guarded.body.error.reason, JSON.stringify(body)).toContain(`up to ${hitsIn(direct.body)} hits;`);
     }
 
-    // Over the bucket budget as it is asked, so the ten hosts are measured, and then recalled.
+    // Over the bucket budget as it is asked, so the ten hosts are measured, and then remembered.
     const measuring = await guardOf(engine, { hits: { max: 100 }, measure: { timeout: "60s" } });
     const everyHost = { size: 0, aggs: { hosts: { ...aggs.hosts, terms: { field: "host", size: 100_000 } } } };
     const ask = async () => hitsIn((await measuring.request("POST", `/${index}/_search`, everyHost)).body);

@@ -242,7 +242,7 @@ onSecured(SECURED_IDS, (engine) => {
     });
   });
 
-  describe("what is measured or recalled for one identity serves no other", () => {
+  describe("what is measured or remembered for one identity serves no other", () => {
     const names = [`${app}-*`];
     const smallTeam = { term: { team: "small" } };
     const limited = (onElasticsearch: object, onOpenSearch: object) =>
@@ -298,7 +298,7 @@ onSecured(SECURED_IDS, (engine) => {
       expect([reply.status, addedByGuard(reply)]).toEqual([403, []]);
     });
 
-    test("an old password is not told what was recalled", async () => {
+    test("an old password is not told what was remembered", async () => {
       const user = await engine.createReader(`${app}-*`);
       const guard = await guardWith(BUDGET);
       const search = () => guard.request("POST", `/${app}-new/_search`, byUser(), user.headers);
@@ -322,7 +322,7 @@ onSecured(SECURED_IDS, (engine) => {
     test.for([
       [path, byUser()],
       [`/${app}-new/_msearch`, ndjson({}, byUser(), {}, byUser(), {}, {})],
-    ])("that are recalled make one failed login of an old password, at %s", async ([path, body]) => {
+    ])("that are remembered make one failed login of an old password, at %s", async ([path, body]) => {
       const user = await engine.createReader(`${app}-*`);
       const guard = await guardWith(PIECES);
       expect((await guard.request("POST", path, body, user.headers)).status).toBe(200);

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { send, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
-import type { Sight } from "../../src/cluster/facts/sight.ts";
+import type { ClusterStatus } from "../../src/cluster/facts/status.ts";
 import { runCli } from "../cli/run-cli.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { LOCK_OUT_AFTER, onSecured, SECURED_IDS } from "../support/secured-engines.ts";
@@ -36,14 +36,14 @@ onSecured(SECURED_IDS, (engine) => {
     const policies = [{ name: "needs-the-list", match: { index: ["events"] } }];
     const guard = await startGuard({ upstream: { ...reachable, ...upstream }, policies });
     onTestFinished(guard.close);
-    const sight: Sight = (await send(guard.adminUrl, "GET", "/cluster")).body;
+    const clusterStatus: ClusterStatus = (await send(guard.adminUrl, "GET", "/cluster")).body;
     const metrics: string = (await send(guard.adminUrl, "GET", "/metrics")).body;
     const missing = [...metrics.matchAll(/^bucketguard_cluster_fact_missing\{fact="(\w+)"\} 1$/gm)].map(
       ([, fact]) => fact,
     );
     const logged = guard.logs.filter(({ costs }) => costs).map(({ msg, costs }) => ({ cause: msg, costs }));
-    expect(logged).toEqual(sight.problems);
-    return { guard, sight, missing, causes: sight.problems.map(({ cause }) => cause) };
+    expect(logged).toEqual(clusterStatus.problems);
+    return { guard, clusterStatus, missing, causes: clusterStatus.problems.map(({ cause }) => cause) };
   }
 
   function check(upstream: object) {
@@ -58,9 +58,9 @@ onSecured(SECURED_IDS, (engine) => {
     await requestOk(engine.admin, "PUT", path, JSON.parse(role));
     onTestFinished(() => requestOk(engine.admin, "DELETE", path));
     const user = await engine.createUser(name);
-    const { sight, missing } = await serve({ auth: user.auth });
+    const { clusterStatus, missing } = await serve({ auth: user.auth });
     expect(missing).toEqual([]);
-    expect(sight).toMatchObject({
+    expect(clusterStatus).toMatchObject({
       engine: expect.stringContaining(engine.id.replace("-", "@")),
       maxBuckets: isOpenSearch ? 65_535 : 65_536,
       tiers: { data_content: expect.any(Number) },

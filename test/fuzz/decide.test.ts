@@ -114,7 +114,7 @@ test("deciding changes nothing that it is given, and neither does any step", () 
     fc.property(bodies, situations, (body, options) => {
       const { search, context } = frozen(situation(body, options));
       const { policy } = context;
-      const { tree, evidence } = frozen(worstCaseOf(unanswered(decide(search, context))).grounds);
+      const { tree, evidence } = frozen(worstCaseOf(unanswered(decide(search, context))).inputs);
       const clamped = frozen(revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy)));
       if (!evidence.finding) return;
       const draft = frozen(cap(tree, evidence.facts, clamped, policy));

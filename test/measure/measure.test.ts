@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { decide } from "../../src/decide.ts";
 import { readTree } from "../../src/estimate/tree/tree.ts";
-import { vetAggregations } from "../../src/measure/vet.ts";
+import { preflightAggregations } from "../../src/measure/preflight.ts";
 import { answered } from "../support/probes.ts";
 import { every, judge, lastDays, MAX_INT, nest, situation, terms } from "../support/searches.ts";
 
@@ -63,7 +63,7 @@ test.for([
   expect(decision.action).toBe(scans > 0 ? "reject" : "rewrite");
 });
 
-test("a slice convicts nothing where its terms could lose to others", () => {
+test("a slice proves no excess where its terms could lose to others", () => {
   const aggs = nest(terms("user", 20_000), terms("status", 5));
   expect(measured({ aggs }, {}, { ...BILLIONS, distinct: 19_000 }).decision).toMatchObject({
     action: "pass",
@@ -119,7 +119,7 @@ test("onFailure: pass forwards what is undecided, and not what is over for sure"
   expect(judge({ aggs: nest(every("1s", { extended_bounds: { min: 0, max: 1e12 } })) }, options).action).toBe("reject");
 });
 
-describe("a hazard gets no trial, even where measuring fails", () => {
+describe("a memory risk gets no trial, even where measuring fails", () => {
   const unread = { extended_bounds: { min: "Jan 1986", max: "Jan 2026" } };
   const padded = (field) => ({ histogram: { field, interval: 1, extended_bounds: { min: 1, max: 100 } } });
   test.for([
@@ -153,7 +153,7 @@ describe("a hazard gets no trial, even where measuring fails", () => {
 describe("the check of a rejected search's syntax", () => {
   const probesOf = (aggs) => {
     const { search, context } = situation({ aggs });
-    return answered(vetAggregations(readTree(search, context.now))).probes;
+    return answered(preflightAggregations(readTree(search, context.now))).probes;
   };
   const lethal = every("1s", { extended_bounds: { min: 0, max: 1e12 } });
 

@@ -71,9 +71,9 @@ test("when: unbounded leaves a search with a lower time bound alone", () => {
 const reranked = { query, ext: { rerank: { query_context: { query_text_path: "query.bool.should.0.term.a" } } } };
 const UNWRAPPABLE = [{ query: { agentic: { query_text: "errors" } } }, reranked];
 
-test.for(UNWRAPPABLE)("leaves the tier, with a warning and no fence, where a wrapper would break %j", (body) => {
-  const { action, warnings, grounds } = judge(body, { defaults });
-  expect([action, grounds.narrowed.fences]).toEqual(["pass", []]);
+test.for(UNWRAPPABLE)("leaves the tier, with a warning and no tier filter, where a wrapper would break %j", (body) => {
+  const { action, warnings, inputs } = judge(body, { defaults });
+  expect([action, inputs.narrowed.tierFilters]).toEqual(["pass", []]);
   expect(warnings).toEqual([expect.stringContaining("data_frozen is still read")]);
 });
 

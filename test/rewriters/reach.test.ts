@@ -26,9 +26,9 @@ const policies = [
 const not = (query) => ({ bool: { must_not: [query] } });
 
 test("the indices of one policy need no condition", () => {
-  const { search, grounds } = judge({}, { policies, catalog, targets: ["logs-a"] });
+  const { search, inputs } = judge({}, { policies, catalog, targets: ["logs-a"] });
   expect(search.body.query.bool.must_not).toEqual([frozen]);
-  expect(grounds.narrowed.fences).toEqual([{ bool: { must_not: frozen } }]);
+  expect(inputs.narrowed.tierFilters).toEqual([{ bool: { must_not: frozen } }]);
 });
 
 test.for([
@@ -38,11 +38,11 @@ test.for([
   ["east:logs-a,shop", not(named("logs-*", "*:logs-*"))],
   // Every listed match is of one policy, but the next index that is made may not be.
   ["*-a", not(named("logs-*"))],
-] as const)("the query and the fence of %s spare %j", ([targets, spared]) => {
-  const { search, grounds } = judge({}, { policies, catalog, targets: targets.split(",") });
+] as const)("the query and the tier filter of %s spare %j", ([targets, spared]) => {
+  const { search, inputs } = judge({}, { policies, catalog, targets: targets.split(",") });
   const clause = { bool: { filter: [{ bool: { should: [not(frozen), spared] } }] } };
   expect(search.body.query.bool.filter).toEqual([clause]);
-  expect(grounds.narrowed.fences).toEqual([{ bool: { filter: clause } }]);
+  expect(inputs.narrowed.tierFilters).toEqual([{ bool: { filter: clause } }]);
 });
 
 test("a pattern with a dot finds a data stream that is hidden", () => {

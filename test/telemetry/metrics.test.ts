@@ -93,7 +93,7 @@ test("a measurement that is used again counts as cached", async () => {
   const guard = await startGuard({ upstream: { urls: [stub.url] } });
   onTestFinished(() => guard.close().then(stub.close));
   for (let sent = 0; sent < 3; sent++) await guard.request("POST", "/logs/_search", termsOf(1_000_000));
-  // The census and the fields.
+  // The count probe and the fields.
   expect(samples(await scrape(guard), "bucketguard_measurements_total")).toEqual(
     expect.arrayContaining(['{result="measured"} 2', '{result="cached"} 2', '{result="failed"} 0']),
   );

@@ -1,5 +1,5 @@
 import type { Roster } from "../../admission/roster.ts";
-import type { Sight } from "../../cluster/facts/sight.ts";
+import type { ClusterStatus } from "../../cluster/facts/status.ts";
 import type { Report } from "../../explain/report.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 
@@ -13,7 +13,7 @@ export const keepToken = (token: string): void => sessionStorage.setItem(TOKEN_K
 export const requestReport = (search: string, index: string): Promise<Report> =>
   call(`explain?${new URLSearchParams({ index })}`, { method: "POST", body: search });
 
-export const requestCluster = (): Promise<Sight> => call("cluster");
+export const requestCluster = (): Promise<ClusterStatus> => call("cluster");
 
 export const requestDecisions = async (): Promise<DecisionGroup[]> =>
   (await call<{ decisions: DecisionGroup[] }>("decisions")).decisions;

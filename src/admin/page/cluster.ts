@@ -1,15 +1,15 @@
-import { rowsOf, type Sight } from "../../cluster/facts/sight.ts";
+import { type ClusterStatus, rowsOf } from "../../cluster/facts/status.ts";
 import { element } from "./dom.ts";
 
-export const drawCluster = (sight: Sight): HTMLElement[] => [
+export const drawCluster = (status: ClusterStatus): HTMLElement[] => [
   element(
     "dl",
     "seen",
-    ...rowsOf(sight).map(([label, value]) =>
+    ...rowsOf(status).map(([label, value]) =>
       element("div", "seen-fact", element("dt", "muted", label), element("dd", "", value)),
     ),
   ),
-  ...sight.problems.map(({ cause, costs }) =>
+  ...status.problems.map(({ cause, costs }) =>
     element(
       "div",
       "problem",

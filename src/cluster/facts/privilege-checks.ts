@@ -1,7 +1,7 @@
 import type { Engine } from "../../search/engine.ts";
 import { LACKS_INDEX_METADATA } from "./causes.ts";
 import type { Answer } from "./look-up.ts";
-import type { Gap } from "./sight.ts";
+import type { Gap } from "./status.ts";
 
 interface PrivilegeCheck {
   path: string;

@@ -2,7 +2,7 @@ import type { Cluster } from "../../search/context.ts";
 import { parseEngine } from "../../search/engine.ts";
 import { asList, asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
-import type { Fact } from "./sight.ts";
+import type { Fact } from "./status.ts";
 
 export interface Question {
   about: Fact;

@@ -11,7 +11,7 @@ import { type Answer, lookUp } from "./look-up.ts";
 import { OwnLogin } from "./own-login.ts";
 import { PRIVILEGE_CHECKS } from "./privilege-checks.ts";
 import { QUESTIONS, type Question } from "./questions.ts";
-import { type Fact, type Gap, problemsOf } from "./sight.ts";
+import { type Fact, type Gap, problemsOf } from "./status.ts";
 
 const LOOK_EVERY = 15 * SECOND;
 const RETRY_AFTER = 2 * SECOND;

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import { outlineOf, type Pieces, type Recollection } from "../../measure/recollection.ts";
+import { type EarlierRun, outlineOf, type Pieces } from "../../measure/earlier-run.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
 import type { Identity } from "./identity.ts";
@@ -17,7 +17,7 @@ export const recallKey = (identity: Identity, search: Search, policy: Policy, no
 
 /** What became of each shape of search, for each caller. */
 export class Recall {
-  readonly #entries = new LRUCache<string, { recollection: Recollection; keptAt: number }>({
+  readonly #entries = new LRUCache<string, { recollection: EarlierRun; keptAt: number }>({
     maxSize: MOST_BYTES,
     sizeCalculation: ({ recollection }) => BYTES_PER_ENTRY + BYTES_PER_AGGREGATION * recollection.aggregations.length,
   });
@@ -29,12 +29,12 @@ export class Recall {
     return now < this.#surprisesUntil;
   }
 
-  get(key: string, { measure }: Policy, now: number): Recollection | undefined {
+  get(key: string, { measure }: Policy, now: number): EarlierRun | undefined {
     const entry = this.#entries.get(key);
     return entry && Math.abs(now - entry.keptAt) < HELD_TTLS * measure.ttl ? entry.recollection : undefined;
   }
 
-  keep(key: string, recollection: Recollection, now: number): void {
+  keep(key: string, recollection: EarlierRun, now: number): void {
     this.#entries.set(key, { recollection, keptAt: now });
   }
 
@@ -60,6 +60,6 @@ export class Recall {
   /** The engine has answered it within the budget. A conviction of what it was before a cap stays. */
   noteHeld(key: string, now: number): void {
     const past = this.#entries.get(key)?.recollection;
-    if (past && past.outcome !== "convicted") this.keep(key, { ...past, outcome: "held" }, now);
+    if (past && past.outcome !== "over") this.keep(key, { ...past, outcome: "within" }, now);
   }
 }

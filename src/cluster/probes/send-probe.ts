@@ -49,7 +49,7 @@ export async function askAs(
 /** Fails with a `Refusal` only where the cluster would tell the search itself the same. */
 export async function sendProbe(
   node: Dispatcher,
-  { targets, params, body, vets }: Probe,
+  { targets, params, body, isPreflight }: Probe,
   identity: Identity,
   signal: AbortSignal,
 ): Promise<string> {
@@ -57,7 +57,7 @@ export async function sendProbe(
   try {
     return await askAs(identity, node, { method: "POST", path, body: stringify(body), signal });
   } catch (error) {
-    if (!(error instanceof Refusal) || deniesCaller(error.status) || (vets && error.isMalformed)) throw error;
+    if (!(error instanceof Refusal) || deniesCaller(error.status) || (isPreflight && error.isMalformed)) throw error;
     throw new UnusableReply(error.message);
   }
 }

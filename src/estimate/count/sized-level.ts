@@ -10,7 +10,7 @@ const MOST_MERGED = 30;
 /** For terms(10) on 5 shards: 10 in the response, 25 from one shard, 125 from all, and any number met by one. */
 function keysAt(node: Aggregation, shape: Sized, stage: Stage, facts: Facts): number {
   if (stage === "response") return shape.size;
-  if (shape.losers === "merged") return MOST_MERGED * shape.size;
+  if (shape.droppedCandidates === "merged") return MOST_MERGED * shape.size;
   const perShard = shardSizeOf(shape);
   if (stage === "shard") return perShard;
   if (stage === "met") return Math.max(perShard, factsOn(node, facts).likelyKeys ?? Infinity);
@@ -25,7 +25,7 @@ export function sizedLevel(node: Aggregation, shape: Sized, parent: Level, stage
     known.occupied ?? Infinity,
   );
   const { filled, copies } = withinValues(known, parent, occupied, stage === "response" ? shape.minDocCount : 1);
-  if (shape.losers === "merged") {
+  if (shape.droppedCandidates === "merged") {
     return { all: stage === "response" ? times(parent.filled, most) : filled, filled, copies, recounted: 0 };
   }
   // Padding comes from documents that the query does not match, so their distinct values do not bound it.

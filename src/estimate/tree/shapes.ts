@@ -38,7 +38,7 @@ export interface Sized {
    * What becomes of the children of keys that lose. The engine decides; or they are counted and taken back one by one;
    * or they stay counted; or they stay counted and are merged into wider buckets; or they are never built.
    */
-  losers: "by-engine" | "one-by-one" | "kept" | "merged" | "none";
+  droppedCandidates: "by-engine" | "one-by-one" | "kept" | "merged" | "none";
   /** A bound that holds for any data: an `include` list, the cells of a grid. */
   mostKeys: number;
   /** The product of their distinct values bounds the keys. Undefined where nothing of the kind does. */
@@ -111,7 +111,7 @@ export const sized = (given: Partial<Sized>): Sized => ({
   shardSize: given.shardSize,
   defaultShardSize: given.defaultShardSize,
   shardFactor: given.shardFactor ?? 1,
-  losers: given.losers ?? "none",
+  droppedCandidates: given.droppedCandidates ?? "none",
   mostKeys: given.mostKeys ?? Infinity,
   sources: given.sources,
   isPlain: given.isPlain ?? false,
@@ -161,7 +161,7 @@ export const hasBuckets = (shape: Shape): shape is Fixed | Sized | Histogram =>
 export const isChooser = (shape: Shape): boolean => shape.kind === "single" && shape.documents !== "sample";
 
 export const fillsGaps = (shape: Shape): boolean =>
-  shape.kind === "histogram" ? shape.minDocCount === 0 : shape.kind === "sized" && shape.losers === "merged";
+  shape.kind === "histogram" ? shape.minDocCount === 0 : shape.kind === "sized" && shape.droppedCandidates === "merged";
 
 /** Anything but a time range that the caller chose. One outlier may decide how far it reaches. */
 export function isOpenEnded(shape: Shape): boolean {

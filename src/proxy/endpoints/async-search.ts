@@ -1,9 +1,9 @@
 import { deniesCaller } from "../../cluster/probes/refusal.ts";
 import type { Submitted } from "../async-searches.ts";
+import { BufferedReply } from "../http/buffered-reply.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { HeldReply } from "../http/held-reply.ts";
 import { send } from "../http/relay.ts";
-import { refuse } from "../http/replies.ts";
+import { sendError } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 import { judgeProved } from "../judge.ts";
@@ -48,7 +48,7 @@ export async function deliverPoll(exchange: Exchange<Services>, decision: Submit
     if (reply.status === 200) decision.endTurn(false);
     return reply.passOn();
   }
-  const held = new HeldReply(exchange, reply);
+  const held = new BufferedReply(exchange, reply);
   const { limit, head } = await examine(held, trial);
   // A caller that may not see it is told 401, 403 or 404 while it runs.
   if (!deniesCaller(reply.status) && !isRunning(reply, head)) decision.endTurn(reply.status === 200);
@@ -56,7 +56,7 @@ export async function deliverPoll(exchange: Exchange<Services>, decision: Submit
     const next = await judgeProved(exchange, trial, limit, trial.policy.mode === "observe");
     if (next.action !== "reject") return held.passOn(headersFor(exchange, next));
     held.drop();
-    return refuse(exchange, next.error, headersFor(exchange, next));
+    return sendError(exchange, next.error, headersFor(exchange, next));
   }
   // Whoever the cluster does not give the result learns nothing of it here either.
   if (held.reply.status !== 200) return held.passOn([]);

@@ -4,7 +4,7 @@ import type { Body } from "../http/body.ts";
 import type { Exchange } from "../http/exchange.ts";
 import type { RawHeaders } from "../http/headers.ts";
 import { relay, send } from "../http/relay.ts";
-import { refuse } from "../http/replies.ts";
+import { sendError } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import type { Params } from "../http/url.ts";
 import { identityFor, passOnRefusal } from "../probing.ts";
@@ -27,7 +27,7 @@ export const headersFor = ({ services }: Exchange, summary: Summary | undefined)
 /** Carries out a decision that leaves nothing to edit or to try. */
 export function passOrRefuse(inspection: Inspection, decision: AppliedDecision): void {
   const headers = headersFor(inspection, decision);
-  if (decision.action === "reject") refuse(inspection, decision.error, headers);
+  if (decision.action === "reject") sendError(inspection, decision.error, headers);
   else if (decision.refusal) passOnRefusal(inspection, decision.refusal);
   else relay(inspection, { body: inspection.body.raw }, headers);
 }

@@ -2,9 +2,9 @@ import { Refusal } from "../../cluster/probes/refusal.ts";
 import { BREAKER_ERROR, BUCKET_ERROR, LEAST_BUCKET_BYTES } from "../../search/answers.ts";
 import { GuardError } from "../../search/errors.ts";
 import { summarize } from "../applied-decision.ts";
+import { BufferedReply, noRoomForReply } from "../http/buffered-reply.ts";
 import { comesSigned } from "../http/exchange.ts";
 import type { RawHeaders } from "../http/headers.ts";
-import { HeldReply, noRoomForReply } from "../http/held-reply.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { judgeProved } from "../judge.ts";
@@ -74,7 +74,7 @@ async function forward(batch: Batch, sent: Slot[], early: Promise<Reply> | undef
   const reply = await (early ?? sendSlots(batch, sent, isEdited));
   const isTelling = trials.length > 0 || sent.some(({ decision }) => decision?.notes.length);
   if (reply.status !== 200 || !(isEdited || (isPlain && isTelling))) return reply.passOn(headersOf(batch));
-  const held = new HeldReply(inspection, reply);
+  const held = new BufferedReply(inspection, reply);
   const canStream = isPlain && !isFiltered;
   if (!(await held.holdUpTo(isEdited && !canStream ? Infinity : isInDoubt ? HELD_IN_DOUBT : HELD_OTHERWISE))) {
     if (!isEdited && !isInDoubt) return held.passOn(headersOf(batch));
@@ -120,7 +120,7 @@ async function settle(batch: Batch, slots: Slot[], answers: Buffer[]): Promise<b
   await joinPieces(batch, proved.flat());
   const again = proved.flat().filter((slot) => !standInFor(slot));
   if (again.length > 0) {
-    const held = new HeldReply(inspection, await sendSlots(batch, again, true));
+    const held = new BufferedReply(inspection, await sendSlots(batch, again, true));
     const [{ status }, whole] = [held.reply, await held.whole()];
     const failure = (): Buffer => Buffer.from(JSON.stringify(refusedItem(new Refusal(status, {}, whole))));
     await settle(batch, again, status === 200 ? cutReply(whole).answers : again.map(failure));

@@ -3,8 +3,8 @@ import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
 import type { Search } from "../../search/search.ts";
 import { type Admission, admit } from "../admit.ts";
 import type { AppliedDecision } from "../applied-decision.ts";
+import { BufferedReply } from "../http/buffered-reply.ts";
 import { comesSigned } from "../http/exchange.ts";
-import { HeldReply } from "../http/held-reply.ts";
 import type { Forwarding } from "../http/relay.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
@@ -45,7 +45,7 @@ export async function deliverSearch(sent: Sent, decision: AppliedDecision, early
     // The engine has done its work once its reply begins, so a caller that reads slowly holds no turn.
     if (!isAsync) admission.end(reply.status === 200);
     if (!trial && !isAsync) return reply.passOn(headers);
-    const held = new HeldReply(inspection, reply);
+    const held = new BufferedReply(inspection, reply);
     const { limit, head } = await examine(held, trial);
     if (trial) noteBreaker(inspection, trial, head);
     const asyncId = isAsync ? asyncIdOf(reply, head) : undefined;

@@ -3,8 +3,8 @@ import { isIPv6 } from "node:net";
 import { TLSSocket } from "node:tls";
 import { applyEdits, type Edit } from "../../search/edits.ts";
 import { asObject, type JsonObject } from "../../search/json.ts";
+import { BufferedReply } from "../http/buffered-reply.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { HeldReply } from "../http/held-reply.ts";
 import { send } from "../http/relay.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 
@@ -21,7 +21,7 @@ export function isSniffing({ request, url }: Exchange): boolean {
 export async function deliverSniffed(exchange: Exchange): Promise<void> {
   const reply = await send(exchange, { headers: { "accept-encoding": undefined } });
   if (reply.status !== 200) return reply.passOn();
-  const held = new HeldReply(exchange, reply);
+  const held = new BufferedReply(exchange, reply);
   held.replace(withAddress(await held.whole(), addressReached(exchange.request)), []);
 }
 

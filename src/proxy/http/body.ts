@@ -6,7 +6,7 @@ import { buffersFull, CHUNK_OVERHEAD, mostPerRequest } from "./buffers.ts";
 import { decompress } from "./decompress.ts";
 import { type Exchange, leaseOf } from "./exchange.ts";
 import { parsingCost } from "./parsing-cost.ts";
-import { refuse } from "./replies.ts";
+import { sendError } from "./replies.ts";
 import { readParams } from "./url.ts";
 
 export interface Body {
@@ -69,7 +69,7 @@ function collect(exchange: Exchange, inspect: Inspect): void {
   };
   const onTimeout = (): void => {
     stopReading();
-    refuse(exchange, tooSlow(), ["connection", "close"]);
+    sendError(exchange, tooSlow(), ["connection", "close"]);
   };
   const onData = (chunk: Buffer): void => {
     chunks.push(chunk);

@@ -34,7 +34,7 @@ export class Buffers {
 }
 
 export class Lease {
-  hasRefused = false;
+  hasRunOut = false;
   readonly #buffers: Buffers;
   readonly #onEnd: () => void;
   #bytes = 0;
@@ -49,7 +49,7 @@ export class Lease {
   take(bytes: number): boolean {
     const reserved = this.#bytes + bytes > LIMITS.smallSearchBytes ? LIMITS.reservedBytes : 0;
     const isFull = this.#hasEnded || this.#buffers.held + bytes > LIMITS.bufferedBytes - reserved;
-    this.hasRefused ||= isFull;
+    this.hasRunOut ||= isFull;
     if (isFull) return false;
     this.#bytes += bytes;
     this.#buffers.held += bytes;

@@ -19,7 +19,7 @@ export function answer(exchange: Exchange, status: number, body: object, extra: 
 }
 
 /** Once a reply has begun, only a broken connection tells the caller that it is not whole. */
-export function refuse(exchange: Exchange, error: GuardError, extra: RawHeaders = []): void {
+export function sendError(exchange: Exchange, error: GuardError, extra: RawHeaders = []): void {
   if (exchange.response.headersSent) exchange.response.destroy();
   else
     answer(
@@ -38,5 +38,5 @@ export function asGuardError({ services }: Exchange, error: unknown): GuardError
 }
 
 export function fail(exchange: Exchange, error: unknown, extra?: RawHeaders): void {
-  if (!exchange.response.destroyed) refuse(exchange, asGuardError(exchange, error), extra);
+  if (!exchange.response.destroyed) sendError(exchange, asGuardError(exchange, error), extra);
 }

@@ -9,7 +9,7 @@ const grid = (defaultPrecision: number, cells: (precision: number) => number): R
     sized({
       ...readSizes(params, 10_000),
       defaultShardSize: usualShardSize,
-      losers: "kept",
+      droppedCandidates: "kept",
       // A point is in one cell. A shape can cover many, and only `size` bounds those.
       sources: [{ field: params.field }],
       mostKeys: cells(Math.max(0, toInteger(params.precision ?? defaultPrecision) ?? Infinity)),

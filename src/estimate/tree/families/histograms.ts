@@ -102,7 +102,7 @@ export const autoDateHistogram: Reader = {
     sized({
       sizeKey: "buckets",
       size: toSize(params.buckets) ?? 10,
-      losers: "merged",
+      droppedCandidates: "merged",
       minDocCount: 0,
       sources: [sourceOf(params)],
     }),
@@ -115,6 +115,6 @@ export const variableWidthHistogram: Reader = {
       size: toSize(params.buckets) ?? 10,
       shardSize: toSize(params.shard_size),
       shardFactor: 50,
-      losers: "kept",
+      droppedCandidates: "kept",
     }),
 };

@@ -34,7 +34,7 @@ function readTerms(params: JsonObject, sources: JsonObject[]): Sized {
     size: toSize(params.size),
     shardSize: toSize(params.shard_size),
     defaultShardSize: isByKey ? sameAsSize : usualShardSize,
-    losers: "by-engine",
+    droppedCandidates: "by-engine",
     mostKeys: included(params),
     sources,
     isPlain: sources.length === 1 && minDocCount <= 1 && params.include === undefined && params.exclude === undefined,
@@ -62,7 +62,7 @@ const readSignificant = (params: JsonObject, sources: JsonObject[] | undefined):
   sized({
     ...readSizes(params, 10),
     defaultShardSize: (size) => 2 * usualShardSize(size),
-    losers: "one-by-one",
+    droppedCandidates: "one-by-one",
     mostKeys: included(params),
     sources,
     minDocCount: Math.max(1, toInteger(params.min_doc_count) ?? 3),
@@ -77,7 +77,8 @@ export const rareTerms: Reader = {
 };
 
 export const categorizeText: Reader = {
-  read: (params) => sized({ ...readSizes(params, 10), defaultShardSize: usualShardSize, losers: "one-by-one" }),
+  read: (params) =>
+    sized({ ...readSizes(params, 10), defaultShardSize: usualShardSize, droppedCandidates: "one-by-one" }),
 };
 
 export const ipPrefix: Reader = {

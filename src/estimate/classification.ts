@@ -12,18 +12,24 @@ export const SURVIVABLE_BUCKETS = 1_000_000;
 export const hasLethalGaps = (tree: Tree, counting: Counting): boolean =>
   Math.max(countUncounted(tree.roots, counting), longestUnchecked(tree, counting)) > SURVIVABLE_BUCKETS;
 
-/** What the facts prove of a search. An upper bound can only clear it, and a lower bound only convict it. */
-export interface Standing {
+/** What the facts prove of a search. Only an upper bound shows it to be within a limit, and only a lower bound over it. */
+export interface Classification {
   estimate: Estimate;
   fits: boolean;
   isOver: boolean;
   isOverOnShard: boolean;
   /** What a trial could not stop in time, so that its upper bound must decide. */
-  hazard: "empty-buckets" | "memory" | undefined;
+  memoryRisk: "empty-buckets" | "memory" | undefined;
 }
 
 /** `isProvedOver` is the engine's own word. */
-export function standingOf(tree: Tree, facts: Facts, shapes: Shapes, policy: Policy, isProvedOver: boolean): Standing {
+export function classify(
+  tree: Tree,
+  facts: Facts,
+  shapes: Shapes,
+  policy: Policy,
+  isProvedOver: boolean,
+): Classification {
   const known = estimate(tree, facts, shapes);
   const counting = countingOf(facts, shapes);
   const isOver = isProvedOver || known.least > policy.buckets.max;
@@ -33,6 +39,6 @@ export function standingOf(tree: Tree, facts: Facts, shapes: Shapes, policy: Pol
     fits: !isOver && fits(known, policy),
     isOver,
     isOverOnShard: countLeastOnShard(tree.roots, counting) > policy.buckets.maxPerShard,
-    hazard: mayKill ? "empty-buckets" : known.memory > policy.memory.max ? "memory" : undefined,
+    memoryRisk: mayKill ? "empty-buckets" : known.memory > policy.memory.max ? "memory" : undefined,
   };
 }

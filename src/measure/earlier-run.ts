@@ -18,8 +18,8 @@ export interface Proof {
   wasCapped: boolean;
 }
 
-/** What became of a search's shape. It holds nothing of the search's text. */
-export interface Recollection {
+/** What became of the last search with this outline. It holds nothing of the search's text. */
+export interface EarlierRun {
   /** When it was measured. */
   at: number;
   window: Span | undefined;
@@ -30,11 +30,11 @@ export interface Recollection {
   aggregations: AggregationFacts[];
   isWhole: boolean;
   proof: Proof | undefined;
-  /** `held`: the engine answered it within the budget. */
-  outcome: "convicted" | "held" | "open";
+  /** `within`: the engine answered it within the budget. */
+  outcome: "over" | "within" | "open";
 }
 
-/** What a shape's earlier runs, or its request, say about running it in pieces. */
+/** What a search's earlier runs, or its request, say about running it in pieces. */
 export type Pieces = "needed" | "needless" | "impossible";
 
 /** The same for each refresh of a panel: its window counts only by its length, in steps of a fifth. */
@@ -53,11 +53,11 @@ export function outlineOf(search: Search, now: number): string {
   });
 }
 
-export function recollectionOf(
+export function earlierRunOf(
   tree: Tree,
   { facts, isWhole }: Measurement,
   now: number,
-): Omit<Recollection, "proof" | "outcome"> {
+): Omit<EarlierRun, "proof" | "outcome"> {
   const window = windowOf(tree.search, now);
   return {
     at: now,
@@ -69,33 +69,34 @@ export function recollectionOf(
   };
 }
 
-/** Facts that convicted nothing serve a window that is still this much the same. A trial stands behind them. */
+/** Facts that proved no excess serve a window that is still this much the same. A trial stands behind them. */
 const LEAST_OVERLAP = 0.9;
 const NEGLIGIBLE = 0.01;
 
-/** The facts of a recollection, where they still speak for this search. */
-export function* recollect(
-  past: Recollection,
+/** The facts of an earlier run, where they still speak for this search. */
+export function* factsFromHistory(
+  earlier: EarlierRun,
   tree: Tree,
   given: Facts,
   policy: Policy,
   now: number,
 ): Probing<Measurement | undefined> {
-  if (Math.abs(now - past.at) >= policy.measure.ttl) return undefined;
+  if (Math.abs(now - earlier.at) >= policy.measure.ttl) return undefined;
   const window = windowOf(tree.search, now);
-  if (past.outcome === "convicted" && past.isMoving) return undefined;
-  if (window && past.window) {
-    const shared = intersect(window, past.window);
+  if (earlier.outcome === "over" && earlier.isMoving) return undefined;
+  if (window && earlier.window) {
+    const shared = intersect(window, earlier.window);
     const isAlike = shared.max - shared.min >= LEAST_OVERLAP * (window.max - window.min);
-    const holds = past.outcome === "convicted" ? yield* lostNothing(tree.search, past.window, window, policy) : isAlike;
+    const holds =
+      earlier.outcome === "over" ? yield* lostNothing(tree.search, earlier.window, window, policy) : isAlike;
     if (!holds) return undefined;
   }
-  const additions = tree.all.map((node, position) => [node, past.aggregations[position] ?? {}] as const);
-  return { facts: withFacts({ ...given, shards: past.shards }, additions), isWhole: past.isWhole };
+  const additions = tree.all.map((node, position) => [node, earlier.aggregations[position] ?? {}] as const);
+  return { facts: withFacts({ ...given, shards: earlier.shards }, additions), isWhole: earlier.isWhole };
 }
 
 /**
- * A conviction follows a window that slides only while what made it is still inside. So the documents that have left
+ * A proof of excess follows a window that slides only while what made it is still inside. So the documents that have left
  * must be too few to matter to the budget, and no more than those next to them: neither a burst nor a lone outlier.
  */
 function* lostNothing(search: Search, before: Span, after: Window, { buckets }: Policy): Probing<boolean> {

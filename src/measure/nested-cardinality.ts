@@ -8,7 +8,7 @@ import { filtered, lessonOf, type Scope } from "./scope.ts";
 import { bucketsIn, COARSE, distinctOf, readDistinct, readSpan, sourcesOf, spanOf } from "./sources.ts";
 
 const MOST_OUTER_BUCKETS = 2000;
-const MOST_NESTS = 4;
+const MOST_PATHS = 4;
 
 /** Every value of its field is a key, unless its `size` drops it. */
 const isPlain = ({ shape }: Aggregation): boolean =>
@@ -20,7 +20,7 @@ const isPlain = ({ shape }: Aggregation): boolean =>
  * Lower bounds for nested buckets. Their number does not depend on the order of the levels, so the level with the most
  * keys goes innermost, as a count: terms(user) > terms(status) is asked as terms(status) > cardinality(user).
  */
-export function probeNests({ all }: Tree, scope: Scope, facts: Facts, budget: number): Probe<Lesson>[] {
+export function probeNestedCardinality({ all }: Tree, scope: Scope, facts: Facts, budget: number): Probe<Lesson>[] {
   const keysOf = (node: Aggregation): number => {
     const [{ shape }, { seen }] = [node, factsOn(node, facts)];
     if (!seen) return 0;
@@ -28,7 +28,7 @@ export function probeNests({ all }: Tree, scope: Scope, facts: Facts, budget: nu
       ? mostKeys(shape, seen.span)
       : Math.min(seen.distinct, shape.kind === "sized" ? shape.size : 0);
   };
-  const nests = all.flatMap((node) => {
+  const paths = all.flatMap((node) => {
     const path = lineage(node);
     const filters = path.filter(({ type }) => type === "filter").map(({ params }) => params);
     const levels = path.filter(({ type }) => type !== "filter");
@@ -36,14 +36,14 @@ export function probeNests({ all }: Tree, scope: Scope, facts: Facts, budget: nu
     if (!isCountable || (filters.length > 0 && scope.params.q !== undefined)) return [];
     return [{ node, levels, filters, most: levels.reduce((product, level) => product * keysOf(level), 1) }];
   });
-  if (nests.reduce((sum, { most }) => sum + most, 0) <= budget / 2) return [];
-  return nests
+  if (paths.reduce((sum, { most }) => sum + most, 0) <= budget / 2) return [];
+  return paths
     .sort((a, b) => b.most - a.most)
-    .slice(0, MOST_NESTS)
-    .flatMap(({ node, levels, filters }) => probeNest(node, levels, filtered(scope, filters), facts, keysOf));
+    .slice(0, MOST_PATHS)
+    .flatMap(({ node, levels, filters }) => probePath(node, levels, filtered(scope, filters), facts, keysOf));
 }
 
-function probeNest(
+function probePath(
   node: Aggregation,
   levels: Aggregation[],
   scope: Scope,

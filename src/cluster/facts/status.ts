@@ -28,7 +28,7 @@ export interface Problem {
 }
 
 /** What the guard can see of the cluster. Whatever is not known is left out. */
-export interface Sight {
+export interface ClusterStatus {
   engine: string;
   maxBuckets?: number;
   requestBreakerBytes?: number;
@@ -53,7 +53,7 @@ export function problemsOf(gaps: readonly Gap[], { engine, maxBuckets, requestBr
   return [...costs].map(([cause, each]) => ({ cause, costs: [...each] }));
 }
 
-export function sightOf(cluster: Cluster, gaps: readonly Gap[]): Sight {
+export function statusOf(cluster: Cluster, gaps: readonly Gap[]): ClusterStatus {
   const { engine, maxBuckets, requestBreakerBytes, catalog } = cluster;
   const indices = catalog?.resolve(["*"], true).indices;
   const tiers = new Map<string, number>();
@@ -69,7 +69,13 @@ export function sightOf(cluster: Cluster, gaps: readonly Gap[]): Sight {
 }
 
 /** For `check` and the admin page. */
-export function rowsOf({ engine, maxBuckets, requestBreakerBytes, indices, tiers }: Sight): [label: string, string][] {
+export function rowsOf({
+  engine,
+  maxBuckets,
+  requestBreakerBytes,
+  indices,
+  tiers,
+}: ClusterStatus): [label: string, string][] {
   const inTiers = Object.entries(tiers ?? {}).map(([tier, count]) => `${tier} (${formatCount(count)})`);
   return [
     ["Engine", engine],

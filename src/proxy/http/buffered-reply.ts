@@ -20,7 +20,7 @@ const UNCOUNTED_BYTES = 64 * 1024;
 export const noRoomForReply = (): Error => buffersFull("this reply, which it has to edit. Ask for less");
 
 /** A reply whose body is looked at, decompressed, and can still be passed on as it came. */
-export class HeldReply {
+export class BufferedReply {
   readonly reply: Reply;
   /** Decompressed. */
   readonly parts: Buffer[] = [];

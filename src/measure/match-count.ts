@@ -8,7 +8,7 @@ const FEW_DOCUMENTS = 500_000;
 const QUICK_MS = 1000;
 const LEAST_SLICE = 100_000;
 
-export interface Census {
+export interface MatchCount {
   isFew: boolean;
   isSlow: boolean;
   shards: number;
@@ -17,7 +17,7 @@ export interface Census {
 }
 
 /** Each shard stops counting at the threshold. */
-export function probeCensus(scope: Scope): Probe<Census> {
+export function probeCount(scope: Scope): Probe<MatchCount> {
   const body = { size: 1, sort: ["_doc"], stored_fields: "_none_", track_total_hits: FEW_DOCUMENTS + 1 };
   return probeOf(scope, body, (reply) => {
     const { total, hits } = asObject(reply.hits);
@@ -34,7 +34,7 @@ export function probeCensus(scope: Scope): Probe<Census> {
  * The first documents on each shard of one index: enough to fill the budget twice. Elasticsearch 8 heeds
  * `terminate_after` only while it also collects a hit, and then stops at the end of a segment.
  */
-export function sliceOf(scope: Scope, { index }: Census, budget: number): Scope | undefined {
+export function sliceOf(scope: Scope, { index }: MatchCount, budget: number): Scope | undefined {
   if (index === undefined || scope.params.q !== undefined) return undefined;
   const { body, ...rest } = filtered(scope, [{ term: { _index: index } }]);
   const terminate_after = Math.min(FEW_DOCUMENTS, Math.max(LEAST_SLICE, 2 * budget));

@@ -13,7 +13,7 @@ const MOST_FIELDS = 20;
  * No shard has the number asked for, so the engine only checks the caller and parses the query. With `onShards` it
  * also checks the query and the aggregated fields against the mappings, on no document.
  */
-export function* vet({ search, all }: Tree, onShards: boolean, isReusable: boolean): Probing<void> {
+export function* preflight({ search, all }: Tree, onShards: boolean, isReusable: boolean): Probing<void> {
   const scope = matching(search);
   const fields = all.slice(0, MOST_FIELDS).flatMap((node, position): [string, JsonObject][] => {
     const [{ field, script } = {}] = sourcesOf(node);
@@ -28,16 +28,16 @@ export function* vet({ search, all }: Tree, onShards: boolean, isReusable: boole
     onShards && scope ? { aggs, size: 1, terminate_after: 1 } : {},
     () => true,
   );
-  yield* ask([{ ...(onShards ? probe : onNoShard(probe)), isReusable, vets: scope !== undefined }]);
+  yield* ask([{ ...(onShards ? probe : onNoShard(probe)), isReusable, isPreflight: scope !== undefined }]);
 }
 
 /** Has the engine parse the aggregations, which the other probes take only fields from. */
-export function* vetAggregations(tree: Tree): Probing<void> {
+export function* preflightAggregations(tree: Tree): Probing<void> {
   const { search, roots } = tree;
   // A point in time reaches its shards whatever is asked, and `global` would read all their documents.
   if (roots.length === 0 || roots.some(({ type }) => type === "global")) return;
   const body = { query: { match_none: {} }, aggs: defused(roots, tree) };
-  yield* ask([{ ...onNoShard(probeOf(wholeIndices(search, []), body, () => true)), vets: true }]);
+  yield* ask([{ ...onNoShard(probeOf(wholeIndices(search, []), body, () => true)), isPreflight: true }]);
 }
 
 /** Without what would build buckets from no document. Only what is valid goes, so every mistake stays. */
@@ -54,7 +54,7 @@ function defused(nodes: readonly Aggregation[], tree: Tree): JsonObject {
 }
 
 /** Checks only the caller, and each time: what is remembered of one may outlive its password or its rights. */
-export function* vetCaller(search: Search): Probing<void> {
+export function* preflightCaller(search: Search): Probing<void> {
   yield* ask([{ ...onNoShard(probeOf(wholeIndices(search, []), {}, () => true)), isReusable: false }]);
 }
 
