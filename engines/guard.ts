@@ -3,6 +3,7 @@ import { buffer } from "node:stream/consumers";
 import { pino } from "pino";
 import { startServers } from "../src/cli/serve.ts";
 import { parseConfig } from "../src/config/load.ts";
+import type { Config } from "../src/config/schema.ts";
 import type { EngineResponse } from "./http.ts";
 
 export interface GuardResponse extends EngineResponse {
@@ -16,6 +17,8 @@ export interface RunningGuard {
   logs: Record<string, unknown>[];
   /** An object is sent as JSON, and a string or a buffer as NDJSON, unless `headers` names another type. */
   request(method: string, path: string, body?: object | string, headers?: OutgoingHttpHeaders): Promise<GuardResponse>;
+  /** Reloads, with these keys in place of those that it started with. */
+  reconfigure(settings: object): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -23,11 +26,15 @@ export interface RunningGuard {
 export async function startGuard(settings: object): Promise<RunningGuard> {
   const logs: RunningGuard["logs"] = [];
   const log = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
-  const config = parseConfig(settings);
-  const onFreePorts = { ...config, listen: { ...config.listen, port: 0 }, admin: { ...config.admin, port: 0 } };
-  const { url, adminUrl, ready, close } = await startServers(onFreePorts, log);
+  const onFreePorts = (config: Config): Config => ({
+    ...config,
+    listen: { ...config.listen, port: 0 },
+    admin: { ...config.admin, port: 0 },
+  });
+  const { url, adminUrl, ready, reload, close } = await startServers(onFreePorts(parseConfig(settings)), log);
+  const reconfigure = (changes: object) => reload({ config: onFreePorts(parseConfig({ ...settings, ...changes })) });
   await ready;
-  return { url, adminUrl, logs, close, request: (...args) => send(url, ...args) };
+  return { url, adminUrl, logs, close, reconfigure, request: (...args) => send(url, ...args) };
 }
 
 /** Built on node:http because fetch refuses a GET with a body and normalises the path. */

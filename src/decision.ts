@@ -1,29 +1,25 @@
 import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
 import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
 import { factsOn, withFacts } from "./estimate/facts.ts";
-import { readTree, type Tree } from "./estimate/tree/tree.ts";
-import { asSent, culpritOf, guard, rejection } from "./guards/guards.ts";
-import type { Finding } from "./guards/rule.ts";
+import { readTree } from "./estimate/tree/tree.ts";
+import type { Finding, Subject } from "./guards/rule.ts";
+import { asSent, check, culpritOf, rejection } from "./guards/rules.ts";
 import type { Evidence } from "./investigate.ts";
 import type { Pieces } from "./measure/earlier-run.ts";
 import type { Change } from "./rewriters/change.ts";
 import { type Draft, searchOf } from "./rewriters/draft.ts";
-import type { Narrowed } from "./rewriters/narrow.ts";
 import type { GuardError } from "./search/errors.ts";
-import type { Policy } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
 import { type Plan, planSplit } from "./split/plan.ts";
 
 /** What a decision rests on. */
 export interface DecisionInputs {
-  narrowed: Narrowed;
-  tree: Tree;
+  /** Before anything was measured. */
+  subject: Subject;
   evidence: Evidence;
   /** With the ceilings of the policy, before any cap. */
   draft: Draft;
-  policy: Policy;
-  now: number;
-  pieces?: Pieces | undefined;
+  pieces: Pieces | undefined;
 }
 
 /** What is to be done with one search. */
@@ -39,12 +35,12 @@ export type Decision = {
 } & (
   | { action: "pass"; search: Search }
   | { action: "rewrite"; search: Search; after: Estimate; plan?: Plan }
-  | { action: "reject"; error: GuardError; finding: Finding | undefined }
+  | { action: "reject"; error: GuardError; finding: Finding }
 );
 
 /** A pass holds the very search that was sent. `known` is the estimate of the draft. */
 export function forward(inputs: DecisionInputs, draft: Draft, known?: Estimate): Decision {
-  const { narrowed, tree, evidence, policy } = inputs;
+  const [{ narrowed, tree, policy }, { evidence }] = [inputs.subject, inputs];
   const changes = [...narrowed.changes, ...draft.changes];
   const [search, sent, warnings] = [searchOf(tree, draft), estimateAsSent(inputs), warningsOf(inputs)];
   const after = known ?? (draft.changes.length > 0 ? estimate(tree, evidence.facts, draft.shapes) : sent);
@@ -55,7 +51,7 @@ export function forward(inputs: DecisionInputs, draft: Draft, known?: Estimate):
 
 /** Of the search with the policy's ceilings on it. Undefined where it cannot be split, or may not be. */
 export function planOf(
-  { tree, evidence, draft, policy, now, pieces }: DecisionInputs,
+  { subject: { tree, policy, now }, evidence, draft, pieces }: DecisionInputs,
   onExcess = policy.buckets.onExcess,
 ): Plan | undefined {
   if (pieces === "impossible") return undefined;
@@ -69,7 +65,7 @@ export function planOf(
 
 /** The answer is exact, so there is nothing to warn of. */
 export function inPieces(inputs: DecisionInputs, plan: Plan): Decision {
-  const { narrowed, draft } = inputs;
+  const [{ narrowed }, { draft }] = [inputs.subject, inputs];
   const steps = plan.steps.map((description): Change => ({ rule: "split", description, isPrecaution: true }));
   return {
     action: "rewrite",
@@ -86,56 +82,37 @@ export function inPieces(inputs: DecisionInputs, plan: Plan): Decision {
 
 const SPLIT_WOULD_DO = "Or have it answered whole, in pieces, with buckets.onExcess: split.";
 
-export function reject(inputs: DecisionInputs, left: Finding): Decision {
-  const { tree, evidence } = inputs;
-  const sent = estimateAsSent(inputs);
-  const finding = asSent(left, sent, evidence.enforced);
-  const error = rejection(finding, tree, evidence.facts, evidence.enforced);
-  const { onExcess, splitUpTo } = inputs.policy.buckets;
-  if (onExcess !== "split" && evidence.estimate.response <= splitUpTo && planOf(inputs, "split"))
-    error.message += ` ${SPLIT_WOULD_DO}`;
-  return {
-    action: "reject",
-    isUndecided: false,
-    error,
-    finding,
-    inputs,
-    estimate: sent,
-    changes: [],
-    warnings: warningsOf(inputs),
-  };
-}
-
-/** For a rule that is not about the estimate, so that no aggregation is the culprit. */
-export function refuse(inputs: DecisionInputs, error: GuardError): Decision {
+export function reject(inputs: DecisionInputs, broken: Finding): Decision {
   const estimate = estimateAsSent(inputs);
-  return {
-    action: "reject",
-    isUndecided: false,
-    error,
-    finding: undefined,
-    inputs,
-    estimate,
-    changes: [],
-    warnings: [],
-  };
+  const finding = asSent(broken, estimate);
+  const error = rejection(finding);
+  const isOverBudget = finding.rule.stage === "budget";
+  const { onExcess, splitUpTo } = inputs.subject.policy.buckets;
+  if (isOverBudget && onExcess !== "split" && inputs.evidence.estimate.response <= splitUpTo && planOf(inputs, "split"))
+    error.message += ` ${SPLIT_WOULD_DO}`;
+  const warnings = isOverBudget ? warningsOf(inputs) : [];
+  return { action: "reject", isUndecided: false, error, finding, inputs, estimate, changes: [], warnings };
 }
 
 export const isBlocked = (decision: Decision): boolean =>
   decision.action === "reject" && decision.error.id === "blocked";
 
-function estimateAsSent({ tree, evidence, policy: { sizes } }: DecisionInputs): Estimate {
-  const mayBeClamped = sizes.maxSize !== null || sizes.maxShardSize !== null;
-  return mayBeClamped ? estimate(tree, evidence.facts) : evidence.estimate;
+function estimateAsSent({ subject: { tree, shapes }, evidence }: DecisionInputs): Estimate {
+  return shapes.size > 0 ? estimate(tree, evidence.facts) : evidence.estimate;
 }
 
-const warningsOf = ({ narrowed, evidence }: DecisionInputs): string[] => [...narrowed.warnings, ...evidence.warnings];
+const warningsOf = ({ subject, evidence }: DecisionInputs): string[] => [
+  ...subject.narrowed.warnings,
+  ...evidence.warnings,
+];
 
-export const breakdownOf = ({ inputs }: Decision): NodeEstimate[] => breakdown(inputs.tree, inputs.evidence.facts);
+export const breakdownOf = ({ inputs }: Decision): NodeEstimate[] =>
+  breakdown(inputs.subject.tree, inputs.evidence.facts);
 
 /** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
 export function culpritNames(decision: Decision): string[] {
-  const { tree, evidence } = decision.inputs;
-  const finding = decision.action === "reject" ? decision.finding : guard(decision.estimate, evidence.enforced);
-  return finding ? culpritOf(finding, tree, evidence.facts).map(({ name }) => name) : [];
+  const { subject, evidence } = decision.inputs;
+  const asAsked = { ...subject, policy: evidence.enforced, facts: evidence.facts, estimate: decision.estimate };
+  const finding = decision.action === "reject" ? decision.finding : check("budget", asAsked);
+  return finding ? culpritOf(finding).map(({ name }) => name) : [];
 }

@@ -1,27 +1,24 @@
 import { type Classification, classify } from "./estimate/classification.ts";
-import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
-import { type Facts, factsOf, withAssumptions } from "./estimate/facts.ts";
-import { type Shapes, shapeOf, type Tree } from "./estimate/tree/tree.ts";
-import { guard } from "./guards/guards.ts";
-import { provedOver } from "./guards/proved-over.ts";
-import type { Finding } from "./guards/rule.ts";
-import { type EarlierRun, factsFromHistory, type Pieces, type Proof } from "./measure/earlier-run.ts";
+import { type Estimate, fits } from "./estimate/estimate.ts";
+import { type Facts, withAssumptions } from "./estimate/facts.ts";
+import { shapeOf } from "./estimate/tree/tree.ts";
+import type { Finding, Subject } from "./guards/rule.ts";
+import { check } from "./guards/rules.ts";
+import { type EarlierRun, measurementOf, type Pieces, type Proof, stillApplies } from "./measure/earlier-run.ts";
 import { measure } from "./measure/measure.ts";
 import type { Measurement, Probing } from "./measure/probe.ts";
 import { isWorthFitting } from "./rewriters/fit-to-data.ts";
-import type { Context } from "./search/context.ts";
-import type { Json } from "./search/json.ts";
+import { mayCap, mayEdit } from "./search/context.ts";
 import type { Policy } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
 
 /** What has already happened to a search, or to others with its outline. */
-export interface History {
+export interface SearchHistory {
   /** From a trial of this very search. */
   proof?: Proof | undefined;
   /** `isEvident` where the request alone decides, so that only a proof is of interest. */
   earlierRun?(search: Search, isEvident: boolean): EarlierRun | undefined;
-  /** `isSmall` where it is no larger than one piece. */
-  pieces?(search: Search, isSmall: boolean): Pieces | undefined;
+  pieces?(search: Search): Pieces | undefined;
 }
 
 /** All that is known of a search once nothing is left to ask. */
@@ -45,66 +42,55 @@ export interface Evidence {
 const NOT_MEASURED = "not measured, so the worst case was assumed";
 const TOO_RISKY = "too risky to try, so its upper bound decided";
 
-export function* investigate(
-  tree: Tree,
-  shapes: Shapes,
-  tierFilters: Json[],
-  context: Context,
-  history: History,
-): Probing<Evidence> {
-  const { policy, now } = context;
-  const given = factsOf(tree.search, context.cluster);
-  const first = estimate(tree, given, shapes);
-  const wantsBounds = policy.sizes.fitToData && tree.all.some((node) => isWorthFitting(shapeOf(node, shapes)));
-  const isWithin = !wantsBounds && fits(first, policy);
+export function* investigate(subject: Subject, history: SearchHistory): Probing<Evidence> {
+  const { tree, shapes, facts: given, policy, now } = subject;
+  const wantsBounds =
+    policy.sizes.fitToData && mayEdit(subject) && tree.all.some((node) => isWorthFitting(shapeOf(node, shapes)));
+  const isWithin = !wantsBounds && fits(subject.estimate, policy);
 
-  const isEvident = isWithin || (!wantsBounds && isPlainlyOver(tree, first, policy));
+  const isEvident = isWithin || (!wantsBounds && isPlainlyOver(subject));
   const earlier = history.proof || tree.all.length === 0 ? undefined : history.earlierRun?.(tree.search, isEvident);
-  const remembered = earlier && (yield* factsFromHistory(earlier, tree, given, policy, now));
-  const proof = history.proof ?? (remembered && earlier?.proof);
-  if (isWithin && !proof) return fromRequest(given, first, policy);
+  const applies = earlier && (yield* stillApplies(earlier, tree.search, policy, now));
+  const proof = history.proof ?? (applies ? earlier.proof : undefined);
+  if (isWithin && !proof) return unmeasured(subject);
 
-  const weighed = new Map<Facts, Classification>();
+  const classified = new Map<Facts, Classification>();
   const weigh = (facts: Facts): Classification => {
-    const classification = weighed.get(facts) ?? classify(tree, facts, shapes, policy, proof !== undefined);
-    weighed.set(facts, classification);
-    return classification;
+    const known = classified.get(facts) ?? classify(tree, facts, shapes, policy, proof !== undefined);
+    classified.set(facts, known);
+    return known;
   };
+  const remembered = applies ? measurementOf(earlier, tree, given) : undefined;
   const isPlain = !remembered && !isWithin && isEvident;
   const source = remembered ? "history" : isPlain || !policy.measure.enabled ? "request" : "measurement";
   const wasWithin = earlier?.outcome === "within";
-  const inquiry = { tree, policy, now, tierFilters, weigh, wantsBounds, wasWithin };
-  const known: Measurement =
-    source === "measurement" ? yield* measure(inquiry, given) : (remembered ?? { facts: given, isWhole: isPlain });
-  const facts = withAssumptions(tree, known.facts);
+  const { isWhole, facts: measured }: Measurement =
+    source === "measurement"
+      ? yield* measure(
+          { tree, context: subject, tierFilters: subject.narrowed.tierFilters, weigh, wantsBounds, wasWithin },
+          given,
+        )
+      : (remembered ?? { facts: given, isWhole: isPlain });
+  const facts = withAssumptions(tree, measured);
   const classification = weigh(facts);
-  const { enforced, finding, warnings } = judged(classification, known.isWhole, policy, proof);
-  return {
-    facts,
-    estimate: classification.estimate,
-    enforced,
-    finding,
-    warnings,
-    source,
-    isWhole: known.isWhole,
-    proof,
-    wasWithin,
-  };
+  const { estimate } = classification;
+  const { enforced, finding, warnings } = judged({ ...subject, facts, estimate, proof }, classification, isWhole);
+  return { facts, estimate, enforced, finding, warnings, source, isWhole, proof, wasWithin };
 }
 
 /** Time buckets that the request itself asks for. No measurement would make their cap much better. */
-function isPlainlyOver({ all }: Tree, { least, response }: Estimate, { buckets }: Policy): boolean {
-  const isAllTime = all.every(({ shape }) => shape.kind !== "histogram" || shape.isDate);
-  return least > buckets.max && isAllTime && (buckets.onExcess === "reject" || response <= 2 * least);
+function isPlainlyOver(subject: Subject): boolean {
+  const { least, response } = subject.estimate;
+  const isAllTime = subject.tree.all.every(({ shape }) => shape.kind !== "histogram" || shape.isDate);
+  return least > subject.policy.buckets.max && isAllTime && (!mayCap(subject) || response <= 2 * least);
 }
 
 function judged(
-  classification: Classification,
+  subject: Subject,
+  { isOver, isOverOnShard, memoryRisk }: Classification,
   isWhole: boolean,
-  policy: Policy,
-  proof: Proof | undefined,
 ): Pick<Evidence, "enforced" | "finding" | "warnings"> {
-  const { estimate, isOver, isOverOnShard, memoryRisk } = classification;
+  const { policy, proof } = subject;
   const { enabled, onFailure } = policy.measure;
   if (!isWhole && onFailure === "pass" && !isOver) return { enforced: policy, finding: undefined, warnings: [] };
 
@@ -114,18 +100,17 @@ function judged(
   const maxPerShard = limitsBuckets || isOverOnShard ? policy.buckets.maxPerShard : Infinity;
   const isAsWritten = max === policy.buckets.max && maxPerShard === policy.buckets.maxPerShard;
   const enforced = isAsWritten ? policy : { ...policy, buckets: { ...policy.buckets, max, maxPerShard } };
-  const bounded = guard(estimate, enforced);
-  const isSurprise = proof && (proof.wasCapped || estimate.cost <= max);
-  const finding = isSurprise ? { rule: provedOver, value: estimate.cost, limit: max } : bounded;
+  const finding = check("budget", isAsWritten ? subject : { ...subject, policy: enforced });
   const warnings = [];
   if (finding && !isWhole && enabled) warnings.push(NOT_MEASURED);
   if (memoryRisk && !assumesWorst && !isOver) warnings.push(TOO_RISKY);
   return { enforced, finding, warnings };
 }
 
-const fromRequest = (facts: Facts, known: Estimate, policy: Policy): Evidence => ({
+/** For a search that its request alone decides. */
+export const unmeasured = ({ facts, estimate, policy }: Subject): Evidence => ({
   facts,
-  estimate: known,
+  estimate,
   enforced: policy,
   finding: undefined,
   warnings: [],
@@ -135,14 +120,9 @@ const fromRequest = (facts: Facts, known: Estimate, policy: Policy): Evidence =>
   wasWithin: false,
 });
 
-/** For a search that is rejected whatever the data. */
-export function unexamined(tree: Tree, { cluster, policy }: Context): Evidence {
-  const facts = factsOf(tree.search, cluster);
-  return fromRequest(facts, estimate(tree, facts), policy);
-}
-
 /** As if no trial could be run. */
-export function atWorst(evidence: Evidence, policy: Policy): Evidence {
-  const warnings = evidence.isWhole ? [] : [NOT_MEASURED];
-  return { ...evidence, enforced: policy, finding: guard(evidence.estimate, policy), warnings };
+export function atWorst(evidence: Evidence, subject: Subject): Evidence {
+  const { facts, estimate, isWhole } = evidence;
+  const finding = check("budget", { ...subject, facts, estimate });
+  return { ...evidence, enforced: subject.policy, finding, warnings: isWhole ? [] : [NOT_MEASURED] };
 }

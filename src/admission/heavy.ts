@@ -1,4 +1,7 @@
+import { hash } from "node:crypto";
 import type { Decision } from "../decision.ts";
+import { fingerprint } from "../search/fingerprint.ts";
+import { type Unparsed, withBody } from "../search/search.ts";
 
 /** On two cores, an answer of this size takes about a tenth of a second. */
 const HEAVY_BUCKETS = 10_000;
@@ -10,10 +13,34 @@ export type Heaviness = "estimate" | "trial";
 /** Why a search takes a turn, as far as its decision tells. One that was slow before does too. */
 export function heavinessOf(decision: Decision): Heaviness | undefined {
   if (decision.action === "reject") return undefined;
-  // One that has held is still on trial, but no longer unknown, so its time may clear it.
+  // One that was within the budget is still on trial, but no longer unknown, so a quick run makes it light.
   if (decision.isUndecided) return decision.inputs.evidence.wasWithin ? "estimate" : "trial";
   const { cost, perShard, memory } = decision.action === "rewrite" ? decision.after : decision.estimate;
   const isLarge = cost >= HEAVY_BUCKETS || perShard >= SHARD_HEADROOM * HEAVY_BUCKETS;
   const isSplit = decision.action === "rewrite" && decision.plan !== undefined;
-  return isLarge || isSplit || memory >= SHARE_OF_MEMORY * decision.inputs.policy.memory.max ? "estimate" : undefined;
+  return isLarge || isSplit || memory >= SHARE_OF_MEMORY * decision.inputs.subject.policy.memory.max
+    ? "estimate"
+    : undefined;
 }
+
+/** What admission knows of a search that is to be forwarded. */
+export interface Load {
+  search: Unparsed;
+  heaviness: Heaviness | undefined;
+  cost: number;
+  /** Undefined for a light search, unless those are being timed. */
+  fingerprint: string | undefined;
+}
+
+export function loadOf(decision: Decision, search: Unparsed, isTimed: boolean): Load {
+  const [heaviness, { body, kind }] = [heavinessOf(decision), decision.inputs.subject.sent];
+  const { cost } = decision.estimate;
+  return { search, heaviness, cost, fingerprint: heaviness || isTimed ? fingerprint(body, kind) : undefined };
+}
+
+export const fingerprintOf = (load: Load): string =>
+  (load.fingerprint ??= fingerprint(withBody(load.search).body, load.search.kind));
+
+/** What the history keeps its time under. */
+export const timeKey = (account: string, load: Load): string =>
+  hash("sha1", `${account}\n${fingerprintOf(load)}${load.search.targets}`, "base64");

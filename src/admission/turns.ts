@@ -18,6 +18,7 @@ export interface Claim<Label> {
 export interface Turn {
   /** How many of its searches may run at once. */
   readonly places: number;
+  readonly weight: number;
   /** May be called more than once. */
   end(): void;
 }
@@ -39,6 +40,8 @@ export class Turns<Label> {
   readonly #debts = new Map<string, number>();
   #taken = 0;
   #overdue = 0;
+  /** When a light search last came. Heavy ones leave more threads free for a while after it. */
+  lightAt = -Infinity;
 
   constructor(limit: () => number) {
     this.#limit = limit;
@@ -127,7 +130,7 @@ export class Turns<Label> {
     this.#running.add(claim);
     if (weight > 1) this.#debts.set(caller, weight - 1);
     else this.#debts.delete(caller);
-    return { places, end };
+    return { places, weight, end };
   }
 
   #toBack(caller: string): void {

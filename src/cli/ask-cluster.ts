@@ -1,7 +1,8 @@
 import { pino } from "pino";
-import { identityOf } from "../cluster/probes/identity.ts";
+import { Caller } from "../cluster/caller.ts";
 import type { SendProbes } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
+import { askAs } from "../cluster/probes/send-probe.ts";
 import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
 import { authorization, startServices } from "../proxy/services.ts";
@@ -16,7 +17,7 @@ export async function askCluster<Result>(
   config: Config,
   use: (cluster: Cluster, measure: SendProbes) => Promise<Result>,
 ): Promise<Result> {
-  const { cluster, prober, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
+  const { cluster, prober, upstream, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
   try {
     await cluster.firstLook;
     if (cluster.facts.engine.name === "unknown") {
@@ -24,8 +25,11 @@ export async function askCluster<Result>(
         "The cluster did not tell its version. Check --upstream and upstream.auth, or give --engine.",
       );
     }
-    const credentials = authorization(config.upstream.auth);
-    return await use(cluster.facts, prober.forRequest(identityOf(credentials ? ["authorization", credentials] : [])));
+    const caller = Caller.own(authorization(config.upstream.auth));
+    return await use(
+      cluster.facts,
+      prober.forRequest(caller, (question) => askAs(caller, upstream, question)),
+    );
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     throw new InputError(

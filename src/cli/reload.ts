@@ -4,7 +4,7 @@ import type { Reload } from "../config/source.ts";
 import type { Services } from "../proxy/services.ts";
 import type { Listener } from "./listener.ts";
 
-/** Requests under way end under the policy that they began with. */
+/** A search that is running ends under the policy that it began with. One that waits for a turn is judged again. */
 export async function applyReload(services: Services, listener: Listener, reload: Reload): Promise<void> {
   const { log, metrics } = services;
   if ("error" in reload) {

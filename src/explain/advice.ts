@@ -12,7 +12,7 @@ import { formatCount } from "../search/units.ts";
 const DEFAULT_SIZE = 10;
 
 /** Where a search may not answer what its author meant to ask. It changes no request. */
-export function* advise({ tree, evidence, policy }: DecisionInputs): Probing<string[]> {
+export function* advise({ subject: { tree, policy }, evidence }: DecisionInputs): Probing<string[]> {
   const scope = policy.measure.enabled && tree.all.some(isSizeless) ? matching(tree.search) : undefined;
   const [matches] = yield* ask(scope ? [probeCount(scope)] : []);
   const sample = scope && matches && (matches.isFew ? scope : sliceOf(scope, matches, policy.buckets.max));

@@ -97,7 +97,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   };
   if (mode === "off") return report;
 
-  const warnings = [...decision.warnings, ...[...decision.inputs.tree.unknownTypes].map(unknownTypeWarning)];
+  const warnings = [...decision.warnings, ...[...decision.inputs.subject.tree.unknownTypes].map(unknownTypeWarning)];
   if (decision.action === "pass") return { ...report, warnings };
   const action = mode === "observe" ? (`would-${decision.action}` as const) : decision.action;
   const judged = {

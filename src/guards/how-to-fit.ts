@@ -1,17 +1,19 @@
-import { type Counting, withShapes } from "../estimate/count/counting.ts";
+import { countingOf, withShapes } from "../estimate/count/counting.ts";
 import { filledSpan } from "../estimate/count/histogram-level.ts";
 import { overBudgetIn } from "../estimate/estimate.ts";
 import { factsOn } from "../estimate/facts.ts";
 import { describeInterval, widen } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";
 import { type Histogram, type Shape, type Sized, shardSizeOf, sized, withInterval } from "../estimate/tree/shapes.ts";
-import { type Aggregation, describePath, isIntricate, lineage, type Shapes, type Tree } from "../estimate/tree/tree.ts";
+import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Shapes } from "../estimate/tree/tree.ts";
 import { factorOf, withSize } from "../rewriters/knobs.ts";
 import { asksForAll, emptyExcess, findLocks } from "../rewriters/locks.ts";
+import { mayCap } from "../search/context.ts";
 import { largestPassing, MAX_INT } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
 import { NOTHING } from "../search/spans.ts";
 import { formatDuration, SECOND } from "../search/units.ts";
+import type { Subject } from "./rule.ts";
 
 export const FEWER = "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
 /** Each one that is tried costs some dozens of estimates. */
@@ -23,7 +25,9 @@ const MOST_WASTE = 10;
 type FitsAs = (shape: Shape) => boolean;
 
 /** A change with which the search fits. The two rules on buckets share it. */
-export function howToFit(path: Aggregation[], tree: Tree, counting: Counting, policy: Policy): string {
+export function howToFit(path: Aggregation[], subject: Subject): string {
+  const { tree, policy } = subject;
+  const counting = countingOf(subject.facts, AS_ASKED);
   if (isIntricate(tree)) return FEWER;
   const padded = emptyExcess(tree, counting, policy);
   if (padded.length > 0) {
@@ -32,7 +36,7 @@ export function howToFit(path: Aggregation[], tree: Tree, counting: Counting, po
     return `Only empty buckets are the excess: give ${names} min_doc_count: 1.`;
   }
   const fitsWith = (shapes: Shapes): boolean => !overBudgetIn(tree, withShapes(counting, shapes), policy);
-  const locks = policy.buckets.onExcess === "reject" ? undefined : findLocks(tree, policy);
+  const locks = mayCap(subject) ? findLocks(tree, policy) : undefined;
   const byFactor = path.map((node) => ({ node, factor: factorOf(node, counting) })).sort((a, b) => b.factor - a.factor);
   for (const { node, factor } of byFactor.slice(0, MOST_TRIED)) {
     const { shape } = node;

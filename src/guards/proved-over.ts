@@ -10,10 +10,13 @@ const HARD_BOUNDS =
 
 /** The engine has the last word. Where it disproves the estimate, there is no bound left to cap by. */
 export const provedOver: Rule = {
+  stage: "budget",
+  isBroken: ({ proof, estimate, policy }) =>
+    proof !== undefined && (proof.wasCapped || estimate.cost <= policy.buckets.max),
   weigh: tooManyBuckets.weigh,
-  reject({ limit }, culprit) {
-    const excess = `${describePath(culprit)} built more than ${formatCount(limit)} buckets when the cluster ran it`;
+  reject({ policy: { buckets } }, culprit) {
+    const excess = `${describePath(culprit)} built more than ${formatCount(buckets.max)} buckets when the cluster ran it`;
     const advice = culprit.at(-1)?.shape.kind === "histogram" ? HARD_BOUNDS : FEWER;
-    return new GuardError("too-many-buckets", `${excess}. ${advice}`, limit);
+    return new GuardError("too-many-buckets", `${excess}. ${advice}`, buckets.max);
   },
 };

@@ -1,5 +1,3 @@
-import type { Narrowed } from "../rewriters/narrow.ts";
-import type { Context } from "../search/context.ts";
 import { GuardError } from "../search/errors.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
@@ -7,27 +5,37 @@ import { lacksSource } from "../search/statements.ts";
 import { globsOverlap, readTargets } from "../search/targets.ts";
 import { timeRead } from "../search/time-read.ts";
 import { formatDuration } from "../search/units.ts";
-import { policyAllows } from "./rule.ts";
+import { policyAllows, type Rule, type Subject } from "./rule.ts";
 
-export function rangeTooLong({ search, changes }: Narrowed, { policy, now }: Context): GuardError | undefined {
-  if (!policy.range || search.kind === "index-filter") return undefined;
-  const { field, max } = policy.range;
+type Range = NonNullable<Policy["range"]>;
+
+export const rangeTooLong: Rule = {
+  stage: "request",
+  isBroken(subject) {
+    const [{ range }, { search }] = [subject.policy, subject.narrowed];
+    if (!range || search.kind === "index-filter") return false;
+    const length = lengthRead(subject, range);
+    return length > range.max && !(length === Infinity && mayBeTimeless(search));
+  },
+  reject(subject) {
+    const range = subject.policy.range as Range;
+    const [{ field, max }, length] = [range, lengthRead(subject, range)];
+    const limit = formatDuration(max);
+    // `now-7d/d` is a little more than 7d, which would be shown as 7d too.
+    const read =
+      formatDuration(length) === limit ? `${formatDuration(length - max)} more than ${limit}` : formatDuration(length);
+    const [excess, advice] =
+      length === Infinity
+        ? [`has no lower bound on ${field}`, `Add a range on ${field}, as in "gte": "now-${limit}".`]
+        : [`reads ${read} of ${field}`, "Shorten the range, or search it in parts."];
+    const allowed = `${policyAllows(subject.policy)} ${limit} (range.max)`;
+    return new GuardError("range-too-long", `The search ${excess}; ${allowed}. ${advice}`);
+  },
+};
+
+function lengthRead({ narrowed: { search, changes }, policy, now }: Subject, { field }: Range): number {
   const reach = changes.some(({ rule }) => rule === "lookback") ? longestLookback(policy, field) : Infinity;
-  const length = timeRead(search, field, now, now - reach);
-  if (length <= max || (length === Infinity && mayBeTimeless(search))) return undefined;
-
-  const limit = formatDuration(max);
-  // `now-7d/d` is a little more than 7d, which would be shown as 7d too.
-  const read =
-    formatDuration(length) === limit ? `${formatDuration(length - max)} more than ${limit}` : formatDuration(length);
-  const [excess, advice] =
-    length === Infinity
-      ? [`has no lower bound on ${field}`, `Add a range on ${field}, as in "gte": "now-${limit}".`]
-      : [`reads ${read} of ${field}`, "Shorten the range, or search it in parts."];
-  return new GuardError(
-    "range-too-long",
-    `The search ${excess}; ${policyAllows(policy)} ${limit} (range.max). ${advice}`,
-  );
+  return timeRead(search, field, now, now - reach);
 }
 
 /** The clause of a lookback lets other documents through, such as those with no time, so it is no plain range. */

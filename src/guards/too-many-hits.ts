@@ -1,15 +1,25 @@
 import { countingOf } from "../estimate/count/counting.ts";
 import { countHits } from "../estimate/count/hits.ts";
-import type { Facts } from "../estimate/facts.ts";
-import { describePath, lineage, type Shapes, type Tree } from "../estimate/tree/tree.ts";
+import { describePath, lineage } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
-import type { Policy } from "../search/policy.ts";
 import { formatCount } from "../search/units.ts";
-import { policyAllows } from "./rule.ts";
+import { policyAllows, type Rule, type Subject } from "./rule.ts";
 
 /** The engines limit each list of hits alone, but not how many lists a search asks for. */
-export function tooManyHits(tree: Tree, facts: Facts, shapes: Shapes, policy: Policy): GuardError | undefined {
-  if (!policy.hits || tree.search.kind !== "search") return undefined;
+export const tooManyHits: Rule = {
+  stage: "measured",
+  isBroken: (subject) =>
+    subject.policy.hits !== null && subject.sent.kind === "search" && hitsOf(subject).total > subject.policy.hits.max,
+  reject(subject) {
+    const [{ total, advice }, { policy }] = [hitsOf(subject), subject];
+    const asked = total === Infinity ? "hits in any number of buckets" : `up to ${formatCount(total)} hits`;
+    const allowed = `${policyAllows(policy)} ${formatCount(policy.hits?.max ?? 0)} (hits.max)`;
+    return new GuardError("too-many-hits", `The search asks for ${asked}; ${allowed}. ${advice}`);
+  },
+};
+
+/** The advice is about the longest list. */
+function hitsOf({ tree, facts, shapes }: Subject): { total: number; advice: string } {
   const { page, inner, top } = countHits(tree, countingOf(facts, shapes));
   let total = page + inner;
   let most = Math.max(page, inner);
@@ -21,8 +31,5 @@ export function tooManyHits(tree: Tree, facts: Facts, shapes: Shapes, policy: Po
     most = hits;
     advice = `Lower the size of ${describePath(lineage(node))}${node.parent ? ", or ask for fewer buckets above it" : ""}.`;
   }
-  if (total <= policy.hits.max) return undefined;
-  const asked = total === Infinity ? "hits in any number of buckets" : `up to ${formatCount(total)} hits`;
-  const allowed = `${policyAllows(policy)} ${formatCount(policy.hits.max)} (hits.max)`;
-  return new GuardError("too-many-hits", `The search asks for ${asked}; ${allowed}. ${advice}`);
+  return { total, advice };
 }

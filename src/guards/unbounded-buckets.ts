@@ -2,14 +2,16 @@ import { leastKeys } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
 import { formatCount } from "../search/units.ts";
-import { type Limit, policyAllows } from "./rule.ts";
+import { policyAllows, type Rule } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 
 /** One outlier in the data is enough for a histogram to fill the heap with empty buckets. */
-export const unboundedBuckets: Limit = {
-  check: ({ cost }, { buckets }) => [cost === Infinity ? cost : 0, buckets.max],
+export const unboundedBuckets: Rule = {
+  stage: "budget",
+  isBroken: ({ estimate, policy }) => estimate.cost === Infinity && policy.buckets.max < Infinity,
   weigh: tooManyBuckets.weigh,
-  reject({ limit }, culprit, _tree, _counting, policy) {
+  reject({ policy }, culprit) {
+    const limit = policy.buckets.max;
     const excess = `${describePath(culprit)} could build any number of buckets`;
     const allowed = `${policyAllows(policy)} ${formatCount(limit)}`;
     return new GuardError("unbounded-buckets", `${excess}; ${allowed}. ${howToBound(culprit.at(-1), limit)}`, limit);

@@ -25,10 +25,8 @@ export interface EarlierRun {
   window: Span | undefined;
   /** Something else in it is relative to `now`, so no two runs read the same documents. */
   isMoving: boolean;
-  shards: number;
-  /** In the order of the tree. */
-  aggregations: AggregationFacts[];
-  isWhole: boolean;
+  /** Undefined where the engine's proof is all that is known. The facts are in the order of the tree. */
+  measured: { shards: number; aggregations: AggregationFacts[]; isWhole: boolean } | undefined;
   proof: Proof | undefined;
   /** `within`: the engine answered it within the budget. */
   outcome: "over" | "within" | "open";
@@ -53,46 +51,41 @@ export function outlineOf(search: Search, now: number): string {
   });
 }
 
-export function earlierRunOf(
-  tree: Tree,
-  { facts, isWhole }: Measurement,
-  now: number,
-): Omit<EarlierRun, "proof" | "outcome"> {
-  const window = windowOf(tree.search, now);
+/** Which documents a run read, as far as time decides that. */
+export function periodOf(search: Search, now: number): Pick<EarlierRun, "at" | "window" | "isMoving"> {
+  const window = windowOf(search, now);
   return {
     at: now,
     window: window && { min: window.min, max: window.max },
-    isMoving: outlineOf(tree.search, now).includes('"now'),
-    shards: facts.shards,
-    aggregations: tree.all.map((node) => factsOn(node, facts)),
-    isWhole,
+    isMoving: outlineOf(search, now).includes('"now'),
   };
+}
+
+export const measuredOf = (tree: Tree, { facts, isWhole }: Measurement): EarlierRun["measured"] => ({
+  shards: facts.shards,
+  aggregations: tree.all.map((node) => factsOn(node, facts)),
+  isWhole,
+});
+
+export function measurementOf({ measured }: EarlierRun, tree: Tree, given: Facts): Measurement | undefined {
+  if (!measured) return undefined;
+  const additions = tree.all.map((node, position) => [node, measured.aggregations[position] ?? {}] as const);
+  return { facts: withFacts({ ...given, shards: measured.shards }, additions), isWhole: measured.isWhole };
 }
 
 /** Facts that proved no excess serve a window that is still this much the same. A trial stands behind them. */
 const LEAST_OVERLAP = 0.9;
 const NEGLIGIBLE = 0.01;
 
-/** The facts of an earlier run, where they still speak for this search. */
-export function* factsFromHistory(
-  earlier: EarlierRun,
-  tree: Tree,
-  given: Facts,
-  policy: Policy,
-  now: number,
-): Probing<Measurement | undefined> {
-  if (Math.abs(now - earlier.at) >= policy.measure.ttl) return undefined;
-  const window = windowOf(tree.search, now);
-  if (earlier.outcome === "over" && earlier.isMoving) return undefined;
-  if (window && earlier.window) {
-    const shared = intersect(window, earlier.window);
-    const isAlike = shared.max - shared.min >= LEAST_OVERLAP * (window.max - window.min);
-    const holds =
-      earlier.outcome === "over" ? yield* lostNothing(tree.search, earlier.window, window, policy) : isAlike;
-    if (!holds) return undefined;
-  }
-  const additions = tree.all.map((node, position) => [node, earlier.aggregations[position] ?? {}] as const);
-  return { facts: withFacts({ ...given, shards: earlier.shards }, additions), isWhole: earlier.isWhole };
+/** Whether an earlier run still speaks for this search. */
+export function* stillApplies(earlier: EarlierRun, search: Search, policy: Policy, now: number): Probing<boolean> {
+  if (Math.abs(now - earlier.at) >= policy.measure.ttl || (earlier.outcome === "over" && earlier.isMoving))
+    return false;
+  const window = windowOf(search, now);
+  if (!window || !earlier.window) return true;
+  if (earlier.outcome === "over") return yield* lostNothing(search, earlier.window, window, policy);
+  const shared = intersect(window, earlier.window);
+  return shared.max - shared.min >= LEAST_OVERLAP * (window.max - window.min);
 }
 
 /**

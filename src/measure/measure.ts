@@ -5,8 +5,8 @@ import { countLeast } from "../estimate/count/least.ts";
 import { type Facts, factsOn, withFacts } from "../estimate/facts.ts";
 import { hasBuckets, isOpenEnded } from "../estimate/tree/shapes.ts";
 import { type Aggregation, AS_ASKED, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { type Context, mayCap } from "../search/context.ts";
 import type { Json } from "../search/json.ts";
-import type { Policy } from "../search/policy.ts";
 import { probeBesideHistograms, probeFields } from "./fields.ts";
 import { probeBounds, probeOutliers, probeSmallFields, probeSpans } from "./indices.ts";
 import { probeCount, sliceOf } from "./match-count.ts";
@@ -18,8 +18,7 @@ import { matching } from "./scope.ts";
 /** One search to measure. */
 export interface Inquiry {
   tree: Tree;
-  policy: Policy;
-  now: number;
+  context: Context;
   /** Queries that keep a probe off the excluded tiers. */
   tierFilters: Json[];
   weigh(facts: Facts): Classification;
@@ -31,7 +30,8 @@ export interface Inquiry {
 
 /** Asks the cheapest questions first. Only few documents, a memory risk, or what may be mostly gaps get a full scan. */
 export function* measure(inquiry: Inquiry, given: Facts): Probing<Measurement> {
-  const { tree, policy, now, tierFilters, weigh, wantsBounds } = inquiry;
+  const { tree, context, tierFilters, weigh, wantsBounds } = inquiry;
+  const { policy, now } = context;
   let known: Measurement = { facts: given, isWhole: true };
   const classification = (): Classification => weigh(known.facts);
   const isSettled = ({ fits, memoryRisk, isOver } = classification()): boolean =>
@@ -56,7 +56,7 @@ export function* measure(inquiry: Inquiry, given: Facts): Probing<Measurement> {
 
   if (!matches.isFew) {
     const { isOver, memoryRisk } = classification();
-    const isWorthListing = isOver ? policy.buckets.onExcess !== "reject" : wouldProveOver(inquiry, known.facts);
+    const isWorthListing = isOver ? mayCap(context) : wouldProveOver(inquiry, known.facts);
     if (isWorthListing || memoryRisk || wantsBounds)
       known = yield* learn(known, probeSmallFields(tree, known.facts, tierFilters, now));
     if (classification().memoryRisk) known = yield* learn(known, probeFields(tree, scope, "all"));
@@ -70,7 +70,7 @@ export function* measure(inquiry: Inquiry, given: Facts): Probing<Measurement> {
 }
 
 /** Whether it would be proof enough to know that no field has more values than were seen. */
-function wouldProveOver({ tree, policy }: Inquiry, facts: Facts): boolean {
+function wouldProveOver({ tree, context: { policy } }: Inquiry, facts: Facts): boolean {
   const presumed = tree.all.map((node) => [node, { distinct: factsOn(node, facts).seen?.distinct }] as const);
   return countLeast(tree.roots, countingOf(withFacts(facts, presumed), AS_ASKED)) > policy.buckets.max;
 }

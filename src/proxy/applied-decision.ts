@@ -1,3 +1,4 @@
+import type { Load } from "../admission/heavy.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Decision } from "../decision.ts";
 import type { Engine } from "../search/engine.ts";
@@ -6,7 +7,7 @@ import { ACTIONS, type Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { formatInteger } from "../search/units.ts";
 import type { Plan } from "../split/plan.ts";
-import type { Load } from "./admit.ts";
+import type { Entry } from "../telemetry/decisions.ts";
 import type { RawHeaders } from "./http/headers.ts";
 import type { Trial } from "./trial.ts";
 import { warningHeader } from "./warning.ts";
@@ -15,15 +16,16 @@ import { warningHeader } from "./warning.ts";
 export type AppliedDecision = {
   cost: number;
   notes: readonly string[];
+  /** Undefined where it counts for nothing, as the cluster will refuse the search anyway. */
+  entry?: Entry | undefined;
   /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
   refusal?: Refusal;
   trial?: Trial | undefined;
   /** Undefined where it waits for no turn, whatever it costs. */
   load?: Load | undefined;
-  /** It is to be answered in pieces. */
   split?: Split | undefined;
   /** How many it took. */
-  pieces?: number | undefined;
+  pieces?: number;
 } & (
   | { action: "pass" | "would-rewrite" | "would-reject" }
   | { action: "rewrite"; search: Search }
@@ -32,31 +34,23 @@ export type AppliedDecision = {
 
 export interface Split {
   plan: Plan;
+  /** In the history. */
+  key: string;
   /** Nothing shows it to be over budget, so the engine might answer it whole. */
   isPrecaution: boolean;
-  /** Counts and logs the decision, which holds only once its pieces have run. */
-  record(pieces: number): void;
-  /** Decides again, where the pieces have shown that they cannot be joined. */
-  otherwise(): Promise<AppliedDecision>;
 }
 
 export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes" | "pieces">;
 
-export function applied(
-  decision: Decision,
-  { mode }: Policy,
-  trial: Trial | undefined,
-  load: Load | undefined,
-): AppliedDecision {
-  const cost = decision.estimate.cost;
-  if (mode === "observe") {
-    return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [], trial };
-  }
+export function applied(decision: Decision, { mode }: Policy): AppliedDecision {
+  const { cost } = decision.estimate;
+  if (mode === "observe")
+    return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [] };
   if (decision.action === "reject") return { action: "reject", cost, notes: decision.warnings, error: decision.error };
-  if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings, trial, load };
+  if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings };
   const told = decision.changes.filter(({ isPrecaution }) => !isPrecaution);
   const notes = [...told.map(({ description }) => description), ...decision.warnings];
-  return { action: "rewrite", cost, notes, search: decision.search, trial, load };
+  return { action: "rewrite", cost, notes, search: decision.search };
 }
 
 export function decisionHeaders({ action, cost, notes, pieces }: Summary, engine: Engine): RawHeaders {

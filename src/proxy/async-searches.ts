@@ -1,39 +1,43 @@
 import { LRUCache } from "lru-cache";
-import { LONGEST_TURN } from "../admission/turns.ts";
-import type { Admission } from "./admit.ts";
-import type { AppliedDecision, Summary } from "./applied-decision.ts";
+import { MINUTE } from "../search/units.ts";
+import type { Item } from "./item.ts";
 
 const MOST_BYTES = 8 * 2 ** 20;
-const BYTES_PER_ENTRY = 1000;
+const BYTES_PER_ENTRY = 2000;
+/** As it came, narrowed and rewritten, at two bytes a character. */
+const BYTES_PER_CHARACTER = 6;
+/** Kibana polls at least every 5 s, and lets a search expire after a minute. */
+const LONGEST_SILENCE = MINUTE;
 
-export type Submitted = Summary &
-  Pick<AppliedDecision, "trial"> & {
-    /** Gives back its turn, if it still has one. */
-    endTurn(hasRun: boolean): void;
-  };
+interface Entry {
+  item: Item;
+  onLost(): void;
+  timer: NodeJS.Timeout;
+}
 
-/** The decisions on asynchronous searches, by their ids, for the polls that follow. */
+/** Asynchronous searches by their ids, for the polls that follow. */
 export class AsyncSearches {
-  readonly #decisions = new LRUCache<string, Submitted>({
+  readonly #entries = new LRUCache<string, Entry>({
     maxSize: MOST_BYTES,
-    sizeCalculation: ({ trial, notes }, id) =>
-      BYTES_PER_ENTRY +
-      2 * (id.length + notes.join().length + (trial ? trial.search.text.length + trial.narrowed.text.length : 0)),
+    sizeCalculation: ({ item }, id) =>
+      BYTES_PER_ENTRY + BYTES_PER_CHARACTER * (id.length + (item.search?.text.length ?? 0)),
+    dispose({ onLost, timer }, _id, reason) {
+      clearTimeout(timer);
+      if (reason !== "set") onLost();
+    },
   });
 
-  keep(id: string, { action, cost, notes, trial }: AppliedDecision, admission: Admission | undefined): void {
-    let held = admission;
-    const endTurn = (hasRun: boolean): void => {
-      held?.end(hasRun);
-      held = undefined;
-    };
-    // Its polls may never come, or reach another process.
-    if (held) setTimeout(endTurn, LONGEST_TURN, false).unref();
-    // A slice would keep the whole reply alive.
-    this.#decisions.set(Buffer.from(id).toString(), { action, cost, notes, trial, endTurn });
+  /** `onLost` is called where no poll may ever come to show how it ended. */
+  keep(item: Item, onLost: () => void): void {
+    const id = item.submission?.id ?? "";
+    this.#entries.set(id, { item, onLost, timer: setTimeout(onLost, LONGEST_SILENCE).unref() });
   }
 
-  get(id: string): Submitted | undefined {
-    return this.#decisions.get(id);
+  get(id: string): Item | undefined {
+    return this.#entries.get(id)?.item;
+  }
+
+  stop(): void {
+    this.#entries.clear();
   }
 }

@@ -1,56 +1,56 @@
-import { Refusal } from "../cluster/probes/refusal.ts";
-import { splitTargets } from "../search/targets.ts";
-import { deliverPoll, polledDecision } from "./endpoints/async-search.ts";
-import type { Inspection } from "./endpoints/inspection.ts";
-import { inspectMsearch } from "./endpoints/msearch.ts";
-import { type Endpoint, findRoute, type Route } from "./endpoints/routes.ts";
-import { inspectSearch } from "./endpoints/search.ts";
+import { Call } from "./call.ts";
+import { PollEndpoint } from "./endpoints/async-search.ts";
+import { contentOf } from "./endpoints/content.ts";
+import { type Endpoint, unreadableItem } from "./endpoints/endpoint.ts";
+import { MsearchEndpoint } from "./endpoints/msearch.ts";
+import { readLines } from "./endpoints/msearch-lines.ts";
+import { findRoute, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
+import { SearchEndpoint, searchItem } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
-import { inspectStatement } from "./endpoints/statement.ts";
+import { statementItem } from "./endpoints/statement.ts";
 import { batchSearch } from "./http/batches.ts";
-import { type Body, readBody } from "./http/body.ts";
+import { readBody, unreadBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { relay } from "./http/relay.ts";
 import { fail } from "./http/replies.ts";
-import { readParams } from "./http/url.ts";
-import { passOnRefusal } from "./probing.ts";
+import { serve } from "./serve.ts";
 import type { Services } from "./services.ts";
-
-const INSPECTORS: Record<Endpoint, (inspection: Inspection) => Promise<void>> = {
-  search: inspectSearch,
-  "async-search": inspectSearch,
-  msearch: inspectMsearch,
-  template: inspectSearch,
-  "msearch-template": inspectMsearch,
-  count: inspectSearch,
-  "index-filter": inspectSearch,
-  statement: inspectStatement,
-};
 
 /** A search is read and judged. Anything else streams through. */
 export function handle(exchange: Exchange<Services>): void {
-  const { request, url, services } = exchange;
-  const route = findRoute(request.method as string, url, services.cluster.facts.engine, request.headers.accept);
+  const [{ request, url, services }, method] = [exchange, exchange.request.method as string];
+  const route = findRoute(method, url, services.cluster.facts.engine, request.headers.accept);
   if (route) {
-    batchSearch(request, () => readBody(exchange, (body) => inspect(exchange, route, body)));
+    batchSearch(request, () => readBody(exchange, (body) => inspect(new Call(exchange, route, body))));
     return;
   }
-  const polled = polledDecision(exchange);
-  if (polled) deliverPoll(exchange, polled).catch((error) => fail(exchange, error));
-  else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
+  const id = polledId(method, url);
+  const submitted = id && services.asyncSearches.get(id);
+  if (submitted) {
+    const call = new Call(exchange, POLL_ROUTE, unreadBody());
+    void serve(call, new PollEndpoint(call, submitted));
+  } else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
   else relay(exchange);
 }
 
-async function inspect(exchange: Exchange<Services>, route: Route, body: Body): Promise<void> {
-  const { request, response, url, services, lease } = exchange;
-  const startedAt = performance.now();
-  try {
-    const params = readParams(url);
-    const targets = splitTargets(route.index ?? params.get("index"));
-    await INSPECTORS[route.endpoint]({ request, response, url, services, lease, route, params, targets, body });
-  } catch (error) {
-    if (error instanceof Refusal) passOnRefusal(exchange, error);
-    else fail(exchange, error);
+function inspect(call: Call): void {
+  const endpoint = endpointOf(call);
+  if (endpoint?.items.length) void serve(call, endpoint);
+  else {
+    call.body.releaseParsed();
+    relay(call, { body: call.body.raw });
   }
-  services.metrics.inspected(startedAt);
+}
+
+function endpointOf(call: Call): Endpoint | undefined {
+  const { route, targets, params, services } = call;
+  if (route.endpoint !== "msearch" && route.endpoint !== "msearch-template") {
+    const item = route.endpoint === "statement" ? statementItem(call) : searchItem(call);
+    return item && new SearchEndpoint(call, item);
+  }
+  try {
+    return new MsearchEndpoint(call, readLines(contentOf(call), call, services.cluster.facts.engine));
+  } catch (error) {
+    return new SearchEndpoint(call, unreadableItem({ kind: "search", targets, params }, error));
+  }
 }

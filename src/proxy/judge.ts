@@ -1,143 +1,125 @@
+import { loadOf } from "../admission/heavy.ts";
+import { Lookup } from "../cluster/history.ts";
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
-import type { Proof } from "../measure/earlier-run.ts";
 import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
+import type { Probing } from "../measure/probe.ts";
 import { narrow } from "../rewriters/narrow.ts";
-import type { Context } from "../search/context.ts";
+import type { Context, Restriction } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
 import { holdsMark } from "../search/json.ts";
-import { narrows, type Policy } from "../search/policy.ts";
-import { aggregationsKey, type Search } from "../search/search.ts";
-import { loadOf } from "./admit.ts";
-import { type AppliedDecision, applied } from "./applied-decision.ts";
+import { judgesQueries, narrows, type Policy } from "../search/policy.ts";
+import { aggregationsKey, type Search, type Unparsed, withBody, withoutBody } from "../search/search.ts";
+import { applied } from "./applied-decision.ts";
+import type { Call } from "./call.ts";
+import { ask } from "./gate.ts";
 import { buffersFull } from "./http/buffers.ts";
-import { comesSigned, type Exchange, leaseOf } from "./http/exchange.ts";
-import { Past } from "./past.ts";
-import { clusterFor, rejecting, withoutEdits, withoutPieces } from "./policy.ts";
-import { identityFor, proberFor } from "./probing.ts";
-import type { Services } from "./services.ts";
-import { type Trial, trialOf, withBody } from "./trial.ts";
-import { judgeFailure } from "./unjudged.ts";
+import { leaseOf } from "./http/exchange.ts";
+import type { Item, Outcome } from "./item.ts";
+import { clusterFor, findPolicy } from "./policy.ts";
+import { isTemplate, rendered } from "./template.ts";
+import { trialOf } from "./trial.ts";
+import { undecided, unreadable } from "./unjudged.ts";
 
 /** As text, as bytes, and in the body of its `_msearch`. */
 const COPIES_OF_REWRITE = 3;
 const UNNARROWED = "a signed request cannot be edited, so it reads every tier and any time";
+const RESTRICTIONS = { reusable: undefined, "single-use": "no-split", signed: "no-edit" } as const;
 
 const noRoomForCopies = (): GuardError => buffersFull("the rewritten searches. Send fewer at once");
 
-const maybeSecured = ({ config, cluster }: Services): boolean =>
-  config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
-
-export const judge = (exchange: Exchange<Services>, search: Search, policy: Policy): Promise<AppliedDecision> =>
-  judgeWith(exchange, search, policy, policy, undefined);
-
-/** Decides again, now that the engine has shown the search to pass `limit`. What cannot be sent again is rejected. */
-export async function judgeProved(
-  exchange: Exchange<Services>,
-  trial: Trial,
-  limit: number,
-  mayRepeat: boolean,
-): Promise<AppliedDecision> {
-  const { policy, wasCapped, wrap } = trial;
-  exchange.services.metrics.tried("over");
-  const search = withBody(trial.search);
-  const inForce = mayRepeat ? policy : rejecting(policy);
-  const proof = { limit: Math.min(limit, policy.buckets.max), wasCapped };
-  const decision = await judgeWith(exchange, search, policy, inForce, proof);
-  return wrap ? wrapped(decision, wrap) : decision;
-}
-
-export function wrapped(decision: AppliedDecision, wrap: (search: Search) => Search): AppliedDecision {
-  const { trial, split } = decision;
-  const again = {
-    trial: trial && { ...trial, wrap },
-    split: split && { ...split, otherwise: async () => wrapped(await split.otherwise(), wrap) },
-  };
-  return decision.action === "rewrite"
-    ? { ...decision, ...again, search: wrap(decision.search) }
-    : { ...decision, ...again };
-}
-
-/** `policy` names what is remembered, and `inForce` decides this once. */
-async function judgeWith(
-  exchange: Exchange<Services>,
-  search: Search,
-  policy: Policy,
-  inForce: Policy,
-  proof: Proof | undefined,
-): Promise<AppliedDecision> {
-  const { request, services } = exchange;
-  const now = Date.now();
-  const past = new Past(exchange, policy, now, proof);
+/** Decides on an item by all that is known of it now. It never fails: an error is a decision too. */
+export async function judge(call: Call, item: Item): Promise<Outcome> {
+  const { pacer, services } = call;
+  let search: Search | undefined;
   try {
-    const usesIndexList = narrows(policy) || search.body[aggregationsKey(search.body)] !== undefined;
-    const cluster =
-      usesIndexList && services.config.upstream.auth
-        ? await clusterFor(exchange, search.targets, search.params)
-        : services.cluster.facts;
-    const signed = comesSigned(exchange);
-    const decision = await decideAs(
-      exchange,
-      search,
-      { policy: signed ? withoutEdits(inForce) : inForce, cluster, now },
-      past,
-    );
-    const trial = trialOf(decision, search, policy, past.key, services.cluster.facts.maxBuckets);
-    const isAdmitted =
-      services.config.admission.heavy !== "off" && decision.action !== "reject" && policy.mode === "enforce";
-    const inMode = applied(decision, policy, trial, isAdmitted ? loadOf(services, search, decision, now) : undefined);
-    // A pass that is on trial is counted once it has held.
-    const record = (pieces?: number): void =>
-      services.decisions.decided(request, inMode.action, policy, search, decision, {
-        isOnTrial: trial !== undefined,
-        pieces,
-        fingerprint: inMode.load?.fingerprint,
-      });
-
-    if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan) {
-      const otherwise = (): Promise<AppliedDecision> => {
-        services.recall.notePieces(past.keyOf(decision.inputs.tree.search), "impossible", policy, Date.now());
-        return judgeWith(exchange, search, policy, withoutPieces(inForce), proof);
-      };
-      const isPrecaution = decision.inputs.evidence.finding === undefined;
-      return { ...inMode, split: { plan: decision.plan, isPrecaution, record, otherwise } };
-    }
-    record();
-    const isUnnarrowed =
-      signed && narrow(search, { policy, cluster, now }).changes.some(({ isPrecaution }) => !isPrecaution);
-    return isUnnarrowed && policy.mode === "enforce" ? { ...inMode, notes: [...inMode.notes, UNNARROWED] } : inMode;
+    if (item.config !== services.config) await findPolicy(call, item);
+    const policy = item.policy as Policy;
+    if (isExempt(item, policy)) return { kind: "decided", decision: undefined };
+    while (pacer?.isTired) await pacer.rest();
+    const { parse } = item;
+    item.parse = undefined;
+    search = parse ? parse() : withBody(item.search as Unparsed);
+    if (parse && isTemplate(call)) search = await rendered(call, item, search);
+    item.search = withoutBody(search);
+    return await decideOn(call, item, search, policy);
   } catch (error) {
-    return judgeFailure(exchange, error, search.targets, policy);
+    return { kind: "decided", decision: search ? undecided(call, item, error) : unreadable(call, item, error) };
   }
 }
 
-/** Sends the decision's probes as the caller. Fails with a `Refusal` where the cluster would refuse the search. */
-async function decideAs(exchange: Exchange<Services>, search: Search, context: Context, past: Past): Promise<Decision> {
-  const { services, pacer } = exchange;
-  const { mode, measure } = context.policy;
-  while (pacer?.isTired) await pacer.rest();
-  const lease = leaseOf(exchange);
-  if (lease.hasRunOut) throw noRoomForCopies();
-  const steps = decide(search, context, past);
-  const first = steps.next();
-  const decision = first.done ? first.value : await proberFor(exchange)(steps, measure, first);
-  const copies =
-    decision.action === "rewrite" && mode === "enforce" ? COPIES_OF_REWRITE * decision.search.text.length : 0;
-  if (copies > 0 && !lease.take(copies)) throw noRoomForCopies();
-  past.keep(decision);
+/** Whether something that would change its decision was learned since it was made. */
+export function isOutdated({ services }: Call, { config, search, decision }: Item): boolean {
+  const { key, knownProof } = decision?.trial ?? {};
+  const proof = key && services.history.runOf(key, Date.now())?.proof;
+  return search !== undefined && (config !== services.config || Boolean(proof && proof !== knownProof));
+}
 
-  const { tree, evidence } = decision.inputs;
-  if (decision.action !== "reject" || past.proof) return decision;
+const isExempt = ({ kind }: Item, policy: Policy): boolean =>
+  policy.mode === "off" || !(kind === "search" || (kind === "index-filter" ? narrows : judgesQueries)(policy));
+
+async function decideOn(call: Call, item: Item, search: Search, policy: Policy): Promise<Outcome> {
+  const { services, caller, pacer } = call;
+  const { config, history } = services;
+  const usesIndexList = narrows(policy) || search.body[aggregationsKey(search.body)] !== undefined;
+  const cluster = usesIndexList && config.upstream.auth ? await clusterFor(call, item) : services.cluster.facts;
+  const isSigned = caller.credentials === "signed";
+  const restriction: Restriction | undefined = isSigned
+    ? "no-edit"
+    : (item.restriction ?? RESTRICTIONS[caller.credentials]);
+  const context: Context = { policy, cluster, now: Date.now(), restriction };
+  const lookup = new Lookup(history, caller, policy, context.now, item.proof);
+
+  while (pacer?.isTired) await pacer.rest();
+  const lease = leaseOf(call);
+  if (lease.hasRunOut) throw noRoomForCopies();
+  const steps = decide(search, context, lookup);
+  const first = steps.next();
+  const decision = first.done ? first.value : await probe(call, steps, policy, first);
+  const inMode = applied(decision, policy);
+  if (inMode.action === "rewrite" && !lease.take(COPIES_OF_REWRITE * inMode.search.text.length))
+    throw noRoomForCopies();
+  if (decision.action === "reject" && !item.proof) await checkFirst(call, decision);
+
+  const { subject, evidence } = decision.inputs;
+  if (evidence.source === "measurement" || item.proof) lookup.keyOf(subject.tree.search);
+  inMode.trial = trialOf(decision, lookup);
+  if (config.admission.heavy !== "off" && decision.action !== "reject" && policy.mode === "enforce")
+    inMode.load = loadOf(decision, item.search as Unparsed, history.isTiming(context.now));
+  inMode.entry = services.decisions.entryOf(caller, inMode.action, decision, inMode.load?.fingerprint);
+  if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan)
+    inMode.split = { plan: decision.plan, key: lookup.keyOf(subject.tree.search), isPrecaution: !evidence.finding };
+  if (isSigned && policy.mode === "enforce" && wouldBeNarrowed(search, context))
+    inMode.notes = [...inMode.notes, UNNARROWED];
+  return { kind: "decided", decision: inMode, learned: [lookup, decision] };
+}
+
+const wouldBeNarrowed = (search: Search, context: Context): boolean =>
+  narrow(search, { ...context, restriction: undefined }).changes.some(({ isPrecaution }) => !isPrecaution);
+
+/** Comes before a rejection. Fails with a `Refusal` where the cluster would refuse the caller or the search anyway. */
+async function checkFirst(call: Call, decision: Decision): Promise<void> {
+  const [{ config, cluster }, { subject, evidence }] = [call.services, decision.inputs];
+  const { sent, tree, policy } = subject;
   const isUnseen = evidence.source === "request" || !evidence.isWhole;
-  // A search whose check does not parse is forwarded, so the check must be a true copy.
-  const mayPreflight = search.kind === "search" && !isBlocked(decision) && !holdsMark(search.text);
+  // A search whose preflight does not parse is forwarded, so the preflight must be a true copy.
+  const mayPreflight = sent.kind === "search" && !isBlocked(decision) && !holdsMark(sent.text);
   // First, as the engine parses a search before it looks at any field.
-  if (mayPreflight && measure.enabled) await proberFor(exchange)(preflightAggregations(tree), measure);
-  const isSecured = maybeSecured(services);
-  if (isUnseen && mayPreflight && (measure.enabled || isSecured)) {
-    await proberFor(exchange)(preflight(tree, !evidence.isWhole, !isSecured), measure);
-  } else if (isSecured && !(evidence.source === "measurement" && identityFor(exchange).login.wasAnswered)) {
-    await proberFor(exchange)(preflightCaller(tree.search), measure);
+  if (mayPreflight && policy.measure.enabled) await probe(call, preflightAggregations(tree), policy);
+  const maybeSecured = config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
+  if (isUnseen && mayPreflight && (policy.measure.enabled || maybeSecured)) {
+    await probe(call, preflight(tree, !evidence.isWhole, !maybeSecured), policy);
+  } else if (maybeSecured && !(evidence.source === "measurement" && call.caller.login.wasAnswered)) {
+    await probe(call, preflightCaller(tree.search), policy);
   }
-  return decision;
+}
+
+function probe<Result>(call: Call, steps: Probing<Result>, { measure }: Policy, first = steps.next()): Promise<Result> {
+  call.prober ??= call.services.prober.forRequest(
+    call.caller,
+    (question) => ask(call, question),
+    call.signal,
+    call.pacer,
+  );
+  return call.prober(steps, measure, first);
 }

@@ -1,7 +1,7 @@
 import { unreachable } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
-import { askAs, pathTo } from "../cluster/probes/send-probe.ts";
+import { pathTo } from "../cluster/probes/send-probe.ts";
 import { clustersLost } from "../measure/probe.ts";
 import { limitPassed } from "../search/answers.ts";
 import { GuardError } from "../search/errors.ts";
@@ -13,66 +13,36 @@ import { Unsplittable } from "../split/job.ts";
 import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import { firstRequest, laterRequest, type PieceRequest, pinned } from "../split/request.ts";
-import { type Load, takeTurn } from "./admit.ts";
-import type { AppliedDecision } from "./applied-decision.ts";
+import type { AppliedDecision, Split } from "./applied-decision.ts";
+import type { Call } from "./call.ts";
+import { ask, endTurn, takeTurn } from "./gate.ts";
 import { noRoomForReply } from "./http/buffered-reply.ts";
-import { type Exchange, leaseOf } from "./http/exchange.ts";
+import { leaseOf } from "./http/exchange.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
-import { callerLeft, identityFor } from "./probing.ts";
-import type { Services } from "./services.ts";
-import { shardLimitOf } from "./share.ts";
+import type { Item, Outcome } from "./item.ts";
+import { isOutdated } from "./judge.ts";
 
+const OUTDATED = new Error("something was learned while the first piece waited");
 const MOST_PIECES = 2000;
 /** Parsed, and then written. */
 const BYTES_PER_BUCKET = 160;
 const BYTES_PER_BYTE = 2;
 
-export interface Settled {
-  decision: AppliedDecision;
-  /** The whole reply, as JSON. Without it, the decision is still to be carried out. */
-  answer?: Buffer;
-}
-
 /** A piece needs every shard, where the whole search would be answered from the others. A busy cluster is spared it. */
 const isShardFault = (error: unknown): boolean =>
   error instanceof Refusal && error.status !== 429 && error.body.includes("search_phase_execution_exception");
 
-/** Carries out a decision to split. A piece that fails makes it a refusal, so no part of an answer is ever given. */
-export async function settleSplit(
-  exchange: Exchange<Services>,
-  { split, ...decision }: AppliedDecision,
-): Promise<Settled> {
-  if (!split) return { decision };
-  try {
-    const joined = await runPieces(exchange, split.plan, decision.load);
-    if (!joined) return { decision: await split.otherwise() };
-    split.record(joined.pieces);
-    return { decision: { ...decision, pieces: joined.pieces }, answer: joined.answer };
-  } catch (error) {
-    if (split.isPrecaution && isShardFault(error)) return { decision: await split.otherwise() };
-    split.record(0);
-    if (error instanceof Refusal) return { decision: { ...decision, refusal: error } };
-    if (error instanceof GuardError) return { decision: { ...decision, action: "reject", error } };
-    throw error;
-  }
-}
-
-/**
- * Runs a plan's pieces as the caller, one after another. Undefined where they show that it cannot be joined.
- * Fails with the `Refusal` of a piece, or with a `GuardError`.
- */
-async function runPieces(
-  exchange: Exchange<Services>,
-  plan: Plan,
-  load: Load | undefined,
-): Promise<{ answer: Buffer; pieces: number } | undefined> {
-  const { services, response } = exchange;
+/** Runs a split's pieces as the caller, one after another. Fails with the `Refusal` of one, or with a `GuardError`. */
+export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): Promise<Outcome> {
+  const { services, response, signal } = call;
+  const { split, load } = item.decision as AppliedDecision;
+  const { plan, isPrecaution } = split as Split;
   const { search } = plan.tree;
-  const [startedAt, signal] = [Date.now(), callerLeft(exchange)];
+  const startedAt = Date.now();
   const timeout = parseDuration(search.params.get("timeout") ?? asString(search.body.timeout) ?? "") ?? -1;
   const lease = services.buffers.lease(response);
   // The plan keeps the parsed search for as long as it waits.
-  if (!leaseOf(exchange).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
+  if (!leaseOf(call).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
   let room = await lease.reserve(BYTES_PER_BUCKET * plan.size, signal);
   const dropsBuckets = plan.tree.all.some(selects);
   let pointInTime: PointInTime | undefined;
@@ -85,13 +55,14 @@ async function runPieces(
   }
 
   /** Undefined where the piece is too large. */
-  async function ask(request: PieceRequest): Promise<JsonObject | undefined> {
+  async function inTurn(request: PieceRequest): Promise<JsonObject | undefined> {
     if (++pieces > MOST_PIECES) throw new Unsplittable();
-    const turn = load && (await takeTurn(exchange, load, 1));
+    if (load) await takeTurn(call, load, 1);
     try {
+      if (pieces === 1 && mayWaitAgain && isOutdated(call, item)) throw OUTDATED;
       return await askNow(request);
     } finally {
-      turn?.end();
+      endTurn(call);
     }
   }
 
@@ -100,17 +71,14 @@ async function runPieces(
     if (timeout >= 0 && left <= 0 && pieces > 1) return { timed_out: true };
     const query = new URLSearchParams({
       ...params,
-      ...(load && Object.fromEntries(shardLimitOf(services, new Map(Object.entries(params))))),
       ...(timeout >= 0 && { timeout: `${Math.max(1, left)}ms` }),
     });
     try {
-      const text = await askAs(identityFor(exchange), services.upstream, {
-        method: "POST",
-        path: pathTo(targets, `_search?${query}`),
-        body,
-        signal,
-        admit,
-      });
+      const text = await ask(
+        call,
+        { method: "POST", path: pathTo(targets, `_search?${query}`), body, signal, admit },
+        call.turn,
+      );
       if (dropsBuckets) room += BYTES_PER_BYTE * text.length;
       if (holdsMark(text)) throw new Unsplittable();
       const reply = parseDocument(text, Infinity, Infinity).body;
@@ -130,12 +98,12 @@ async function runPieces(
     let step = steps.next();
     let first: JsonObject | undefined;
     while (!step.done) {
-      const reply = await ask(
+      const reply = await inTurn(
         first
           ? laterRequest(search, step.value, startedAt, pointInTime?.pit)
           : firstRequest(search, step.value, startedAt),
       );
-      if (!first && reply) pointInTime = await pointInTimeFor(exchange, plan, startedAt);
+      if (!first && reply) pointInTime = await pointInTimeFor(call, plan, startedAt);
       first ??= reply;
       if (pointInTime && typeof reply?.pit_id === "string") pointInTime.pit.id = reply.pit_id;
       if (reply?.timed_out === true) break;
@@ -147,11 +115,11 @@ async function runPieces(
     const answer = Buffer.from(stringify({ ...first, took: Date.now() - startedAt, ...outcome }));
     lease.giveBackAll();
     lease.take(answer.length);
-    services.metrics.split(pieces);
-    return { answer, pieces };
+    return { kind: "joined", answer, pieces };
   } catch (error) {
     lease.end();
-    if (error instanceof Unsplittable) return undefined;
+    if (error === OUTDATED) return { kind: "outdated" };
+    if (error instanceof Unsplittable || (isPrecaution && isShardFault(error))) return { kind: "unsplittable" };
     throw error;
   } finally {
     await pointInTime?.close();
@@ -159,7 +127,7 @@ async function runPieces(
 }
 
 function pointInTimeFor(
-  exchange: Exchange<Services>,
+  call: Call,
   { tree: { search }, facts: { engine } }: Plan,
   now: number,
 ): Promise<PointInTime | undefined> | undefined {
@@ -172,9 +140,5 @@ function pointInTimeFor(
     search.body.runtime_mappings === undefined &&
     !/"(?:global|significant_\w+|min_doc_count)"/.test(search.text);
   const query = isSelfContained && search.body.query !== undefined ? pinned(search.body.query, now) : undefined;
-  return openPointInTime(exchange.services.upstream, identityFor(exchange), engine, search, query);
+  return openPointInTime(call.services.upstream, call.caller, engine, search, query);
 }
-
-/** As an item of an `_msearch` has it, and on OpenSearch a template too. */
-export const withStatus = (answer: Buffer): Buffer =>
-  Buffer.concat([answer.subarray(0, -1), Buffer.from(',"status":200}')]);

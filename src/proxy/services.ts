@@ -2,12 +2,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { heavyLimit } from "../admission/limit.ts";
 import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
-import { Timings } from "../admission/timings.ts";
 import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
+import { History } from "../cluster/history.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
-import { Recall } from "../cluster/probes/recall.ts";
 import { Views } from "../cluster/probes/views.ts";
 import { mistakesInAuthorities } from "../config/pem.ts";
 import { PemFiles } from "../config/renewal.ts";
@@ -37,10 +36,9 @@ export interface Services {
   cluster: ClusterWatcher;
   prober: Prober;
   views: Views;
-  recall: Recall;
+  history: History;
   asyncSearches: AsyncSearches;
   turns: Turns<Label>;
-  timings: Timings;
   roster(): Roster;
   buffers: Buffers;
   deadlines: Deadlines;
@@ -59,6 +57,7 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
   const recent = new RecentDecisions();
   const decisions = new Decisions(log, metrics, recent);
   const upstreamLog = new UpstreamLog(log, metrics);
+  const asyncSearches = new AsyncSearches();
   const deadlines = new Deadlines();
   let newest = config;
   const cluster = new ClusterWatcher({
@@ -82,12 +81,11 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     faults: new FaultLog(log),
     upstream,
     cluster,
-    prober: new Prober(upstream, upstreamLog),
+    prober: new Prober(upstreamLog),
     views: new Views(upstream),
-    recall: new Recall(),
-    asyncSearches: new AsyncSearches(),
+    history: new History(),
+    asyncSearches,
     turns,
-    timings: new Timings(),
     roster: () => rosterOf(turns, limit()),
     buffers: new Buffers(),
     deadlines,
@@ -98,6 +96,7 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
       this.config = newest;
     },
     stop() {
+      asyncSearches.stop();
       decisions.stop();
       deadlines.stop();
       cluster.stop();

@@ -7,7 +7,7 @@ import { type Draft, revised } from "./draft.ts";
 
 /** Fewer buckets hold fewer sketches, so those go first. Where nothing fits, the shapes end up at their smallest. */
 export function cap(tree: Tree, facts: Facts, draft: Draft, policy: Policy): Draft {
-  if (policy.buckets.onExcess === "reject" || isIntricate(tree)) return draft;
+  if (isIntricate(tree)) return draft;
   const fewer = revised(tree, draft, "cap-buckets", capBuckets(tree, facts, draft.shapes, policy));
   return revised(tree, fewer, "cap-memory", capMemory(tree, facts, fewer.shapes, policy));
 }

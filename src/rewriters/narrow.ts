@@ -1,4 +1,4 @@
-import type { Context } from "../search/context.ts";
+import { type Context, mayEdit } from "../search/context.ts";
 import type { JsonObject } from "../search/json.ts";
 import { narrows } from "../search/policy.ts";
 import { rewriteSearch, type Search } from "../search/search.ts";
@@ -23,7 +23,7 @@ export interface Narrowed {
 /** Applies the rewrites that change which documents a search reads. */
 export function narrow(sent: Search, context: Context): Narrowed {
   const narrowed: Narrowed = { search: sent, changes: [], warnings: [], tierFilters: [] };
-  if (!narrows(context.policy)) return narrowed;
+  if (!narrows(context.policy) || !mayEdit(context)) return narrowed;
   if (lacksSource(sent)) {
     // The policy is then that of every index, and may not be this statement's.
     return { ...narrowed, warnings: readsNoIndex(sent) ? [] : [NOT_NARROWED] };

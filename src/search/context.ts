@@ -16,9 +16,18 @@ export interface Cluster {
   catalog?: Catalog | undefined;
 }
 
+/** What cannot be done to this one search, whatever its policy. Each also rules out those before it. */
+export type Restriction = "no-split" | "no-cap" | "no-edit";
+
 /** Everything that a decision depends on, beside the search. */
 export interface Context {
   policy: Policy;
   cluster: Cluster;
   now: number;
+  restriction?: Restriction | undefined;
 }
+
+export const mayEdit = ({ restriction }: Context): boolean => restriction !== "no-edit";
+
+export const mayCap = ({ policy, restriction }: Context): boolean =>
+  policy.buckets.onExcess !== "reject" && restriction !== "no-cap" && restriction !== "no-edit";

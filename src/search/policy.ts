@@ -26,7 +26,7 @@ export interface Policy {
   range: { field: string; max: number } | null;
   hits: { max: number } | null;
   /** The configuration's list, which is the same for every policy. Absent where it is empty. */
-  block?: readonly { fingerprint: string; reason: string; until?: number | undefined }[];
+  block?: readonly Block[];
   /**
    * Set where the search's indices may be narrowed differently. `tiers` and `lookback` then only sum these up.
    * An index belongs to the first share that names it, else to the last.
@@ -34,6 +34,12 @@ export interface Policy {
   shares?: readonly Share[];
   measure: { enabled: boolean; timeout: number; ttl: number; onFailure: "try" | "bound" | "pass" };
   onUnreadable: "reject" | "pass";
+}
+
+export interface Block {
+  fingerprint: string;
+  reason: string;
+  until?: number | undefined;
 }
 
 /** How one policy narrows its own indices, in a search that also reads others. */

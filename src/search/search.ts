@@ -111,3 +111,13 @@ function rangesOrAbsent({ body, text }: Search): Json[] {
 /** Whether the search itself defines the field, with a script. */
 export const isRuntimeField = ({ body }: Search, field: string | undefined): boolean =>
   field !== undefined && [body.runtime_mappings, body.derived].some((fields) => Object.hasOwn(asObject(fields), field));
+
+/** What is kept of a search while it waits or runs. Parsed, its body takes many times the memory. */
+export type Unparsed = Omit<Search, "body">;
+
+export const withoutBody = ({ kind, targets, params, text }: Unparsed): Unparsed => ({ kind, targets, params, text });
+
+export const withBody = (search: Unparsed): Search => ({
+  ...withoutBody(search),
+  body: parseDocument(search.text, Infinity, Infinity).body,
+});

@@ -1,5 +1,4 @@
 import type { Logger } from "pino";
-import type { Decision } from "../decision.ts";
 import type { GuardError } from "../search/errors.ts";
 import { jsonCount } from "../search/units.ts";
 import { callerText } from "./caller-text.ts";
@@ -26,11 +25,11 @@ export class DecisionLog {
     this.#log = log;
   }
 
-  rewritten(record: DecisionRecord, { after, changes }: Extract<Decision, { action: "rewrite" }>): void {
+  rewritten(record: DecisionRecord, estimateAfter: number, changes: readonly string[]): void {
     const line = this.#admit(record, this.#rewrites);
     if (!line) return;
-    const edits = changes.slice(0, MOST_CHANGES).map(({ description }) => sentence(description));
-    this.#log.info({ ...line, estimateAfter: jsonCount(after.cost), edits }, "search needs a rewrite");
+    const edits = changes.slice(0, MOST_CHANGES).map(sentence);
+    this.#log.info({ ...line, estimateAfter: jsonCount(estimateAfter), edits }, "search needs a rewrite");
   }
 
   rejected(record: DecisionRecord, error: GuardError): void {

@@ -1,17 +1,18 @@
-import type { IncomingMessage } from "node:http";
+import type { Caller } from "../cluster/caller.ts";
 import { userOf } from "../config/caller.ts";
 import type { Action } from "../search/policy.ts";
 import { callerText } from "./caller-text.ts";
 
 const MOST_INDICES = 10;
 
-export interface Caller {
+/** How the log and the admin page name a caller. */
+export interface CallerName {
   user: string | undefined;
   address: string | undefined;
 }
 
 /** A search that did not simply pass. It holds no credentials, and no value from a query. */
-export interface DecisionRecord extends Caller {
+export interface DecisionRecord extends CallerName {
   action: Action;
   rules: string[];
   policy: string;
@@ -24,14 +25,14 @@ export interface DecisionRecord extends Caller {
   pieces?: number | undefined;
 }
 
-export function senderOf({ headers, socket }: IncomingMessage): Caller & Pick<DecisionRecord, "opaqueId"> {
+export function nameOf({ headers, address }: Caller): CallerName & Pick<DecisionRecord, "opaqueId"> {
   const user = userOf(headers);
   const opaqueId = headers["x-opaque-id"];
   return {
     // What does not decode to text is no name, and may be part of a secret.
     user: user && !user.includes("\ufffd") ? callerText(user) : undefined,
     // A socket of both families gives an IPv4 peer as an IPv6 address.
-    address: socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, ""),
+    address: address?.replace(/^::ffff:(?=\d+\.)/, ""),
     opaqueId: opaqueId ? callerText(String(opaqueId)) : undefined,
   };
 }

@@ -1,26 +1,23 @@
-import type { IncomingMessage } from "node:http";
 import type { Logger } from "pino";
+import type { Caller } from "../cluster/caller.ts";
 import { breakdownOf, culpritNames, type Decision } from "../decision.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import type { Action, Policy } from "../search/policy.ts";
-import type { Search } from "../search/search.ts";
 import { callerText } from "./caller-text.ts";
 import { DecisionLog } from "./decision-log.ts";
-import { type DecisionRecord, indicesOf, senderOf } from "./decision-record.ts";
+import { type DecisionRecord, indicesOf, nameOf } from "./decision-record.ts";
 import type { Metrics } from "./metrics.ts";
 import type { RecentDecisions } from "./recent-decisions.ts";
 
 type Intervention = Exclude<Decision, { action: "pass" }>;
 
-interface Circumstances {
-  isOnTrial?: boolean;
-  /** How many it took, where it was split. */
-  pieces?: number | undefined;
-  /** Where admission has worked it out already. */
-  fingerprint?: string | undefined;
-}
+/** A decision as it will be counted, if it is what the caller gets. It holds no parsed search. */
+export type Entry =
+  | { kind: "passed"; policy: string; cost: number }
+  | { kind: "rewritten"; record: DecisionRecord; culprit: string; estimateAfter: number; edits: string[] }
+  | { kind: "rejected" | "unreadable"; record: DecisionRecord; culprit: string; error: GuardError };
 
 /** Hears every decision, and tells the metrics, the log and the list of recent ones. */
 export class Decisions {
@@ -34,68 +31,66 @@ export class Decisions {
     this.#recent = recent;
   }
 
-  decided(
-    request: IncomingMessage,
-    action: Action,
-    policy: Policy,
-    search: Search,
-    decision: Decision,
-    { isOnTrial, pieces, fingerprint: known }: Circumstances = {},
-  ): void {
-    const { cost } = decision.estimate;
-    for (const type of decision.inputs.tree.unknownTypes) this.#log.unknownType(type);
-    if (decision.action === "pass") {
-      if (!isOnTrial) this.passed(policy, cost);
+  /** `known` is its fingerprint, where admission has worked that out already. */
+  entryOf(caller: Caller, action: Action, decision: Decision, known: string | undefined): Entry {
+    const [{ sent, tree, policy }, { cost }] = [decision.inputs.subject, decision.estimate];
+    for (const type of tree.unknownTypes) this.#log.unknownType(type);
+    if (decision.action === "pass") return { kind: "passed", policy: policy.name, cost };
+    const record: DecisionRecord = {
+      action,
+      rules: rulesOf(decision),
+      policy: policy.name,
+      indices: indicesOf(sent.targets),
+      ...nameOf(caller),
+      fingerprint: known ?? fingerprint(sent.body, sent.kind),
+      estimate: cost,
+      pieces: decision.action === "rewrite" ? decision.plan?.pieces : undefined,
+    };
+    const culprit = this.#recent.culpritOf(record) ?? culpritOf(decision);
+    if (decision.action === "reject") return { kind: "rejected", record, culprit, error: decision.error };
+    const edits = decision.changes.map(({ description }) => description);
+    return { kind: "rewritten", record, culprit, estimateAfter: decision.after.cost, edits };
+  }
+
+  count(entry: Entry): void {
+    if (entry.kind === "passed") {
+      this.#metrics.estimated(entry.cost);
+      this.#metrics.passed(entry.policy);
       return;
     }
-    this.#metrics.estimated(cost);
-    const rules = rulesOf(decision);
-    const record: DecisionRecord = {
-      action,
-      rules,
-      policy: policy.name,
-      indices: indicesOf(search.targets),
-      ...senderOf(request),
-      fingerprint: known ?? fingerprint(search.body, search.kind),
-      estimate: cost,
-      pieces: pieces ?? (decision.action === "rewrite" ? decision.plan?.pieces : undefined),
-    };
-    this.#metrics.decided(action, rules.at(-1), policy.name);
-    this.#recent.add(record, () => culpritOf(decision));
-    if (decision.action === "reject") this.#log.rejected(record, decision.error);
-    else this.#log.rewritten(record, decision);
-  }
-
-  passed(policy: Policy, cost: number): void {
-    this.#metrics.estimated(cost);
-    this.#metrics.passed(policy.name);
-  }
-
-  /** Such a search has no parsed body, so the id of its error stands for a fingerprint. */
-  unreadable(
-    request: IncomingMessage,
-    action: Action,
-    policy: Policy,
-    targets: readonly string[],
-    error: GuardError,
-  ): void {
-    const record: DecisionRecord = {
-      action,
-      rules: [error.id],
-      policy: policy.name,
-      indices: indicesOf(targets),
-      ...senderOf(request),
-      fingerprint: error.id,
-      estimate: Infinity,
-    };
-    this.#metrics.decided(action, error.id, policy.name);
-    if (action !== "pass") this.#recent.add(record, () => "");
-    this.#log.unreadable(record, error);
+    const { record, culprit } = entry;
+    if (entry.kind !== "unreadable") this.#metrics.estimated(record.estimate);
+    this.#metrics.decided(record.action, record.rules.at(-1), record.policy);
+    if (record.action !== "pass") this.#recent.add(record, culprit);
+    if (entry.kind === "rewritten") this.#log.rewritten(record, entry.estimateAfter, entry.edits);
+    else this.#log[entry.kind](record, entry.error);
   }
 
   stop(): void {
     this.#log.flush();
   }
+}
+
+/** Such a search has no parsed body, so the id of its error stands for a fingerprint. */
+export function unreadableEntry(
+  caller: Caller,
+  action: Action,
+  policy: Policy,
+  targets: readonly string[],
+  error: GuardError,
+): Entry {
+  const about = { action, rules: [error.id], policy: policy.name, indices: indicesOf(targets), ...nameOf(caller) };
+  return { kind: "unreadable", record: { ...about, fingerprint: error.id, estimate: Infinity }, culprit: "", error };
+}
+
+/** A split counts by its end: as joined from that many pieces, as the guard's error, or else as passed. */
+export function splitEntry(entry: Entry, end: number | GuardError | undefined): Entry {
+  if (entry.kind !== "rewritten") return entry;
+  const { record, culprit } = entry;
+  if (end === undefined) return { kind: "passed", policy: record.policy, cost: record.estimate };
+  if (typeof end === "number") return { ...entry, record: { ...record, pieces: end } };
+  const rejected = { ...record, action: "reject" as const, rules: [end.id], pieces: undefined };
+  return { kind: "rejected", record: rejected, culprit, error: end };
 }
 
 const rulesOf = (decision: Intervention): string[] =>

@@ -1,4 +1,4 @@
-import type { Caller } from "./decision-record.ts";
+import type { CallerName } from "./decision-record.ts";
 import { QUIET_FOR } from "./repeats.ts";
 
 const LINES_PER_CALLER = 20;
@@ -6,7 +6,7 @@ const LINES_IN_ALL = 200;
 const MOST_CALLERS = 1000;
 const MOST_NAMED = 20;
 
-interface Account extends Caller {
+interface Account extends CallerName {
   written: number;
   suppressed: number;
 }
@@ -14,7 +14,7 @@ interface Account extends Caller {
 export interface Overflow {
   suppressed: number;
   /** Those with the most lines left out. */
-  callers: (Caller & { suppressed: number })[];
+  callers: (CallerName & { suppressed: number })[];
 }
 
 /** Bounds the lines of a period, for callers that vary their searches or their names, and tells whose it left out. */
@@ -30,7 +30,7 @@ export class LineBudget {
   }
 
   /** Whether to write a line that stands for this many searches. */
-  take({ user, address }: Caller, searches: number): boolean {
+  take({ user, address }: CallerName, searches: number): boolean {
     this.#period ??= setTimeout(() => this.endPeriod(), QUIET_FOR).unref();
     const key = `${address} ${user}`;
     const account = this.#accounts.get(key) ?? { user, address, written: 0, suppressed: 0 };

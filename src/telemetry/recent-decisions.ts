@@ -39,7 +39,13 @@ function latest(fresh: readonly (string | undefined)[], known: string[] = []): s
 export class RecentDecisions {
   readonly #groups = new LRUCache<string, DecisionGroup>({ max: MOST_GROUPS });
 
-  add(record: DecisionRecord, culprit: () => string): void {
+  /** Of an earlier search of its group that was at least as large, which spares working it out again. */
+  culpritOf({ fingerprint, estimate }: DecisionRecord): string | undefined {
+    const group = this.#groups.peek(fingerprint);
+    return group && isRecent(group, Date.now()) && weightOf(group) >= estimate ? group.culprit : undefined;
+  }
+
+  add(record: DecisionRecord, culprit: string): void {
     const { fingerprint, action, policy, estimate } = record;
     const now = Date.now();
     const kept = this.#groups.get(fingerprint);
@@ -51,7 +57,7 @@ export class RecentDecisions {
       rules: [...new Set([...(known?.rules ?? []), ...record.rules])],
       policy,
       estimate: heavier?.estimate ?? jsonCount(estimate),
-      culprit: heavier?.culprit ?? culprit(),
+      culprit: heavier?.culprit ?? culprit,
       pieces: record.pieces ?? known?.pieces,
       indices: latest(record.indices, known?.indices),
       users: latest([record.user], known?.users),

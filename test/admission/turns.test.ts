@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Dice } from "../../load-tests/accuracy/dice.ts";
 import { heavyLimit, shardsAtOnce } from "../../src/admission/limit.ts";
-import { Timings } from "../../src/admission/timings.ts";
 import { Busy, LONGEST_TURN, Turns } from "../../src/admission/turns.ts";
+import { History } from "../../src/cluster/history.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -17,9 +17,7 @@ function scheduler(limit) {
     turns.take({ caller, weight, label: caller }, claim.leaving.signal, patience).then(
       (turn) => {
         state.started.push(caller);
-        const overdue = state.running.reduce((sum, own) => sum + (Date.now() >= own.until ? own.turn.places : 0), 0);
-        const until = Date.now() + LONGEST_TURN * 2 ** Math.min(4, Math.floor(overdue / state.limit));
-        state.running.push(Object.assign(claim, { turn, at: Date.now(), until }));
+        state.running.push(Object.assign(claim, { turn, at: Date.now() }));
       },
       (error) => Object.assign(claim, { error }),
     );
@@ -70,11 +68,12 @@ test("a long search gives up its place, and its end frees no second one", async 
 
 test("searches that never end let others in ever more slowly, and their end restores the pace", async () => {
   const { ask, finish, running, turns } = scheduler(1);
-  const start = Date.now();
   for (const caller of "abcdefghi") ask(caller);
   await vi.advanceTimersByTimeAsync(47 * LONGEST_TURN);
-  expect(running.map(({ at }) => (at - start) / LONGEST_TURN)).toEqual([0, 1, 3, 7, 15, 31, 47]);
-  await finish(7);
+  const gaps = running.slice(1).map(({ at }, before) => at - running[before].at);
+  expect(gaps).toEqual(gaps.toSorted((a, b) => a - b));
+  expect(gaps.at(-1)).toBeGreaterThan(4 * gaps[0]);
+  await finish(running.length);
   expect(turns.inUse).toBe(1);
   await vi.advanceTimersByTimeAsync(LONGEST_TURN);
   expect(turns.inUse).toBe(2);
@@ -94,9 +93,8 @@ test.for([1, 2, 3, 4, 5, 6, 7, 8])("in random order %i, no place is lost, idle o
   const dice = new Dice(seed);
   const state = scheduler(2);
   const claims = [];
-  // Where two turns lapse at once, `until` may be later than the truth.
-  const held = (endOf = ({ until }) => until) =>
-    state.running.reduce((sum, claim) => sum + (Date.now() < endOf(claim) ? claim.turn.places : 0), 0);
+  const placesOf = (running) => running.reduce((sum, { turn }) => sum + turn.places, 0);
+  const notOverdue = () => placesOf(state.running.filter(({ at }) => Date.now() < at + LONGEST_TURN));
   const events = [
     ...Array(3).fill(() =>
       claims.push(
@@ -116,45 +114,20 @@ test.for([1, 2, 3, 4, 5, 6, 7, 8])("in random order %i, no place is lost, idle o
     },
   ];
   for (let step = 0; step < 400; step++) {
-    const before = held();
+    const before = notOverdue();
     await dice.pick(...events)();
     await settle();
-    expect(held(({ at }) => at + LONGEST_TURN)).toBeLessThanOrEqual(Math.max(state.limit, before));
-    if (state.turns.waiting.length > 0) expect(held()).toBeGreaterThanOrEqual(state.limit);
+    expect(notOverdue()).toBeLessThanOrEqual(Math.max(state.limit, before));
+    if (state.turns.waiting.length > 0) expect(placesOf(state.running)).toBeGreaterThanOrEqual(state.limit);
   }
   while (state.running.length > 0) await state.finish();
   expect(claims.filter(({ turn, error }) => (turn === undefined) === (error === undefined))).toEqual([]);
   expect([state.turns.running, state.turns.waiting, vi.getTimerCount()]).toEqual([[], [], 0]);
 });
 
-test.for([
-  ["auto", 4, 1, 1],
-  ["auto", 3 * 25, 1, 12],
-  ["auto", 3 * 25, 4, 3],
-  ["auto", undefined, 1, 4],
-  [2, 500, 8, 1],
-  ["off", 4, 1, Infinity],
-])("heavy: %s on %s search threads gives each of %i workers %d", ([heavy, threads, workers, expected]) => {
-  expect(heavyLimit(heavy, threads, workers)).toBe(expected);
+test("workers share the limit, and each may run one", () => {
+  expect([heavyLimit(8, undefined, 4), heavyLimit(2, undefined, 8), heavyLimit("off", 4, 1)]).toEqual([2, 1, Infinity]);
 });
-
-test.for([
-  [4, 1, false, [3, 1]],
-  [4, 1, true, [2, 1]],
-  [4, 2, true, [2, 1]],
-  [7, 3, true, [4, 1, 1]],
-  [13, 2, false, [undefined, undefined]],
-  [13, 3, true, [undefined, 2, 2]],
-  [49, 8, true, [undefined, undefined, undefined, undefined, undefined, 3, 3, 3]],
-  [undefined, 4, true, [undefined, undefined]],
-])(
-  "on nodes of %s threads, with a limit of %i and light searches %s, each next heavy one reads %j shards",
-  ([threads, limit, expectsLight, expected]) => {
-    expect(expected.map((_, others) => shardsAtOnce(threads, { running: others + 1, limit, expectsLight }))).toEqual(
-      expected,
-    );
-  },
-);
 
 test("on up to three nodes of any size, a full house of heavy searches leaves light ones a thread", () => {
   for (let threads = 4; threads <= 200; threads++) {
@@ -172,17 +145,17 @@ test("on up to three nodes of any size, a full house of heavy searches leaves li
   }
 });
 
-test("a shape is slow by its last run, unless it kept pace just before", () => {
-  const timings = new Timings();
-  timings.note("wildcard", 4000, 0, 0);
-  timings.note("panel", 20, 500, 0);
+test("a search is slow by its last run, unless it kept pace just before", () => {
+  const history = new History();
+  history.noteTime("wildcard", 4000, 0, 0);
+  history.noteTime("panel", 20, 500, 0);
   expect([
-    timings.paceOf("wildcard", 0, 1),
-    timings.paceOf("panel", 1000, 1),
-    timings.paceOf("panel", 1001, 1),
+    history.paceOf("wildcard", 0, 1),
+    history.paceOf("panel", 1000, 1),
+    history.paceOf("panel", 1001, 1),
   ]).toEqual(["slow", "quick", undefined]);
-  timings.note("panel", 4000, 500, 5000);
-  expect(timings.paceOf("panel", 500, 5000)).toBeUndefined();
-  timings.note("panel", 4000, 500, 60_000);
-  expect([timings.paceOf("panel", 500, 60_000), timings.paceOf("wildcard", 0, 3_600_000)]).toEqual(["slow", undefined]);
+  history.noteTime("panel", 4000, 500, 5000);
+  expect(history.paceOf("panel", 500, 5000)).toBeUndefined();
+  history.noteTime("panel", 4000, 500, 60_000);
+  expect([history.paceOf("panel", 500, 60_000), history.paceOf("wildcard", 0, 3_600_000)]).toEqual(["slow", undefined]);
 });

@@ -150,6 +150,15 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19", "elasticsearch-7.6"], (engin
     expect((await plain.request("POST", path, SEARCH)).headers.warning).toContain("size 400 ->");
   });
 
+  test("a bucket_selector keeps the same buckets in pieces", async ({ skip }) => {
+    if (engine.id !== "opensearch-2.19") skip("This build has no scripts.");
+    const often = { bucket_selector: { buckets_path: { count: "_count" }, script: "params.count > 3" } };
+    const aggs = withChildren(by("user", { size: 100_000, shard_size: 100_000 }), { s: STATUS, often });
+    const { body } = await expectSame(guard, path, { size: 0, aggs });
+    const counts = body.aggregations.a.buckets.map(({ doc_count }) => doc_count);
+    expect([counts.length > 0, Math.min(...counts)]).toEqual([true, 4]);
+  });
+
   test("a rejection says that splitting would cure it, and an answer past splitUpTo is capped", async () => {
     const rejecting = await guardOf(engine, { buckets: { ...SPLIT.buckets, onExcess: "reject" } });
     expect((await rejecting.request("POST", path, SEARCH)).body.error.reason).toContain("buckets.onExcess: split");
@@ -204,13 +213,14 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19", "elasticsearch-7.6"], (engin
   });
 
   test("pieces share a point in time, which is closed, also when the caller leaves", async ({ skip }) => {
+    if (engine.id === "elasticsearch-7.6") skip("Points in time came with 7.10.");
     const tap = await startTap(engine.url);
     onTestFinished(tap.close);
     const tapped = await guardOf({ url: tap.url }, SPLIT);
     const openContexts = async () =>
       (await requestOk(engine, "GET", `/${index}/_stats/search`))._all.total.search.open_contexts;
     await tapped.request("POST", path, SEARCH);
-    if (!tap.take().at(-1).includes('"pit"')) skip("This build has no point in time.");
+    expect(tap.take().at(-1)).toContain('"pit"');
     expect(await openContexts()).toBe(0);
 
     const caller = new AbortController();

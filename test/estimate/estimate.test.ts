@@ -62,7 +62,7 @@ test("takes the later of aggs and aggregations, and any name", () => {
 
 test("counts an unknown type as one bucket, and its children", () => {
   const decision = judge({ aggs: nest(terms("a", 4), { plugged_in: {} }, terms("b", 5)) });
-  expect([decision.estimate.cost, ...decision.inputs.tree.unknownTypes]).toEqual([4 + 4 + 20, "plugged_in"]);
+  expect([decision.estimate.cost, ...decision.inputs.subject.tree.unknownTypes]).toEqual([4 + 4 + 20, "plugged_in"]);
 });
 
 test("counts what moving_avg predicts", () => {

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { decide, worstCaseOf } from "../../src/decide.ts";
 import { estimate } from "../../src/estimate/estimate.ts";
 import { TYPES } from "../../src/estimate/tree/types.ts";
-import { rejection } from "../../src/guards/guards.ts";
+import { rejection } from "../../src/guards/rules.ts";
 import { unanswered } from "../../src/measure/probe.ts";
 import { cap } from "../../src/rewriters/cap.ts";
 import { clampSize } from "../../src/rewriters/clamp-size.ts";
@@ -114,12 +114,15 @@ test("deciding changes nothing that it is given, and neither does any step", () 
     fc.property(bodies, situations, (body, options) => {
       const { search, context } = frozen(situation(body, options));
       const { policy } = context;
-      const { tree, evidence } = frozen(worstCaseOf(unanswered(decide(search, context))).inputs);
+      const {
+        subject: { tree },
+        evidence,
+      } = frozen(worstCaseOf(unanswered(decide(search, context))).inputs);
       const clamped = frozen(revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy)));
       if (!evidence.finding) return;
       const draft = frozen(cap(tree, evidence.facts, clamped, policy));
       if (draft !== clamped) capped++;
-      rejection(evidence.finding, tree, evidence.facts, policy);
+      rejection(evidence.finding);
       expect(estimate(tree, evidence.facts, clamped.shapes)).toEqual(evidence.estimate);
     }),
     { seed: 2, numRuns: 600, endOnFailure: true },

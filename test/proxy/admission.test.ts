@@ -104,7 +104,7 @@ test("past admission.wait, a search gets 429 and when to retry", async () => {
   await reply;
 });
 
-test("a search with no aggregation is heavy once its shape was slow", async () => {
+test("a search with no aggregation is heavy once it was slow", async () => {
   const { search, expectAt } = await holding();
   const wildcard = (value) => ({ query: { wildcard: { message: value } } });
   const replies = [search("w", wildcard("*a*"))];
@@ -118,7 +118,7 @@ test("a search with no aggregation is heavy once its shape was slow", async () =
   await Promise.all(replies);
 });
 
-test("a trial that has held quickly waits no more, and one with other filters does", async () => {
+test("a trial that was within the budget, and quick, waits no more, and one with other filters does", async () => {
   const { search, expectAt } = await holding();
   // No probe can match this query, so only a trial can tell.
   const trial = (value) => ({ ...termsOf(1_000_000), query: { term: { a: value } }, terminate_after: 5 });

@@ -1,9 +1,11 @@
 import { json } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { parseConfig } from "../../src/config/load.ts";
+import { decide } from "../../src/decide.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { formatReport } from "../../src/explain/text.ts";
-import { nest, terms } from "../support/searches.ts";
+import { answered } from "../support/probes.ts";
+import { every, lastDays, nest, situation, terms } from "../support/searches.ts";
 import { guardedStub } from "./fixtures.ts";
 
 const SEARCH = { size: 0, aggs: nest(terms("user", 5000), terms("status", 5)) };
@@ -21,7 +23,7 @@ async function scripted(replies, defaults = {}) {
   return { guard, bodies, search: (path = "/logs/_search") => guard.request("POST", path, SEARCH) };
 }
 
-test("a shape that tripped a breaker runs in pieces from then on", async () => {
+test("a search that tripped a breaker runs in pieces from then on", async () => {
   const none = { hits: { hits: [] }, aggregations: { a: { sum_other_doc_count: 0, buckets: [] } } };
   const { search, bodies } = await scripted([failure("circuit_breaking_exception", 429), none]);
   expect([(await search()).status, bodies]).toEqual([429, [SEARCH]]);
@@ -56,4 +58,20 @@ test("significant terms are not worked out under a filter, where their backgroun
   const piecesUnder = async (child) => (await explain({ aggs: nest(pairs, child) }, { config })).searches[0].pieces;
   expect(await piecesUnder(terms("error", 9))).toBeGreaterThan(1);
   expect(await piecesUnder({ significant_terms: { field: "error", size: 9 } })).toBeUndefined();
+});
+
+test.for([
+  [100, "rewrite"],
+  [2, "pass"],
+])("a search within the budget whose %i shards would fill the node that joins them gets a %s", ([shards, action]) => {
+  const body = { query: lastDays(30), aggs: nest(terms("host", 200), every("3h")) };
+  const { search, context } = situation(body, { requestBreakerBytes: 600 * 2 ** 20 });
+  const onShards = (reply) => ({ ...reply, _shards: { total: shards, successful: shards, failed: 0 } });
+  const cluster = { ...context.cluster, catalog: { resolve: () => ({ shards }) } };
+  const { result } = answered(
+    decide(search, { ...context, cluster }),
+    { documents: 50_000_000, distinct: 200 },
+    onShards,
+  );
+  expect([result.action, result.plan !== undefined, result.warnings]).toEqual([action, action === "rewrite", []]);
 });

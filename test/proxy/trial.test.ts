@@ -3,14 +3,9 @@ import { request } from "node:http";
 import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/search/units.ts";
-import { replyTo } from "../support/probes.ts";
-import { between, nest, terms } from "../support/searches.ts";
+import { ANSWER, REFUSAL } from "./every-endpoint.ts";
 import { guardedStub, histogramOf, ndjson, termsOf } from "./fixtures.ts";
 
-const CAUSE = { type: "too_many_buckets_exception", reason: "Must be less than or equal to: [65536]" };
-const REFUSAL = { error: { type: "search_phase_execution_exception", caused_by: CAUSE }, status: 503 };
-const ANSWER = { took: 1, hits: { hits: [] }, status: 200 };
 const DOOMED = termsOf(100_000);
 
 const isDoomed = (body) => /"size":100000\b/.test(body);
@@ -19,75 +14,20 @@ const refuseDoomed = ({ url, body }) => {
   return [200, { took: 1, responses: body.match(/.*\n.*\n/g).map((item) => (isDoomed(item) ? REFUSAL : ANSWER)) }];
 };
 
-/** A cluster whose probes all fail, unless `probe` answers them. `answer` may also write the reply itself. */
-async function setUp(answer = refuseDoomed, defaults = {}, probe = () => undefined) {
+/** A cluster whose probes all fail. `answer` may also write the reply itself. */
+async function setUp(answer = refuseDoomed, defaults = {}) {
   const searches = [];
   const handle = async (incoming, response) => {
     const sent = { url: incoming.url, method: incoming.method, body: await text(incoming), response };
     const isProbe = sent.url.includes("filter_path=timed_out");
     if (!isProbe) searches.push(sent);
-    const probed = isProbe && probe(JSON.parse(sent.body));
-    const [status, body] = (isProbe ? [probed ? 200 : 500, probed ?? {}] : answer(sent)) ?? [];
+    const [status, body] = (isProbe ? [500, {}] : answer(sent)) ?? [];
     if (status) response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body));
   };
   const { guard } = await guardedStub({ defaults }, { handle });
   const search = (body = DOOMED, headers = {}, path = "/logs/_search") => guard.request("POST", path, body, headers);
   return { guard, searches, search, tries: () => searches.filter(({ body }) => isDoomed(body)).length };
 }
-
-test("a refusal is the proof, and is remembered for that caller alone", async () => {
-  const { search, tries, guard } = await setUp();
-  for (const _ of [1, 2]) {
-    expect(await search()).toMatchObject({
-      status: 200,
-      headers: { warning: expect.stringContaining("100000 -> 65536") },
-    });
-  }
-  expect(tries()).toBe(1);
-  await search(DOOMED, { authorization: "Bearer another" });
-  expect(tries()).toBe(2);
-  const metrics = await (await fetch(`${guard.adminUrl}/metrics`)).text();
-  expect(metrics).toContain('bucketguard_trials_total{result="over"} 2');
-  expect(metrics).not.toContain('action="pass"');
-});
-
-test("a search that fails even as capped is rejected, and not tried a third time", async () => {
-  const { search, searches } = await setUp(() => [503, REFUSAL]);
-  for (const _ of [1, 2]) expect((await search()).body.error.reason).toContain("[bucketguard:too-many-buckets]");
-  expect(searches).toHaveLength(2);
-});
-
-test("a search that was passed wrongly is rejected, and remembered", async () => {
-  const { search, searches } = await setUp(() => [503, REFUSAL]);
-  for (const _ of [1, 2]) expect((await search(termsOf(5))).body.error.reason).toContain("when the cluster ran it");
-  expect(searches).toHaveLength(1);
-});
-
-test.for([
-  ["a document", { hits: { hits: [{ _source: { error: CAUSE } }] } }],
-  ["a bucket's key", { aggregations: { error: { buckets: [{ key: { type: CAUSE.type } }] } } }],
-])("the error's name in %s proves nothing", async ([, body]) => {
-  const { search } = await setUp(() => [200, body]);
-  expect(await search()).toMatchObject({ headers: { "x-bucketguard-action": "pass" }, body });
-});
-
-test.for([
-  [{ authorization: "Negotiate abc" }, DOOMED],
-  [{}, { ...DOOMED, search_pipeline: "remember" }],
-])("what is not safe to repeat is rejected: %j", async ([headers, body]) => {
-  const { search, searches } = await setUp();
-  expect((await search(body, headers)).body.error.reason).toContain("[bucketguard:too-many-buckets]");
-  expect(searches).toHaveLength(1);
-});
-
-test.for([
-  [{ mode: "observe" }, "would-rewrite"],
-  [{ measure: { onFailure: "pass" } }, "pass"],
-])("with %j the engine's error stands, and the action is %s", async ([defaults, action]) => {
-  const { search, searches } = await setUp(refuseDoomed, defaults);
-  expect(await search()).toMatchObject({ status: 503, body: REFUSAL, headers: { "x-bucketguard-action": action } });
-  expect(searches).toHaveLength(1);
-});
 
 test("a reply that the engine's limit vouches for streams before it has ended", async () => {
   const { guard, searches } = await setUp(({ response }) => void response.writeHead(200).write('{"took":1,"hits":{'));
@@ -99,28 +39,6 @@ test("a reply that the engine's limit vouches for streams before it has ended", 
   searches[0].response.end("}}");
 });
 
-describe("a proof follows a window", () => {
-  const now = Date.now();
-  const panel = (end) => ({
-    query: between(end - 60 * MINUTE, end, { format: "epoch_millis" }),
-    aggs: nest(terms("user", 100_000)),
-  });
-  test.for([
-    ["that has slid past a few documents", 10 * SECOND, { left: 3, edge: 40 }, 1],
-    ["but not past a burst", 10 * SECOND, { left: 3000, edge: 9000 }, 2],
-    ["nor past a lone outlier", 10 * SECOND, { left: 1, edge: 1 }, 2],
-    ["nor far", 30 * MINUTE, { left: 0, edge: 0 }, 2],
-    ["nor backwards", -10 * SECOND, { left: 0, edge: 0 }, 2],
-  ])("%s", async ([, move, { left, edge }, expected]) => {
-    const probe = (body) =>
-      body.aggs?.left && { ...replyTo({}, { documents: edge }), aggregations: { left: { doc_count: left } } };
-    const { search, tries } = await setUp(refuseDoomed, {}, probe);
-    await search(panel(now));
-    await search(panel(now + move));
-    expect(tries()).toBe(expected);
-  });
-});
-
 describe("in an _msearch", () => {
   test("only the search that proves too large is sent again", async () => {
     const { search, searches } = await setUp();
@@ -128,6 +46,28 @@ describe("in an _msearch", () => {
     expect(body.responses).toEqual([ANSWER, ANSWER, ANSWER]);
     expect(headers.warning).toContain("search 2: hosts: size 100000 -> 65536");
     expect(searches[1].body).toBe(ndjson({}, termsOf(65_536)));
+  });
+
+  test.for([
+    [429, ({ response }) => void response.writeHead(429).end('{"error":{"type":"es_rejected_execution_exception"}}')],
+    [502, ({ response }) => void response.writeHead(502).end("Bad Gateway")],
+    [502, ({ response }) => void response.destroy()],
+  ])("a %i on the second sending fails only the searches in it", async ([status, fail]) => {
+    const { search, searches } = await setUp((sent) => (searches.length === 1 ? refuseDoomed(sent) : fail(sent)));
+    const reply = await search(ndjson({}, termsOf(5), {}, DOOMED), {}, "/_msearch");
+    expect(reply).toMatchObject({ status: 200, body: { responses: [ANSWER, { status, error: expect.any(Object) }] } });
+  });
+
+  test("the start of a large reply reaches the caller before its end has come", async () => {
+    const large = JSON.stringify({ ...ANSWER, hits: { hits: ["x".repeat(9 * 2 ** 20)] } });
+    const { guard, searches } = await setUp(
+      ({ response }) => void response.writeHead(200).write(`{"responses":[${large}`),
+    );
+    const reply = await fetch(`${guard.url}/_msearch`, { method: "POST", body: ndjson({}, DOOMED, {}, DOOMED) });
+    const reader = reply.body.getReader();
+    for (let length = 0; length < large.length; ) length += (await reader.read()).value.length;
+    expect(searches[0].response.writableEnded).toBe(false);
+    await reader.cancel();
   });
 
   test("200 harmless searches pass, however slow their probes", async () => {

@@ -73,7 +73,7 @@ const UNWRAPPABLE = [{ query: { agentic: { query_text: "errors" } } }, reranked]
 
 test.for(UNWRAPPABLE)("leaves the tier, with a warning and no tier filter, where a wrapper would break %j", (body) => {
   const { action, warnings, inputs } = judge(body, { defaults });
-  expect([action, inputs.narrowed.tierFilters]).toEqual(["pass", []]);
+  expect([action, inputs.subject.narrowed.tierFilters]).toEqual(["pass", []]);
   expect(warnings).toEqual([expect.stringContaining("data_frozen is still read")]);
 });
 

@@ -28,7 +28,7 @@ const not = (query) => ({ bool: { must_not: [query] } });
 test("the indices of one policy need no condition", () => {
   const { search, inputs } = judge({}, { policies, catalog, targets: ["logs-a"] });
   expect(search.body.query.bool.must_not).toEqual([frozen]);
-  expect(inputs.narrowed.tierFilters).toEqual([{ bool: { must_not: frozen } }]);
+  expect(inputs.subject.narrowed.tierFilters).toEqual([{ bool: { must_not: frozen } }]);
 });
 
 test.for([
@@ -42,7 +42,7 @@ test.for([
   const { search, inputs } = judge({}, { policies, catalog, targets: targets.split(",") });
   const clause = { bool: { filter: [{ bool: { should: [not(frozen), spared] } }] } };
   expect(search.body.query.bool.filter).toEqual([clause]);
-  expect(inputs.narrowed.tierFilters).toEqual([{ bool: { filter: clause } }]);
+  expect(inputs.subject.narrowed.tierFilters).toEqual([{ bool: { filter: clause } }]);
 });
 
 test("a pattern with a dot finds a data stream that is hidden", () => {

@@ -1,4 +1,3 @@
-import type { IncomingMessage } from "node:http";
 import { pino } from "pino";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { decide, worstCaseOf } from "../../src/decide.ts";
@@ -60,8 +59,8 @@ describe("over time", () => {
       const body = { aggs: { [field]: terms(field, size) } };
       const { search, context } = situation(body, { defaults: { buckets: { onExcess } }, targets: [field] });
       const decision = worstCaseOf(unanswered(decide(search, context)));
-      const request = { headers: basic(user), socket: { remoteAddress: "192.0.2.1" } } as IncomingMessage;
-      decisions.decided(request, decision.action, context.policy, search, decision);
+      const caller = { headers: basic(user), address: "192.0.2.1" };
+      decisions.count(decisions.entryOf(caller, decision.action, decision, undefined));
     }
     return { lines, recent, send };
   }

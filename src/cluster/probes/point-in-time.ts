@@ -2,8 +2,8 @@ import type { Engine } from "../../search/engine.ts";
 import { asString, type Json, type JsonObject, parseDocument, stringify } from "../../search/json.ts";
 import type { Search } from "../../search/search.ts";
 import { OPENING_PARAMS } from "../../split/request.ts";
+import type { Caller } from "../caller.ts";
 import type { Upstream } from "../nodes/upstream.ts";
-import type { Identity } from "./identity.ts";
 import { askAs, pathTo } from "./send-probe.ts";
 
 /** Each piece renews it. It must outlast a piece's wait for its turn. */
@@ -19,7 +19,7 @@ export interface PointInTime {
 /** Undefined where the engine has none, or the caller may not open one. `query` spares the shards that it cannot match. */
 export async function openPointInTime(
   upstream: Upstream,
-  identity: Identity,
+  caller: Caller,
   engine: Engine,
   { targets, params }: Search,
   query: Json | undefined,
@@ -36,7 +36,7 @@ export async function openPointInTime(
     engine.pointInTime === "filtered" && query !== undefined ? stringify({ index_filter: query }) : undefined;
   const path = pathTo(targets.length > 0 ? targets : ["*"], `${endpoint}?${given}`);
   // It is not cancelled when the caller leaves: its id is needed to close it.
-  const reply = await askAs(identity, upstream, { method: "POST", path, body }).then(
+  const reply = await askAs(caller, upstream, { method: "POST", path, body }).then(
     (text) => parseDocument(text).body,
     () => undefined,
   );
@@ -48,7 +48,7 @@ export async function openPointInTime(
     async close() {
       const closing = JSON.stringify(isOpenSearch ? { pit_id: [pit.id] } : { id: pit.id });
       // One that cannot be closed expires by itself.
-      await askAs(identity, upstream, { method: "DELETE", path: `/${endpoint}`, body: closing }).catch(() => {});
+      await askAs(caller, upstream, { method: "DELETE", path: `/${endpoint}`, body: closing }).catch(() => {});
     },
   };
 }

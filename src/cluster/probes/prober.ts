@@ -5,12 +5,12 @@ import { isPartial, type Probe, type Probing, UnusableReply } from "../../measur
 import { GuardError } from "../../search/errors.ts";
 import { parseDocument } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
-import { failureCode, type Upstream } from "../nodes/upstream.ts";
+import type { Caller } from "../caller.ts";
+import { failureCode } from "../nodes/upstream.ts";
 import { Flights } from "./flights.ts";
-import type { Identity } from "./identity.ts";
 import { Pacer } from "./pacer.ts";
 import { Refusal } from "./refusal.ts";
-import { sendProbe } from "./send-probe.ts";
+import { type Ask, sendProbe } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
 
 /** There is no limit over all requests: it would let one caller's slow probes hold up another's. */
@@ -43,7 +43,8 @@ interface ProbeLog {
 
 /** What the probes of one search have in common. */
 interface Errand {
-  identity: Identity;
+  caller: Caller;
+  ask: Ask;
   slots: Slots;
   settings: Policy["measure"];
   signal: AbortSignal;
@@ -54,7 +55,6 @@ const ABANDONED = new Error("nobody waits for the measurement");
 
 /** Sends probes as their callers, and keeps the replies that can serve again. */
 export class Prober {
-  readonly #upstream: Upstream;
   readonly #log: ProbeLog;
   readonly #flights = new Flights<string>();
   /** As text, whose cost is known. Parsed, a reply takes several times as much. */
@@ -63,13 +63,12 @@ export class Prober {
     sizeCalculation: ({ text }) => 512 + 2 * text.length,
   });
 
-  constructor(upstream: Upstream, log: ProbeLog) {
-    this.#upstream = upstream;
+  constructor(log: ProbeLog) {
     this.#log = log;
   }
 
   /** For the searches of one request. Once `callerLeft` is aborted, they all fail. */
-  forRequest(identity: Identity, callerLeft?: AbortSignal, pacer = new Pacer()): SendProbes {
+  forRequest(caller: Caller, ask: Ask, callerLeft?: AbortSignal, pacer = new Pacer()): SendProbes {
     const slots = new Slots(PROBES_PER_REQUEST);
     const searches = new Set<AbortController>();
     let ending: Error | undefined;
@@ -82,7 +81,7 @@ export class Prober {
 
     return async (steps, settings, first = steps.next()) => {
       const search = new AbortController();
-      const errand = { identity, slots, settings, signal: search.signal };
+      const errand = { caller, ask, slots, settings, signal: search.signal };
       setMaxListeners(0, search.signal);
       searches.add(search);
       const timer = setTimeout(() => search.abort(TIMED_OUT), settings.timeout);
@@ -107,9 +106,9 @@ export class Prober {
     };
   }
 
-  async #read(probe: Probe, { identity, slots, settings, signal }: Errand): Promise<unknown> {
+  async #read(probe: Probe, { caller, ask, slots, settings, signal }: Errand): Promise<unknown> {
     const startedAt = Date.now();
-    const key = hash("sha256", JSON.stringify([identity.key, probe.targets, probe.params, probe.body]), "base64");
+    const key = hash("sha256", JSON.stringify([caller.key, probe.targets, probe.params, probe.body]), "base64");
     const kept = (reach: number): string | undefined => {
       const reply = this.#replies.get(key);
       return reply && Math.abs(Date.now() - reply.at) < reach ? reply.text : undefined;
@@ -117,7 +116,7 @@ export class Prober {
     let outcome: ProbeOutcome = { result: "cached" };
     const send = (): Promise<string> => {
       outcome = { result: "measured" };
-      return this.#flights.join(key, signal, (lastLeft) => sendProbe(this.#upstream, probe, identity, lastLeft));
+      return this.#flights.join(key, signal, (lastLeft) => sendProbe(ask, probe, lastLeft));
     };
     try {
       // An equal probe may be answered while this one waits for its slot.

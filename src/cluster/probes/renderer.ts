@@ -1,12 +1,11 @@
-import { setMaxListeners } from "node:events";
 import { UnusableReply } from "../../measure/probe.ts";
 import { GuardError } from "../../search/errors.ts";
 import { parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import type { Search } from "../../search/search.ts";
 import { formatBytes } from "../../search/units.ts";
+import type { Caller } from "../caller.ts";
 import { type Upstream, unreachable } from "../nodes/upstream.ts";
-import type { Identity } from "./identity.ts";
 import { Refusal } from "./refusal.ts";
 import { askAs } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
@@ -16,9 +15,10 @@ const OPENING = /^\s*\{\s*"template_output"\s*:/;
 
 interface RendererOptions {
   upstream: Upstream;
-  caller: Identity;
+  caller: Caller;
   /** The guard's own, if it has any. */
-  own: Identity | undefined;
+  own: Caller | undefined;
+  signal: AbortSignal;
   /** Counts a part of a rendered search against the buffers, or throws. */
   hold(chunk: Buffer): void;
 }
@@ -27,23 +27,19 @@ interface RendererOptions {
 export class Renderer {
   readonly #options: RendererOptions;
   readonly #slots = new Slots(RENDERS_PER_REQUEST);
-  readonly #ending = new AbortController();
   #bytesLeft: number = LIMITS.bodyBytes;
   #valuesLeft: number = LIMITS.values;
 
   constructor(options: RendererOptions) {
     this.#options = options;
-    setMaxListeners(0, this.#ending.signal);
   }
-
-  readonly stop = (): void => this.#ending.abort();
 
   /**
    * Undefined where nobody here has the privilege, which OpenSearch keeps apart from that of running a template.
    * Fails with a `Refusal` that holds the cluster's own error, or with a `GuardError`.
    */
   async render(template: string): Promise<Pick<Search, "text" | "body"> | undefined> {
-    const reply = await this.#slots.run(this.#ending.signal, () => this.#ask(template));
+    const reply = await this.#slots.run(this.#options.signal, () => this.#ask(template));
     if (reply === undefined) return undefined;
     // The engines paste the output into their reply unparsed, comments and mistakes included.
     const opening = OPENING.exec(reply)?.[0];
@@ -69,10 +65,10 @@ export class Renderer {
     );
   }
 
-  async #askAs(identity: Identity, body: string): Promise<string> {
-    const { signal } = this.#ending;
+  async #askAs(caller: Caller, body: string): Promise<string> {
+    const { signal } = this.#options;
     try {
-      return await askAs(identity, this.#options.upstream, {
+      return await askAs(caller, this.#options.upstream, {
         method: "POST",
         path: "/_render/template",
         body,

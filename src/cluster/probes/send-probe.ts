@@ -2,12 +2,12 @@ import type { Dispatcher } from "undici";
 import { type Probe, UnusableReply } from "../../measure/probe.ts";
 import { stringify } from "../../search/json.ts";
 import { formatBytes } from "../../search/units.ts";
-import type { Identity } from "./identity.ts";
+import type { Caller } from "../caller.ts";
 import { deniesCaller, Refusal } from "./refusal.ts";
 
 const MOST_REPLY_BYTES = 8 * 2 ** 20;
 
-interface Question {
+export interface Question {
   method: "GET" | "POST" | "DELETE";
   path: string;
   body?: string;
@@ -25,13 +25,13 @@ function admitSmall(_: Buffer, length: number): void {
 
 /** Gives the text of a 200, or fails with a `Refusal`. Aborting makes the engine cancel a search. */
 export async function askAs(
-  identity: Identity,
+  caller: Caller,
   node: Dispatcher,
   { admit = admitSmall, ...question }: Question,
 ): Promise<string> {
-  if (identity.credentials === "single-use") throw new UnusableReply("the caller's credentials work only once");
-  return identity.login.run(async () => {
-    const { statusCode, headers, body } = await node.request({ ...question, headers: identity.headers });
+  if (caller.credentials === "single-use") throw new UnusableReply("the caller's credentials work only once");
+  return caller.login.run(async () => {
+    const { statusCode, headers, body } = await node.request({ ...question, headers: caller.probeHeaders });
     const chunks: Buffer[] = [];
     let length = 0;
     for await (const chunk of body) {
@@ -40,22 +40,24 @@ export async function askAs(
       chunks.push(chunk);
     }
     if (statusCode === 200) return Buffer.concat(chunks).toString();
-    const isUnsigned = identity.credentials === "signed" && deniesCaller(statusCode);
+    const isUnsigned = caller.credentials === "signed" && deniesCaller(statusCode);
     if (isUnsigned) throw new UnusableReply(`status ${statusCode}, as a probe cannot be signed`);
     throw new Refusal(statusCode, headers, Buffer.concat(chunks));
   });
 }
 
+/** Does what `askAs` does, for one caller. */
+export type Ask = (question: Question) => Promise<string>;
+
 /** Fails with a `Refusal` only where the cluster would tell the search itself the same. */
 export async function sendProbe(
-  node: Dispatcher,
+  ask: Ask,
   { targets, params, body, isPreflight }: Probe,
-  identity: Identity,
   signal: AbortSignal,
 ): Promise<string> {
   const path = pathTo(targets, `_search?${new URLSearchParams(params)}`);
   try {
-    return await askAs(identity, node, { method: "POST", path, body: stringify(body), signal });
+    return await ask({ method: "POST", path, body: stringify(body), signal });
   } catch (error) {
     if (!(error instanceof Refusal) || deniesCaller(error.status) || (isPreflight && error.isMalformed)) throw error;
     throw new UnusableReply(error.message);

@@ -3,8 +3,8 @@ import type { Cluster } from "../../search/context.ts";
 import { asList, type Json, parseDocument } from "../../search/json.ts";
 import { readTargets } from "../../search/targets.ts";
 import { MINUTE, SECOND } from "../../search/units.ts";
+import type { Caller } from "../caller.ts";
 import type { Upstream } from "../nodes/upstream.ts";
-import type { Identity } from "./identity.ts";
 import { Refusal } from "./refusal.ts";
 import { askAs, pathTo } from "./send-probe.ts";
 
@@ -31,31 +31,30 @@ interface View {
 export class Views {
   readonly #upstream: Upstream;
   readonly #views = new LRUCache<string, View>({ maxSize: MOST_BYTES, ttl: KEPT_FOR });
-  readonly #questions = new WeakMap<Identity, number>();
 
   constructor(upstream: Upstream) {
     this.#upstream = upstream;
   }
 
   /** Fails with a `Refusal` where the cluster does not know the caller. */
-  of(identity: Identity, whole: Cluster, targets: readonly string[], withHidden: boolean): Promise<Cluster> {
+  of(caller: Caller, whole: Cluster, targets: readonly string[], withHidden: boolean): Promise<Cluster> {
     const { catalog } = whole;
     if (!catalog) return Promise.resolve(whole);
     // Nothing can be asked as this caller, and anyone can claim to be one.
-    if (identity.credentials !== "reusable") return Promise.resolve({ ...whole, catalog: undefined });
-    const key = `${identity.key}${withHidden}${targets}`;
+    if (caller.credentials !== "reusable") return Promise.resolve({ ...whole, catalog: undefined });
+    const key = `${caller.key}${withHidden}${targets}`;
     const known = this.#views.get(key);
     if (known?.whole === whole && Date.now() < known.freshUntil) return known.visible;
     const lists = listsOf(targets);
-    const questions = (this.#questions.get(identity) ?? 0) + lists.length;
-    if (questions > QUESTIONS_PER_REQUEST && targets.length > 0) return this.of(identity, whole, [], true);
-    this.#questions.set(identity, questions);
+    const questions = caller.indexQuestions + lists.length;
+    if (questions > QUESTIONS_PER_REQUEST && targets.length > 0) return this.of(caller, whole, [], true);
+    caller.indexQuestions = questions;
     const { indices } = catalog.resolve(targets, withHidden);
     const readablePart = (): Cluster => {
       const part = indices.filter(({ name }) => !view.unreadable.has(name));
       return part.length === indices.length ? whole : { ...whole, catalog: catalog.only(part) };
     };
-    const visible = Promise.all(lists.map((list) => this.#readable(identity, list, withHidden))).then(
+    const visible = Promise.all(lists.map((list) => this.#readable(caller, list, withHidden))).then(
       (names) => {
         const readable = new Set(names.flat());
         view.unreadable = new Set(indices.map(({ name }) => name).filter((name) => !readable.has(name)));
@@ -80,10 +79,10 @@ export class Views {
   }
 
   /** `_field_caps` names the indices that it read, and takes no privilege beyond reading them. */
-  async #readable(identity: Identity, targets: string[], withHidden: boolean): Promise<Json[]> {
+  async #readable(caller: Caller, targets: string[], withHidden: boolean): Promise<Json[]> {
     const query = `fields=_index&filter_path=indices&ignore_unavailable=true&expand_wildcards=${withHidden ? "open,hidden" : "open"}`;
     const path = pathTo(targets, `_field_caps?${query}`);
-    const text = await askAs(identity, this.#upstream, { method: "GET", path, signal: AbortSignal.timeout(PATIENCE) });
+    const text = await askAs(caller, this.#upstream, { method: "GET", path, signal: AbortSignal.timeout(PATIENCE) });
     return asList(parseDocument(text).body.indices);
   }
 }

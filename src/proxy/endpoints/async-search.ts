@@ -1,65 +1,79 @@
 import { deniesCaller } from "../../cluster/probes/refusal.ts";
-import type { Submitted } from "../async-searches.ts";
+import type { Call } from "../call.ts";
+import { Examination } from "../examination.ts";
 import { BufferedReply } from "../http/buffered-reply.ts";
-import type { Exchange } from "../http/exchange.ts";
-import { send } from "../http/relay.ts";
-import { sendError } from "../http/replies.ts";
+import type { RawHeaders } from "../http/headers.ts";
+import type { Forwarding } from "../http/relay.ts";
+import { fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
-import { decodeSegment, pathOf } from "../http/url.ts";
-import { judgeProved } from "../judge.ts";
-import type { Services } from "../services.ts";
-import { examine } from "../trial.ts";
-import { headersFor, type Inspection } from "./inspection.ts";
+import { pathOf } from "../http/url.ts";
+import { type Item, type Run, UNKNOWN } from "../item.ts";
+import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
 
-const POLL =
-  /^\/(?:_async_search|_(?:plugins|opendistro)\/_asynchronous_search|_(?:query|sql)\/async|_eql\/search)\/([^/]+)\/*$/;
-/** It answers with what an ES|QL statement has found so far. */
-const STOP = /^\/_query\/async\/([^/]+)\/stop\/*$/;
+const ID = /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/;
 const RUNNING = /"is_running"\s*:\s*true|"state"\s*:\s*"(?:INIT|RUNNING)"/;
 
 /** SQL and EQL become asynchronous by a setting in the body, so any of their replies may hold an id. */
-export const mayBeAsync = ({ route, url }: Inspection): boolean =>
+export const mayBeAsync = ({ route, url }: Call): boolean =>
   route.endpoint === "async-search" || (route.language === "esql" ? pathOf(url).includes("/async") : !!route.language);
 
-/** A statement's reply may be a table, such as CSV, and has its id in a header then. */
-export const asyncIdOf = (reply: Reply, head: string): string | undefined =>
-  /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/.exec(head)?.[1] ??
-  reply.header("x-elasticsearch-async-id") ??
-  reply.header("async-id");
-
-export const isRunning = (reply: Reply, head: string): boolean =>
-  RUNNING.test(head) ||
-  reply.header("x-elasticsearch-async-is-running") === "?1" ||
-  reply.header("async-running") === "true";
-
-/** The decision on the search whose result this request fetches, where this process made it. */
-export function polledDecision({ request, url, services }: Exchange<Services>): Submitted | undefined {
-  const route =
-    request.method === "GET" || request.method === "DELETE" ? POLL : request.method === "POST" ? STOP : undefined;
-  const id = route?.exec(pathOf(url))?.[1];
-  return id === undefined ? undefined : services.asyncSearches.get(decodeSegment(id));
+/** Adds what only the reply to a submit or a poll shows. A statement's may be a table, with its state in headers. */
+export function asyncRun(reply: Reply, head: string, run: Run): Run {
+  const id = ID.exec(head)?.[1] ?? reply.header("x-elasticsearch-async-id") ?? reply.header("async-id");
+  const isRunning =
+    RUNNING.test(head) ||
+    reply.header("x-elasticsearch-async-is-running") === "?1" ||
+    reply.header("async-running") === "true";
+  // A slice would keep the whole head alive.
+  const asyncId = id && Buffer.from(id).toString();
+  return isRunning && run.kind !== "over-limit" ? { kind: "running", asyncId } : { ...run, asyncId };
 }
 
-/** An asynchronous search's trial ends in a poll. It cannot be sent again under the same id, so the next one gains. */
-export async function deliverPoll(exchange: Exchange<Services>, decision: Submitted): Promise<void> {
-  const { trial } = decision;
-  const reply = await send(exchange);
-  if (exchange.request.method === "DELETE") {
-    if (reply.status === 200) decision.endTurn(false);
-    return reply.passOn();
+/** A request for the result of a search that was submitted to this process. Its trial ends here. */
+export class PollEndpoint implements Endpoint {
+  readonly items: readonly [Item];
+  readonly #call: Call;
+  #reply: BufferedReply | undefined;
+
+  constructor(call: Call, submitted: Item) {
+    this.#call = call;
+    this.items = [{ ...submitted }];
   }
-  const held = new BufferedReply(exchange, reply);
-  const { limit, head } = await examine(held, trial);
-  // A caller that may not see it is told 401, 403 or 404 while it runs.
-  if (!deniesCaller(reply.status) && !isRunning(reply, head)) decision.endTurn(reply.status === 200);
-  if (trial && limit !== undefined) {
-    const next = await judgeProved(exchange, trial, limit, trial.policy.mode === "observe");
-    if (next.action !== "reject") return held.passOn(headersFor(exchange, next));
-    held.drop();
-    return sendError(exchange, next.error, headersFor(exchange, next));
+
+  forwarding = (): Forwarding => ({});
+
+  async *outcomes(reply: Reply): AsyncGenerator<Runs> {
+    const [item] = this.items;
+    this.#reply = new BufferedReply(this.#call, reply);
+    yield [[item, await this.#read(this.#reply)]];
   }
-  // Whoever the cluster does not give the result learns nothing of it here either.
-  if (held.reply.status !== 200) return held.passOn([]);
-  if (trial?.key && !isRunning(reply, head)) exchange.services.recall.noteHeld(trial.key, Date.now());
-  held.passOn(headersFor(exchange, decision));
+
+  /** Whoever the cluster does not give the result learns nothing of it here either. */
+  headers(): RawHeaders {
+    const [{ decision, proof }] = this.items;
+    const isResult = this.#reply && !this.#isDelete && (this.#reply.reply.status === 200 || proof);
+    return isResult ? headersFor(this.#call, decision) : [];
+  }
+
+  write(): void {
+    const [{ answer }] = this.items;
+    if (answer instanceof Error && !(this.#isDelete && this.#reply)) {
+      this.#reply?.drop();
+      fail(this.#call, answer, this.headers());
+    } else this.#reply?.passOn(this.headers());
+  }
+
+  get #isDelete(): boolean {
+    return this.#call.request.method === "DELETE";
+  }
+
+  async #read(buffered: BufferedReply): Promise<Run> {
+    const { reply } = buffered;
+    // A caller that may not see the search is told 401, 403 or 404 while it runs.
+    if (deniesCaller(reply.status)) return { kind: "running" };
+    if (this.#isDelete) return reply.status === 200 ? UNKNOWN : { kind: "running" };
+    const examination = new Examination(this.items[0].decision?.trial, reply.status, buffered.isJson);
+    const run = await examination.of(buffered);
+    return asyncRun(reply, examination.head ?? "", run.kind === "answered" ? { ...run, took: undefined } : run);
+  }
 }

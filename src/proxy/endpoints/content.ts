@@ -1,9 +1,8 @@
-import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { GuardError } from "../../search/errors.ts";
 import { type Format, type MediaType, readMediaType, writeMediaType } from "../../search/formats.ts";
-import type { Body } from "../http/body.ts";
+import type { Call } from "../call.ts";
 import type { HeaderChanges } from "../http/headers.ts";
-import type { ParamChanges, Params } from "../http/url.ts";
+import type { ParamChanges } from "../http/url.ts";
 
 /** What the engine will read as the request's body. */
 export interface Content extends MediaType {
@@ -13,7 +12,7 @@ export interface Content extends MediaType {
 }
 
 /** The engines refuse a type that they do not know. Reading it as JSON leaves that refusal to them. */
-export function contentOf({ content }: Body, headers: IncomingHttpHeaders, params: Params): Content {
+export function contentOf({ body: { content }, request: { headers }, params }: Call): Content {
   if (content instanceof GuardError) throw content;
   const source = content.length === 0 ? params.get("source") : undefined;
   const inUrl = source !== undefined;
@@ -24,10 +23,8 @@ export function contentOf({ content }: Body, headers: IncomingHttpHeaders, param
 }
 
 /** What else changes in a request whose content is replaced by a plain JSON body. */
-export function changesForJson(
-  { format, compatibleWith, inUrl }: Content,
-  { accept }: IncomingHttpHeaders,
-): { headers: HeaderChanges; params: ParamChanges } {
+export function changesForJson(call: Call): { headers: HeaderChanges; params: ParamChanges } {
+  const [{ format, compatibleWith, inUrl }, { accept }] = [contentOf(call), call.request.headers];
   const headers: HeaderChanges = {
     "content-type": writeMediaType({ format: "json", compatibleWith }),
     "content-encoding": undefined,
@@ -42,10 +39,11 @@ export function changesForJson(
 }
 
 /** Without `?format=` or an Accept, the reply takes the format of the request. */
-export function replyFormatOf(
-  { request, params }: { request: IncomingMessage; params: Params },
-  { format, inUrl }: Content,
-): Format {
+export function replyFormatOf(call: Call): Format {
+  const { request, params } = call;
   const named = params.has("format") ? readMediaType(`application/${params.get("format")}`) : undefined;
-  return (named ?? readMediaType(request.headers.accept))?.format ?? (inUrl ? "json" : format);
+  const asked = named ?? readMediaType(request.headers.accept);
+  if (asked) return asked.format;
+  const { format, inUrl } = contentOf(call);
+  return inUrl ? "json" : format;
 }

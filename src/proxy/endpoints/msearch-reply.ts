@@ -1,3 +1,5 @@
+import { STATUS_CODES } from "node:http";
+import { Refusal } from "../../cluster/probes/refusal.ts";
 import { answerCutter, type Stretch } from "../../search/answers.ts";
 import {
   applyPathFilter,
@@ -7,29 +9,25 @@ import {
   readPathFilter,
 } from "../../search/filter-path.ts";
 import { writeMediaType } from "../../search/formats.ts";
+import type { Call } from "../call.ts";
+import { widenedFilter } from "../examination.ts";
 import type { HeaderChanges } from "../http/headers.ts";
 import type { ParamChanges } from "../http/url.ts";
-import { widenedFilter } from "../trial.ts";
-import type { Content } from "./content.ts";
-import type { Inspection } from "./inspection.ts";
-import { compatibilityOf, inReplyFormat, type Written } from "./reply-format.ts";
+import type { Item } from "../item.ts";
+import { compatibilityOf, inReplyFormat, type Written, withStatus } from "./reply-format.ts";
 
 /** How to get a reply in JSON that has one answer for each search sent, whatever the caller asked for. */
-export function askingForJson(
-  inspection: Inspection,
-  content: Content,
-  withAggregations: boolean,
-): { headers: HeaderChanges; params: ParamChanges } {
+export function askingForJson(call: Call, withAggregations: boolean): { headers: HeaderChanges; params: ParamChanges } {
   const params: ParamChanges = new Map();
-  if (inspection.params.has("format")) params.set("format", undefined);
-  const list = inspection.params.get("filter_path");
+  if (call.params.has("format")) params.set("format", undefined);
+  const list = call.params.get("filter_path");
   // The engines drop an answer of which a filter keeps nothing, and the later ones would move up.
   if (list)
     params.set(
       "filter_path",
       widenedFilter(list, "responses.", withAggregations ? ["error", "aggregations"] : ["error"]),
     );
-  const accept = writeMediaType({ format: "json", compatibleWith: compatibilityOf(inspection, content) });
+  const accept = writeMediaType({ format: "json", compatibleWith: compatibilityOf(call) });
   return { headers: { "accept-encoding": undefined, accept }, params };
 }
 
@@ -50,9 +48,16 @@ export function cutReply(reply: Buffer): CutReply {
 /** An answer of the cluster, or an error of the guard. */
 type Entry = Buffer | object | undefined;
 
+/** What stands in the place of the cluster's own answer to an item: an error, or an answer from pieces. */
+export function standInFor({ answer }: Item): Entry {
+  if (Buffer.isBuffer(answer)) return withStatus(answer);
+  if (!(answer instanceof Refusal)) return answer === "cluster" ? undefined : answer;
+  return { error: answer.error ?? { type: "exception", reason: STATUS_CODES[answer.status] }, status: answer.status };
+}
+
 /** The reply that the caller asked for. */
-export const writeReply = (inspection: Inspection, content: Content, cut: CutReply, entries: Entry[]): Written =>
-  inReplyFormat(inspection, content, joinEntries(cut, entries, inspection.params.get("filter_path")));
+export const writeReply = (call: Call, cut: CutReply, entries: Entry[]): Written =>
+  inReplyFormat(call, joinEntries(cut, entries, call.params.get("filter_path")));
 
 export function joinEntries({ before, after }: CutReply, entries: Entry[], filterPath?: string): Buffer {
   const filter = filterPath ? readPathFilter(filterPath) : undefined;

@@ -1,69 +1,78 @@
-import { answerCutter, limitPassed } from "../../search/answers.ts";
+import { once } from "node:events";
+import { answerCutter } from "../../search/answers.ts";
+import type { Call } from "../call.ts";
+import { Examination } from "../examination.ts";
+import type { BufferedReply } from "../http/buffered-reply.ts";
 import { CHUNK_OVERHEAD } from "../http/buffers.ts";
-import { judgeProved } from "../judge.ts";
-import { headOf, limitPassedIn } from "../trial.ts";
-import { endTrial } from "../trial-end.ts";
-import { type Batch, type Slot, standInFor } from "./msearch-batch.ts";
+import type { RawHeaders } from "../http/headers.ts";
+import { type Item, isOpen, UNKNOWN } from "../item.ts";
+import type { Runs } from "./endpoint.ts";
+import { standInFor } from "./msearch-reply.ts";
 
 const COMMA = Buffer.from(",");
 
 /**
- * A reply too large to hold, with the errors of rejected searches in their places. Its headers are gone by the time
- * that a search proves too large, so that one gets the rejection: a cap would go untold.
+ * Streams a reply too large to hold, with the errors of rejected searches in their places. Its headers are gone by the
+ * time that a search proves too large, so that one gets the rejection: a cap would go untold.
  */
 export async function* streamAround(
-  { inspection, slots }: Batch,
-  parts: AsyncIterable<Buffer>,
-): AsyncGenerator<Buffer> {
-  const cut = answerCutter();
+  call: Call,
+  items: readonly Item[],
+  reply: BufferedReply,
+  headers: RawHeaders,
+): AsyncGenerator<Runs> {
+  // The engine has done its work, so a caller that reads slowly holds no turn.
+  yield [];
+  const [sink, cut, lease] = [
+    reply.replaceStreaming(headers),
+    answerCutter(),
+    call.services.buffers.lease(call.response),
+  ];
   let position = 0;
-  let state: "between" | "holding" | "passing" | "skipping" = "between";
-  let held: Buffer[] = [];
-  const lease = inspection.services.buffers.lease(inspection.response);
+  /** Of the answer that is being read. */
+  let current: { examination: Examination | undefined; unwritten: Buffer[] } | undefined;
 
-  function* standInsDue(): Generator<Buffer> {
-    for (let standIn = standInAt(slots, position); standIn; standIn = standInAt(slots, ++position)) {
-      if (position > 0) yield COMMA;
-      yield Buffer.isBuffer(standIn) ? standIn : Buffer.from(JSON.stringify(standIn));
-    }
+  async function write(...parts: (Buffer | object)[]): Promise<void> {
+    for (const part of parts)
+      if (!sink.write(Buffer.isBuffer(part) ? part : JSON.stringify(part)))
+        await once(sink, "drain", { signal: call.signal });
   }
 
-  for await (const part of parts) {
-    for (const { of, bytes, isLast } of cut(part)) {
-      if (of !== "answer") {
-        if (of === "after") yield* standInsDue();
-        yield bytes;
-        continue;
-      }
-      if (state === "between") {
-        yield* standInsDue();
-        if (position > 0) yield COMMA;
-        state = slots[position]?.decision?.trial ? "holding" : "passing";
-      }
-      const slot = slots[position];
-      const trial = slot?.decision?.trial;
-      if (state === "passing") yield bytes;
-      if (state === "holding" && slot?.decision && trial) {
-        held.push(bytes);
-        const isFull = !lease.take(2 * bytes.length + CHUNK_OVERHEAD);
-        const head = trial.countsBuckets && !isLast && !isFull ? undefined : headOf(Buffer.concat(held), true, isLast);
-        if (head === undefined) continue;
-        const limit = isLast ? limitPassedIn(Buffer.concat(held), trial) : limitPassed(head);
-        slot.isSettled = limit === undefined;
-        if (limit === undefined) endTrial(inspection, slot.decision, true);
-        else slot.decision = await judgeProved(inspection, trial, limit, trial.policy.mode === "observe");
-        const error = standInFor(slot);
-        yield* error ? [Buffer.from(JSON.stringify(error))] : held;
-        state = error ? "skipping" : "passing";
-        held = [];
-        lease.giveBackAll();
-      }
-      if (isLast) [state, position] = ["between", position + 1];
-    }
+  async function writeStandIns(): Promise<void> {
+    for (let item = items[position]; item && !isOpen(item); item = items[++position])
+      await write(...(position > 0 ? [COMMA] : []), standInFor(item) ?? {});
   }
+
+  try {
+    for await (const part of reply.stream()) {
+      for (const { of, bytes, isLast } of cut(part)) {
+        if (of !== "before" && !current) await writeStandIns();
+        const item = items[position];
+        if (of !== "answer" || !item) {
+          if (of !== "answer") await write(bytes);
+          continue;
+        }
+        if (!current && position > 0) await write(COMMA);
+        current ??= { examination: new Examination(item.decision?.trial), unwritten: [] };
+        current.unwritten.push(bytes);
+        if (current.examination) {
+          const hasRoom = lease.take(2 * bytes.length + CHUNK_OVERHEAD);
+          const run = current.examination.read(bytes, isLast) ?? (hasRoom ? undefined : UNKNOWN);
+          if (!run) continue;
+          yield [[item, run.kind === "over-limit" ? { ...run, isLastRun: true } : run]];
+          current.examination = undefined;
+          lease.giveBackAll();
+          if (item.answer !== "cluster") await write(standInFor(item) ?? {});
+        }
+        const unwritten = current.unwritten.splice(0);
+        if (item.answer === "cluster") await write(...unwritten);
+        if (isLast) [current, position] = [undefined, position + 1];
+      }
+    }
+    sink.end();
+  } catch (error) {
+    call.response.destroy();
+    throw error;
+  }
+  yield items.filter(isOpen).map((item) => [item, UNKNOWN]);
 }
-
-const standInAt = (slots: Slot[], position: number): object | undefined => {
-  const slot = slots[position];
-  return slot && standInFor(slot);
-};

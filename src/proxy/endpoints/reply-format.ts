@@ -2,8 +2,8 @@ import { encode as encodeCbor } from "cbor2";
 import { type Node, parseTree } from "jsonc-parser";
 import { unicodeEscape } from "../../explain/printable.ts";
 import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
-import { type Content, replyFormatOf } from "./content.ts";
-import type { Inspection } from "./inspection.ts";
+import type { Call } from "../call.ts";
+import { contentOf, replyFormatOf } from "./content.ts";
 
 export interface Written {
   body: Buffer;
@@ -11,17 +11,17 @@ export interface Written {
   type: string | undefined;
 }
 
-export const compatibilityOf = ({ request }: Inspection, content: Content): string | undefined =>
-  readMediaType(request.headers.accept)?.compatibleWith ?? content.compatibleWith;
+export const compatibilityOf = (call: Call): string | undefined =>
+  readMediaType(call.request.headers.accept)?.compatibleWith ?? contentOf(call).compatibleWith;
 
 /** A reply of the guard's own making, in the format that the caller asked for. */
-export function inReplyFormat(inspection: Inspection, content: Content, json: Buffer): Written {
-  const format = replyFormatOf(inspection, content);
+export function inReplyFormat(call: Call, json: Buffer): Written {
+  const format = replyFormatOf(call);
   const write = WRITERS[format];
   if (!write) return { body: json, type: undefined };
   return {
     body: write(json.toString()),
-    type: writeMediaType({ format, compatibleWith: compatibilityOf(inspection, content) }),
+    type: writeMediaType({ format, compatibleWith: compatibilityOf(call) }),
   };
 }
 
@@ -41,3 +41,7 @@ function exactValue(node: Node | undefined, json: string): unknown {
   const literal = json.slice(offset, offset + length);
   return /^-?\d{16,}$/.test(literal) ? BigInt(literal) : value;
 }
+
+/** As an item of an `_msearch` has it, and on OpenSearch a template too. */
+export const withStatus = (answer: Buffer): Buffer =>
+  Buffer.concat([answer.subarray(0, -1), Buffer.from(',"status":200}')]);

@@ -3,11 +3,19 @@ import { readMediaType } from "../../search/formats.ts";
 import type { Language } from "../../search/statements-tokens.ts";
 import { decodeSegment, pathOf } from "../http/url.ts";
 
-export type Endpoint =
-  "search" | "async-search" | "msearch" | "template" | "msearch-template" | "count" | "index-filter" | "statement";
+export type EndpointName =
+  | "search"
+  | "async-search"
+  | "msearch"
+  | "template"
+  | "msearch-template"
+  | "count"
+  | "index-filter"
+  | "statement"
+  | "poll";
 
 interface Rule {
-  endpoint: Endpoint;
+  endpoint: EndpointName;
   /** What follows the optional index. */
   suffix: string;
   /** GET is served too, unless this is set. */
@@ -39,7 +47,7 @@ const RULES: readonly Rule[] = [
 ];
 
 export interface Route {
-  endpoint: Endpoint;
+  endpoint: EndpointName;
   /** The path's index expression, decoded. Even an empty one overrides `?index=`. */
   index: string | undefined;
   /** Where the raw path goes on after it. */
@@ -80,3 +88,17 @@ function isType(segment: string, { name, major, hasTypes }: Engine, accept: stri
 
 export const withTargets = (url: string, route: Route, targets: readonly string[]): string =>
   `/${targets.map((target) => encodeURIComponent(target)).join()}${url.slice(route.indexEnd)}`;
+
+const POLL =
+  /^\/(?:_async_search|_(?:plugins|opendistro)\/_asynchronous_search|_(?:query|sql)\/async|_eql\/search)\/([^/]+)\/*$/;
+/** It answers with what an ES|QL statement has found so far. */
+const STOP = /^\/_query\/async\/([^/]+)\/stop\/*$/;
+
+export const POLL_ROUTE: Route = { endpoint: "poll", index: undefined, indexEnd: 0 };
+
+/** Of the asynchronous search whose result this request fetches or deletes. */
+export function polledId(method: string, url: string): string | undefined {
+  const route = method === "GET" || method === "DELETE" ? POLL : method === "POST" ? STOP : undefined;
+  const id = route?.exec(pathOf(url))?.[1];
+  return id && decodeSegment(id);
+}

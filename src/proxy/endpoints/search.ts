@@ -1,46 +1,137 @@
+import { askAs } from "../../cluster/probes/send-probe.ts";
+import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
 import { toJsonText } from "../../search/formats.ts";
 import { parseDocument } from "../../search/json.ts";
-import { judgesQueries, narrows } from "../../search/policy.ts";
 import type { Search } from "../../search/search.ts";
-import { relay } from "../http/relay.ts";
-import { fail } from "../http/replies.ts";
-import { without } from "../http/url.ts";
-import { judge } from "../judge.ts";
-import { policyOf } from "../policy.ts";
-import { judgeUnreadable } from "../unjudged.ts";
-import { type Content, contentOf, replyFormatOf } from "./content.ts";
-import { type Inspection, passOrRefuse, sendAtOnce } from "./inspection.ts";
-import { deliverSearch } from "./search-delivery.ts";
-import { judgeTemplate } from "./template.ts";
+import type { Call } from "../call.ts";
+import { Examination, widenedFilter } from "../examination.ts";
+import { BufferedReply } from "../http/buffered-reply.ts";
+import type { RawHeaders } from "../http/headers.ts";
+import type { Forwarding } from "../http/relay.ts";
+import { answer, fail } from "../http/replies.ts";
+import type { Reply } from "../http/reply.ts";
+import { changedParams, without, withParams } from "../http/url.ts";
+import type { Item } from "../item.ts";
+import { rewriteOf } from "../template.ts";
+import { asyncRun, mayBeAsync } from "./async-search.ts";
+import { changesForJson, contentOf, replyFormatOf } from "./content.ts";
+import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
+import { inReplyFormat, withStatus } from "./reply-format.ts";
+import { withTargets } from "./routes.ts";
 
-/** Resolves once the search is judged. Its delivery goes on from there. */
-export async function inspectSearch(inspection: Inspection): Promise<void> {
-  const { request, services, route, targets, body } = inspection;
-  const policy = await policyOf(inspection, targets, inspection.params);
-  const kind = route.endpoint === "count" || route.endpoint === "index-filter" ? route.endpoint : "search";
-  const isJudged = kind === "search" || (kind === "count" ? judgesQueries : narrows)(policy);
-  if (policy.mode === "off" || !isJudged) return relay(inspection, { body: body.raw });
+/** The body as a search of that kind. Throws a `GuardError`. */
+export function readSearch(call: Call, kind: Search["kind"]): Search {
+  const { bytes, format } = contentOf(call);
+  const text = bytes.length > 0 ? toJsonText(bytes, format, call.services.cluster.facts.engine) : "{}";
+  // Here the engine refuses `q`, so it must stay in the URL.
+  const refusesQuery = kind === "index-filter" || (kind === "count" && bytes.length > 0);
+  const params = refusesQuery ? without(call.params, "q") : call.params;
+  return { kind, targets: call.targets, params, text, body: parseDocument(text).body };
+}
 
-  let content: Content;
-  let search: Search;
-  try {
-    content = contentOf(body, request.headers, inspection.params);
-    const hasContent = content.bytes.length > 0;
-    const text = hasContent ? toJsonText(content.bytes, content.format, services.cluster.facts.engine) : "{}";
-    // Here the engine refuses `q`, so it must stay in the URL.
-    const refusesQuery = kind === "index-filter" || (kind === "count" && hasContent);
-    const params = refusesQuery ? without(inspection.params, "q") : inspection.params;
-    search = { kind, targets, params, text, body: parseDocument(text).body };
-  } catch (error) {
-    // To block one search must not refuse the counts that only the engine can read.
-    if (kind !== "search" && !narrows(policy) && !policy.range) return relay(inspection, { body: body.raw });
-    return passOrRefuse(inspection, judgeUnreadable(inspection, error, targets, policy));
+export function searchItem(call: Call): Item {
+  const { endpoint } = call.route;
+  const kind = endpoint === "count" || endpoint === "index-filter" ? endpoint : "search";
+  const parse = (): Search => {
+    if (endpoint === "async-search" || replyFormatOf(call) === "smile") item.restriction = "no-split";
+    return readSearch(call, kind);
+  };
+  const item: Item = { kind, targets: call.targets, params: call.params, parse };
+  return item;
+}
+
+/** A request that holds one search, count or statement. */
+export class SearchEndpoint implements Endpoint {
+  readonly items: readonly [Item];
+  readonly #call: Call;
+  #reply: BufferedReply | undefined;
+  /** The caller's `filter_path`, where it could hide the proof. The guard then applies it itself. */
+  #filter: string | undefined;
+
+  constructor(call: Call, item: Item) {
+    this.#call = call;
+    this.items = [item];
   }
 
-  inspection.mayJoin = route.endpoint !== "async-search" && replyFormatOf(inspection, content) !== "smile";
-  const early = policy.mode === "observe" ? sendAtOnce(inspection) : undefined;
-  const decision = await (route.endpoint === "template" ? judgeTemplate : judge)(inspection, search, policy);
-  deliverSearch({ inspection, content, params: search.params }, decision, early).catch((error) =>
-    fail(inspection, error),
-  );
+  forwarding(): Forwarding {
+    const [call, [item]] = [this.#call, this.items];
+    const forwarding = rewritten(call, item) ?? { body: call.body.raw };
+    this.#filter = hidingFilter(call, item);
+    if (this.#filter === undefined) return forwarding;
+    const widened = new Map([["filter_path", widenedFilter(this.#filter, "", ["_scroll_id", "aggregations"])]]);
+    return { ...forwarding, url: withParams(forwarding.url ?? call.url, widened) };
+  }
+
+  async *outcomes(reply: Reply): AsyncGenerator<Runs> {
+    const [call, [item]] = [this.#call, this.items];
+    const buffered = new BufferedReply(call, reply);
+    this.#reply = buffered;
+    const [trial, isAsync] = [item.decision?.trial, mayBeAsync(call)];
+    if (!trial && !isAsync)
+      return yield [[item, reply.status === 200 ? { kind: "answered", took: undefined } : { kind: "failed" }]];
+    const examination = new Examination(trial, reply.status, buffered.isJson);
+    const read = await examination.of(buffered);
+    const [run, head = ""] = [read.kind === "answered" ? { ...read, took: undefined } : read, examination.head];
+    yield [[item, isAsync ? asyncRun(reply, head, run) : run]];
+    if (item.answer === "cluster") return;
+    buffered.drop();
+    await closeScroll(call, head);
+  }
+
+  headers(): RawHeaders {
+    return headersFor(this.#call, this.items[0].decision);
+  }
+
+  write(): void | Promise<void> {
+    const [call, reply, given] = [this.#call, this.#reply, this.items[0].answer];
+    if (given instanceof Error) return fail(call, given, this.headers());
+    if (Buffer.isBuffer(given)) return this.#writeJoined(given);
+    if (this.#filter === undefined || reply?.reply.status !== 200) return reply?.passOn(this.headers());
+    return reply.whole().then((whole) => reply.replace(filtered(whole, this.#filter), this.headers()));
+  }
+
+  #writeJoined(joined: Buffer): void {
+    const call = this.#call;
+    const hasStatus = call.route.endpoint === "template" && call.services.cluster.facts.engine.name === "opensearch";
+    const { body, type } = inReplyFormat(
+      call,
+      filtered(hasStatus ? withStatus(joined) : joined, call.params.get("filter_path")),
+    );
+    answer(call, 200, body, this.headers(), type);
+  }
+}
+
+const filtered = (json: Buffer, filter: string | undefined): Buffer =>
+  filter ? Buffer.from(applyPathFilter(String(json), readPathFilter(filter)) ?? "{}") : json;
+
+function hidingFilter(call: Call, { decision }: Item): string | undefined {
+  const trial = decision?.trial;
+  const filter = trial?.isInDoubt ? call.params.get("filter_path") : undefined;
+  if (!filter || mayBeAsync(call) || call.caller.credentials === "signed") return undefined;
+  const isNeeded = trial?.countsUpTo !== undefined || call.services.cluster.facts.engine.counts === "shard";
+  return isNeeded && replyFormatOf(call) === "json" ? filter : undefined;
+}
+
+function rewritten(call: Call, item: Item): Forwarding | undefined {
+  const search = rewriteOf(item);
+  if (!search) return undefined;
+  const json = changesForJson(call);
+  const judged = item.templateOptions ? item.params : (item.search?.params ?? item.params);
+  const changes = new Map([...changedParams(judged, search.params), ...json.params]);
+  const retargeted = search.targets.join() !== item.targets.join();
+  if (retargeted) changes.set("index", undefined);
+  return {
+    url: withParams(retargeted ? withTargets(call.url, call.route, search.targets) : call.url, changes),
+    headers: json.headers,
+    body: Buffer.from(search.text),
+  };
+}
+
+/** The caller will never see this scroll's id, and it would hold its segments until it expired. */
+async function closeScroll({ caller, services }: Call, head: string): Promise<void> {
+  const id = /_scroll_id"?\s*:\s*"([\w=-]+)"/.exec(head)?.[1];
+  if (id === undefined) return;
+  const question = { method: "DELETE", path: "/_search/scroll", body: JSON.stringify({ scroll_id: [id] }) } as const;
+  // A context that cannot be closed expires by itself.
+  await askAs(caller, services.upstream, question).catch(() => {});
 }

@@ -14,12 +14,19 @@ export interface Body {
   raw: Buffer | undefined;
   /** Decompressed, or why it cannot be read. */
   content: Buffer | GuardError;
+  /** Gives back the memory that was set aside for its parsed form. */
+  releaseParsed(): void;
 }
 
-/** Resolves once it has let go of what it parsed. */
-type Inspect = (body: Body) => Promise<void>;
+type Inspect = (body: Body) => void;
 
 const EMPTY = Buffer.alloc(0);
+
+export const unreadBody = (content: Body["content"] = EMPTY, raw?: Buffer): Body => ({
+  raw,
+  content,
+  releaseParsed() {},
+});
 
 export const hasBody = ({ headers }: IncomingMessage): boolean =>
   headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
@@ -43,8 +50,7 @@ export function readBody(exchange: Exchange, inspect: Inspect): void {
   const { request, response } = exchange;
   if (response.destroyed) return;
   if (!hasBody(request)) decode(exchange, EMPTY, inspect);
-  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes)
-    inspect({ raw: undefined, content: tooLarge() });
+  else if (Number(request.headers["content-length"]) > LIMITS.bodyBytes) inspect(unreadBody(tooLarge()));
   // Most searches come with their headers, and need no listeners and no deadline.
   else if (request.complete && leaseOf(exchange).take(request.readableLength))
     decode(exchange, request.read() ?? EMPTY, inspect);
@@ -74,10 +80,10 @@ function collect(exchange: Exchange, inspect: Inspect): void {
   const onData = (chunk: Buffer): void => {
     chunks.push(chunk);
     length += chunk.length;
-    const refusal = makeRoom(exchange, chunk, length);
-    if (!refusal) return;
+    const excess = makeRoom(exchange, chunk, length);
+    if (!excess) return;
     request.pause().unshift(Buffer.concat(stopReading(), length));
-    inspect({ raw: undefined, content: refusal });
+    inspect(unreadBody(excess));
   };
   const onEnd = (): void => {
     const whole = stopReading();
@@ -89,22 +95,19 @@ function collect(exchange: Exchange, inspect: Inspect): void {
 
 function decode(exchange: Exchange, raw: Buffer, inspect: Inspect): void {
   const encoding = exchange.request.headers["content-encoding"]?.toLowerCase() || "identity";
-  const done = (content: Buffer | GuardError): void => void inspectWithin(exchange, { raw, content }, inspect);
+  const done = (content: Buffer | GuardError): void => inspectWithin(exchange, raw, content, inspect);
   if (encoding === "identity" || raw.length === 0) done(raw);
   else decompress(raw, encoding, (chunk, length) => makeRoom(exchange, chunk, length), done);
 }
 
 /** A parsed body can cost forty times its bytes, and a search that waits for a measurement keeps it. */
-async function inspectWithin(exchange: Exchange, body: Body, inspect: Inspect): Promise<void> {
+function inspectWithin(exchange: Exchange, raw: Buffer, content: Body["content"], inspect: Inspect): void {
   const { request, response, url } = exchange;
   if (response.destroyed) return;
   const lease = leaseOf(exchange);
-  const { raw, content } = body;
-  const source = raw?.length === 0 ? readParams(url).get("source") : undefined;
+  const source = raw.length === 0 ? readParams(url).get("source") : undefined;
   const parsed = source === undefined ? content : Buffer.from(source);
   const cost = parsed instanceof GuardError ? 0 : parsingCost(parsed, request.headers["content-type"]);
-  if (cost > 0 && !lease.take(cost))
-    return inspect({ raw, content: lease.couldEverTake(cost) ? noRoom() : tooIntricate() });
-  await inspect(body);
-  lease.giveBack(cost);
+  if (cost > 0 && !lease.take(cost)) inspect(unreadBody(lease.couldEverTake(cost) ? noRoom() : tooIntricate(), raw));
+  else inspect({ raw, content, releaseParsed: () => lease.giveBack(cost) });
 }

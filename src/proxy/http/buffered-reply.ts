@@ -1,5 +1,4 @@
-import type { Transform } from "node:stream";
-import { pipeline } from "node:stream/promises";
+import type { Transform, Writable } from "node:stream";
 import { createBrotliDecompress, createGzip, createUnzip } from "node:zlib";
 import { buffersFull, CHUNK_OVERHEAD, type Lease } from "./buffers.ts";
 import type { Exchange } from "./exchange.ts";
@@ -102,14 +101,16 @@ export class BufferedReply {
     this.#exchange.response.end(body);
   }
 
-  async replaceStreaming(body: AsyncIterable<Buffer>, extra: RawHeaders): Promise<void> {
-    const { response } = this.#exchange;
+  /** Answers with its status and headers, and gives the stream for another body. */
+  replaceStreaming(extra: RawHeaders): Writable {
     const isGzip = this.#encoding === "gzip";
     const changes = { "content-length": undefined, "content-encoding": isGzip ? "gzip" : undefined };
     this.#writeHead(withHeaders(this.reply.headers, changes).concat(extra));
-    // A pipeline adds many listeners of its own.
-    response.setMaxListeners(0);
-    await (isGzip ? pipeline(body, createGzip({ level: 3 }), response) : pipeline(body, response));
+    const { response } = this.#exchange;
+    if (!isGzip) return response;
+    const gzip = createGzip({ level: 3 });
+    gzip.pipe(response.once("close", () => gzip.destroy()));
+    return gzip;
   }
 
   drop(): void {

@@ -1,7 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { isSigned } from "../../cluster/caller.ts";
 import type { Upstream } from "../../cluster/nodes/upstream.ts";
-import { isSigned } from "../../cluster/probes/identity.ts";
-import type { Pacer } from "../../cluster/probes/pacer.ts";
 import type { Cluster } from "../../search/context.ts";
 import type { Buffers, Lease } from "./buffers.ts";
 import type { Deadlines } from "./deadlines.ts";
@@ -24,10 +23,6 @@ export interface Exchange<Services extends HttpServices = HttpServices> {
   url: string;
   services: Services;
   lease?: Lease;
-  /** For a request that holds many searches. */
-  pacer?: Pacer;
-  /** The guard can write its reply, so it may be answered in pieces. */
-  mayJoin?: boolean;
 }
 
 /** Its signature covers its URL, its body and some of its headers, `Host` among them. */

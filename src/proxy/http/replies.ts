@@ -1,7 +1,8 @@
+import { Refusal } from "../../cluster/probes/refusal.ts";
 import { GuardError, internalError } from "../../search/errors.ts";
 import { readMediaType, writeMediaType } from "../../search/formats.ts";
 import type { Exchange } from "./exchange.ts";
-import type { RawHeaders } from "./headers.ts";
+import { headersToCaller, type RawHeaders, withHeaders } from "./headers.ts";
 
 /** Answers in the cluster's place, with the headers that its clients check. A buffer is sent as it is. */
 export function answer(exchange: Exchange, status: number, body: object, extra: RawHeaders = [], type?: string): void {
@@ -38,5 +39,17 @@ export function asGuardError({ services }: Exchange, error: unknown): GuardError
 }
 
 export function fail(exchange: Exchange, error: unknown, extra?: RawHeaders): void {
-  if (!exchange.response.destroyed) sendError(exchange, asGuardError(exchange, error), extra);
+  if (exchange.response.destroyed) return;
+  if (error instanceof Refusal) passOnRefusal(exchange, error);
+  else sendError(exchange, asGuardError(exchange, error), extra);
+}
+
+/** Gives the caller what the cluster told its probe or its piece. */
+function passOnRefusal({ request, response }: Exchange, { status, headers, body }: Refusal): void {
+  const own = withHeaders(headersToCaller(headers.map((text) => Buffer.from(text, "latin1"))), {
+    "content-length": String(body.length),
+    // The probe may have been another request's.
+    "x-opaque-id": request.headers["x-opaque-id"]?.toString(),
+  });
+  response.writeHead(status, own).end(body);
 }

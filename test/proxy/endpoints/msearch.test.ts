@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { type Item, readItems, writeItems } from "../../../src/proxy/endpoints/msearch-items.ts";
+import { type Lines, readLines, writeLines } from "../../../src/proxy/endpoints/msearch-lines.ts";
 import { cutReply, joinEntries } from "../../../src/proxy/endpoints/msearch-reply.ts";
 import { UNKNOWN_ENGINE } from "../../../src/search/engine.ts";
 import { GuardError } from "../../../src/search/errors.ts";
@@ -72,10 +72,10 @@ test.each([
 test("an item's new targets and parameters go into its header, and pre_filter_shard_size into the URL", () => {
   const bytes = Buffer.from(ndjson('{"indices": "a*", "ignoreUnavailable": false, "routing": "r"}', {}));
   const content = { bytes, format: "json", compatibleWith: undefined, inUrl: false } as const;
-  const [item] = readItems(content, { targets: [], params: new Map() }, UNKNOWN_ENGINE) as [Item];
+  const [item] = readLines(content, { targets: [], params: new Map() }, UNKNOWN_ENGINE) as [Lines];
   const params = new Map([...item.params, ["ignore_unavailable", "true"], ["pre_filter_shard_size", "1"]]);
   const search = { kind: "search", targets: ["a*", "-a1"], params, text: "{ }", body: {} } as const;
-  const written = writeItems([item], [{ action: "rewrite", search, cost: 0, notes: [] }]);
+  const written = writeLines([item], [search]);
   expect(String(written.body)).toBe('{"indices": ["a*","-a1"], "ignoreUnavailable": "true", "routing": "r"}\n{ }\n');
   expect([...written.params]).toEqual([["pre_filter_shard_size", "1"]]);
 });

@@ -5,14 +5,14 @@ import { decodeText } from "../../search/formats.ts";
 import { type JsonObject, parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import { camelCase, frameSearches, paramsOfItem, targetsKey, targetsOfItem } from "../../search/msearch.ts";
-import type { Search } from "../../search/search.ts";
-import type { AppliedDecision } from "../applied-decision.ts";
+import type { Search, Unparsed } from "../../search/search.ts";
 import { changedParams, type ParamChanges } from "../http/url.ts";
 import type { Content } from "./content.ts";
 
 type Scope = Pick<Search, "targets" | "params">;
 
-export interface Item extends Scope {
+/** The header and the body of one search. */
+export interface Lines extends Scope {
   /** `{}` for a blank line, which some engines would skip if it came first. */
   headerText: string;
   header: JsonObject;
@@ -23,7 +23,7 @@ export interface Item extends Scope {
 const URL_ONLY = new Set(["pre_filter_shard_size"]);
 const NEWLINE = Buffer.from("\n");
 
-export function readItems({ bytes, format, compatibleWith }: Content, fromUrl: Scope, engine: Engine): Item[] {
+export function readLines({ bytes, format, compatibleWith }: Content, fromUrl: Scope, engine: Engine): Lines[] {
   if (format !== "json") throw new GuardError("unreadable", "An _msearch is read only as lines of JSON.");
   let valuesLeft: number = LIMITS.values;
   return frameSearches(bytes, leadingNewline(engine, compatibleWith)).map((frame) => {
@@ -47,19 +47,18 @@ function leadingNewline({ name, major }: Engine, compatibleWith: string | undefi
 }
 
 /** The body of these items, and what the rewritten ones need in the URL. */
-export function writeItems(
-  items: readonly Item[],
-  decisions: readonly (AppliedDecision | undefined)[],
+export function writeLines(
+  items: readonly Lines[],
+  rewrites: readonly (Unparsed | undefined)[],
 ): { body: Buffer; params: ParamChanges; targets: readonly string[] | undefined } {
   const params: ParamChanges = new Map();
   // With `allow_explicit_index: false`, one header that names an index fails the whole request.
   const mayNameIndices = items.some(({ header }) => header[targetsKey(header)] !== undefined);
-  const targets = mayNameIndices ? undefined : sharedTargets(items, decisions);
+  const targets = mayNameIndices ? undefined : sharedTargets(items, rewrites);
   if (targets) params.set("index", undefined);
   const parts = items.flatMap((item, position) => {
-    const decision = decisions[position];
-    if (decision?.action !== "rewrite") return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
-    const { search } = decision;
+    const search = rewrites[position];
+    if (!search) return [Buffer.from(`${item.headerText}\n`), item.bodyLine, NEWLINE];
     const edits: Edit[] = [];
     if (mayNameIndices && search.targets.join() !== item.targets.join()) {
       edits.push({ path: [targetsKey(item.header)], set: [...search.targets] });
@@ -75,13 +74,10 @@ export function writeItems(
 
 /** The targets that every item was given in place of the URL's, if they agree. Else only their queries narrow them. */
 function sharedTargets(
-  items: readonly Item[],
-  decisions: readonly (AppliedDecision | undefined)[],
+  items: readonly Lines[],
+  rewrites: readonly (Unparsed | undefined)[],
 ): readonly string[] | undefined {
-  const wanted = items.map((item, position) => {
-    const decision = decisions[position];
-    return decision?.action === "rewrite" ? decision.search.targets : item.targets;
-  });
+  const wanted = items.map((item, position) => (rewrites[position] ?? item).targets);
   const first = wanted[0]?.join();
   return first !== items[0]?.targets.join() && wanted.every((targets) => targets.join() === first)
     ? wanted[0]

@@ -1,0 +1,129 @@
+import { timeKey } from "../admission/heavy.ts";
+import { LONGEST_TURN } from "../admission/turns.ts";
+import { historyKey, SLOW } from "../cluster/history.ts";
+import { GuardError } from "../search/errors.ts";
+import type { Policy } from "../search/policy.ts";
+import { withBody } from "../search/search.ts";
+import { splitEntry } from "../telemetry/decisions.ts";
+import type { Call } from "./call.ts";
+import type { Item, Outcome, Run } from "./item.ts";
+import type { Services } from "./services.ts";
+import type { Trial } from "./trial.ts";
+
+/**
+ * Gives an item its answer, or leaves it open to be judged again. Only this writes what became of a search to the
+ * history, the metrics and the log, and it counts each search once, as what its caller got.
+ */
+export function settle(call: Call, item: Item, outcome: Outcome): void {
+  const { services } = call;
+  switch (outcome.kind) {
+    case "outdated":
+      return;
+    case "decided":
+      settleDecision(services, item, outcome);
+      break;
+    case "unsplittable": {
+      const key = item.decision?.split?.key;
+      if (key) services.history.notePieces(key, "impossible", item.policy as Policy, Date.now());
+      item.restriction ??= "no-split";
+      break;
+    }
+    case "joined":
+      services.metrics.split(outcome.pieces);
+      item.answer = outcome.answer;
+      endSplit(item, outcome.pieces);
+      break;
+    default:
+      settleRun(call, item, outcome);
+  }
+  if (!item.answer) return;
+  if (outcome.kind !== "running" || !item.submission) count(services, item);
+  if (item.submission) keepForPolls(services, item);
+}
+
+function settleDecision(services: Services, item: Item, { decision, learned }: Outcome & { kind: "decided" }): void {
+  if (learned) services.history.noteDecision(...learned);
+  if (learned?.[1].inputs.evidence.source === "history") services.metrics.measured("cached");
+  item.answer = decision?.action === "reject" ? decision.error : decision?.refusal;
+  const keepsReply = item.isLastRun && !item.answer;
+  if (keepsReply) item.answer = "cluster";
+  // The caller is told of no rewrite that was never sent.
+  if (!keepsReply || decision?.action !== "rewrite") item.decision = decision;
+}
+
+function settleRun(call: Call, item: Item, run: Run): void {
+  const [{ history, metrics }, { decision }, now] = [call.services, item, Date.now()];
+  const [trial, policy] = [decision?.trial, item.policy as Policy];
+  if (run.asyncId && decision) item.submission ??= { id: run.asyncId, turn: undefined, isCounted: false };
+  if (run.kind === "running") {
+    item.answer = "cluster";
+    handOverTurn(call, item);
+    return;
+  }
+  // A poll of a search that an earlier poll has settled.
+  const isNews = !item.submission?.isCounted;
+  if (isNews) noteTime(call, item, run, now);
+  if (run.kind === "over-limit" && trial) {
+    if (isNews) metrics.tried("over");
+    item.proof = { limit: Math.min(run.limit, policy.buckets.max), wasCapped: trial.wasCapped };
+    history.noteOver(keyOf(call, trial, policy), withBody(trial.narrowed), item.proof, policy, now);
+    item.isLastRun ||= run.isLastRun || policy.mode === "observe" || !mayRepeat(call, item);
+    if (item.isLastRun && policy.mode === "enforce" && item.restriction !== "no-edit") item.restriction = "no-cap";
+    return;
+  }
+  if (run.kind === "answered" && trial && isNews) {
+    if (trial.isInDoubt) metrics.tried("held");
+    if (trial.key) history.noteWithin(trial.key, policy, now);
+  }
+  // A search that trips a circuit breaker is run in pieces from then on.
+  if (run.kind === "failed" && run.hasTrippedBreaker && trial)
+    history.notePieces(keyOf(call, trial, policy), "needed", policy, now);
+  const error = run.kind === "failed" ? run.error : undefined;
+  item.answer = error ?? (decision?.action === "reject" ? decision.error : "cluster");
+  if (decision?.split) endSplit(item, error instanceof GuardError ? error : undefined);
+}
+
+const keyOf = ({ caller }: Call, trial: Trial, policy: Policy): string =>
+  trial.key ?? historyKey(caller, withBody(trial.narrowed), policy, Date.now());
+
+/** A search only reads. But its credentials may work only once, a pipeline or a plugin may write, and an id is kept. */
+const mayRepeat = ({ caller }: Call, { search, submission }: Item): boolean =>
+  caller.credentials !== "single-use" &&
+  !submission &&
+  !search?.params.has("search_pipeline") &&
+  !/"(?:search_pipeline|ext)"\s*:/.test(search?.text ?? "");
+
+/** Only a success shows that a search is quick. One that fails late, or that its caller gives up on, is slow. */
+function noteTime({ caller, services }: Call, { decision, sentAt }: Item, run: Run, now: number): void {
+  const load = decision?.load;
+  if (!load || sentAt === undefined) return;
+  const took = (run.kind === "answered" ? run.took : undefined) ?? now - sentAt;
+  const isTelling = took >= SLOW || (run.kind === "answered" && load.fingerprint !== undefined);
+  if (isTelling) services.history.noteTime(timeKey(caller.account, load), took, load.cost, now);
+}
+
+function endSplit(item: Item, end: number | GuardError | undefined): void {
+  if (!item.decision?.entry) return;
+  const decision = { ...item.decision, entry: splitEntry(item.decision.entry, end) };
+  if (end instanceof GuardError) item.decision = { ...decision, action: "reject", error: end };
+  else item.decision = end === undefined ? decision : { ...decision, pieces: end };
+}
+
+/** An asynchronous search runs on after its submit. Its polls may never come, or reach another process. */
+function handOverTurn(call: Call, { submission }: Item): void {
+  if (!submission || !call.turn) return;
+  submission.turn = call.turn;
+  call.turn = undefined;
+  setTimeout(submission.turn.end, LONGEST_TURN).unref();
+}
+
+function count({ decisions }: Services, { decision, submission }: Item): void {
+  if (decision?.entry && !submission?.isCounted) decisions.count(decision.entry);
+  submission?.turn?.end();
+  if (submission) submission.isCounted = true;
+}
+
+function keepForPolls(services: Services, item: Item): void {
+  const kept = { ...item, answer: undefined };
+  services.asyncSearches.keep(kept, () => count(services, kept));
+}
