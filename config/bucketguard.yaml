@@ -54,7 +54,7 @@ defaults:
 policies: [] # see teams.yaml
 
 admission:
-  heavy: auto # at once; or a number, or off
+  heavy: auto # by the cluster's free search threads; or the most at once, or off
   wait: null # as in 30s
 
 block: [] # as in [{ fingerprint: "3f9a1c0b7e42", reason: Ask the search team., until: 2030-01-31 }]

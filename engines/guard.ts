@@ -40,14 +40,14 @@ export async function startGuard(settings: object): Promise<RunningGuard> {
 /** Built on node:http because fetch refuses a GET with a body and normalises the path. */
 export async function send(
   url: string,
-  ...[method, path, body, given]: Parameters<RunningGuard["request"]>
+  ...[method, path, body, given, signal]: [...Parameters<RunningGuard["request"]>, signal?: AbortSignal]
 ): Promise<GuardResponse> {
   const isRaw = typeof body === "string" || Buffer.isBuffer(body);
   const payload = isRaw ? body : body && JSON.stringify(body);
   const type = isRaw ? "application/x-ndjson" : "application/json";
   const framing = payload === undefined ? {} : { "content-type": type, "content-length": Buffer.byteLength(payload) };
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
-    request(url, { method, path, headers: { ...framing, ...given }, agent: false }, resolve)
+    request(url, { method, path, headers: { ...framing, ...given }, agent: false, signal }, resolve)
       .on("error", reject)
       .end(payload);
   });

@@ -38,7 +38,8 @@ export interface Stub {
     status: number;
     settings: object;
     breakers: number[];
-    searchThreads?: number;
+    /** Of each node. Without it, the statistics have no thread pools. */
+    searchPool?: object;
     answersAfter?: Promise<void>;
   };
   close(): Promise<void>;
@@ -69,12 +70,13 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
     if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
     if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
-    if (!url.startsWith("/_nodes/stats/breaker")) return undefined;
+    if (url.includes("/_settings/index.number_of_shards?")) return {};
+    if (!url.startsWith("/_nodes/stats/")) return undefined;
     return {
       nodes: {
         ...cluster.breakers.map((bytes) => ({
           breakers: { request: { limit_size_in_bytes: bytes } },
-          thread_pool: { search: { threads: cluster.searchThreads } },
+          thread_pool: { search: cluster.searchPool },
         })),
       },
     };

@@ -17,7 +17,7 @@ export function serverOf(child: ChildProcess, url: string): Server {
 /** Runs a Node program until it prints a JSON line that says where it is "listening". */
 export async function spawnNode(args: string[]): Promise<Server & { adminUrl?: string }> {
   const child = spawn(process.execPath, args, { stdio: ["ignore", "pipe", "inherit"] });
-  process.once("exit", () => child.kill("SIGKILL"));
+  process.setMaxListeners(0).once("exit", () => child.kill("SIGKILL"));
   const { url, adminUrl } = await new Promise<{ url: string; adminUrl?: string }>((resolve, reject) => {
     createInterface(child.stdout).on("line", (line) => line.includes('"listening"') && resolve(JSON.parse(line)));
     once(child, "exit").then(() => reject(new Error(`${args.join(" ")} did not start.`)), reject);

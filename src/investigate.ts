@@ -24,6 +24,8 @@ export interface SearchHistory {
 /** All that is known of a search once nothing is left to ask. */
 export interface Evidence {
   facts: Facts;
+  /** As `facts` has them, but `Infinity` where those only assume. */
+  shards: number;
   /** In the shapes that were investigated. */
   estimate: Estimate;
   /** The policy without the limits that the search is not proved to break. */
@@ -75,7 +77,7 @@ export function* investigate(subject: Subject, history: SearchHistory): Probing<
   const classification = weigh(facts);
   const { estimate } = classification;
   const { enforced, finding, warnings } = judged({ ...subject, facts, estimate, proof }, classification, isWhole);
-  return { facts, estimate, enforced, finding, warnings, source, isWhole, proof, wasWithin };
+  return { facts, shards: measured.shards, estimate, enforced, finding, warnings, source, isWhole, proof, wasWithin };
 }
 
 /** Time buckets that the request itself asks for. No measurement would make their cap much better. */
@@ -110,6 +112,7 @@ function judged(
 /** For a search that its request alone decides. */
 export const unmeasured = ({ facts, estimate, policy }: Subject): Evidence => ({
   facts,
+  shards: facts.shards,
   estimate,
   enforced: policy,
   finding: undefined,

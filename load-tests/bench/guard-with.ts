@@ -20,4 +20,19 @@ export async function withGuard<Result>(
   }
 }
 
+/** Gives `use` the URLs of that many guards, which have the defaults but for `flags`. */
+export async function withReplicas<Result>(
+  upstream: string,
+  count: number,
+  use: (urls: string[]) => Promise<Result>,
+  ...flags: string[]
+): Promise<Result> {
+  const guards = await Promise.all(Array.from({ length: count }, () => spawnGuard(upstream, ...flags)));
+  try {
+    return await use(guards.map(({ url }) => url));
+  } finally {
+    for (const guard of guards) guard.stop();
+  }
+}
+
 export const SPLITTING = { buckets: { onExcess: "split" } };

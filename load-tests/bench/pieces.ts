@@ -4,9 +4,10 @@ import { requestOk } from "../../engines/http.ts";
 import { type EngineId, missingTools, type RunningEngine, startEngine } from "../../engines/index.ts";
 import { bucketsIn } from "../../engines/replies.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
+import { statusOf } from "./crowd.ts";
 import { SPLITTING, withGuard } from "./guard-with.ts";
 import { ascending, quantile } from "./load.ts";
-import { anew, statusOf } from "./neighbours.ts";
+import { anew } from "./neighbours.ts";
 
 const CALLERS = 10;
 const BUDGET = 65_535;
@@ -67,7 +68,9 @@ async function manyAtOnce(engine: RunningEngine): Promise<string> {
   return withGuard(engine.url, SPLITTING, async (guard) => {
     const start = performance.now();
     const statuses = await Promise.all(
-      Array.from({ length: CALLERS }, (_, caller) => statusOf(guard.url, `caller-${caller}`, anew(HUGE))),
+      Array.from({ length: CALLERS }, (_, caller) =>
+        statusOf(guard.url, `caller-${caller}`, { index: "events", body: anew(HUGE) }),
+      ),
     );
     const seconds = ((performance.now() - start) / 1000).toFixed();
     const { body } = await send(guard.url, "POST", "/events/_search", HUGE);

@@ -12,12 +12,20 @@ const counts = { n0values: { value: 9000 }, n0missing: { doc_count: 0 }, n0disti
 
 const REPLIES = Object.entries({
   "/_cluster/settings": { defaults: { search: { max_buckets: "65536" } } },
-  "/_nodes/stats": { nodes: { one: { breakers: { request: { limit_size_in_bytes: 2 ** 33 } } } } },
+  "/_nodes/stats": {
+    nodes: {
+      ...Array(10).fill({
+        breakers: { request: { limit_size_in_bytes: 2 ** 33 } },
+        thread_pool: { search: { threads: 49, active: 0, queue: 0 } },
+      }),
+    },
+  },
   "filter_path=timed_out": {
     ...result,
     hits: { total: { value: 9000 } },
     aggregations: { documents: { doc_count: 9000 }, ...counts },
   },
+  "?slow": { ...result, took: 5000 },
   "/_search": result,
   "/_msearch": { took: 9, responses: Array(20).fill({ ...result, status: 200 }) },
   "/_bulk": { took: 9, errors: false, items: Array(200).fill({ create: { status: 201 } }) },

@@ -1,7 +1,4 @@
-import { hash } from "node:crypto";
 import type { Decision } from "../decision.ts";
-import { fingerprint } from "../search/fingerprint.ts";
-import { type Unparsed, withBody } from "../search/search.ts";
 
 /** On two cores, an answer of this size takes about a tenth of a second. */
 const HEAVY_BUCKETS = 10_000;
@@ -22,25 +19,3 @@ export function heavinessOf(decision: Decision): Heaviness | undefined {
     ? "estimate"
     : undefined;
 }
-
-/** What admission knows of a search that is to be forwarded. */
-export interface Load {
-  search: Unparsed;
-  heaviness: Heaviness | undefined;
-  cost: number;
-  /** Undefined for a light search, unless those are being timed. */
-  fingerprint: string | undefined;
-}
-
-export function loadOf(decision: Decision, search: Unparsed, isTimed: boolean): Load {
-  const [heaviness, { body, kind }] = [heavinessOf(decision), decision.inputs.subject.sent];
-  const { cost } = decision.estimate;
-  return { search, heaviness, cost, fingerprint: heaviness || isTimed ? fingerprint(body, kind) : undefined };
-}
-
-export const fingerprintOf = (load: Load): string =>
-  (load.fingerprint ??= fingerprint(withBody(load.search).body, load.search.kind));
-
-/** What the history keeps its time under. */
-export const timeKey = (account: string, load: Load): string =>
-  hash("sha1", `${account}\n${fingerprintOf(load)}${load.search.targets}`, "base64");

@@ -1,74 +1,119 @@
-import { SECOND } from "../search/units.ts";
+import type { PoolReport } from "../cluster/facts/search-pool.ts";
+import type { SearchPool } from "../search/context.ts";
+import { FairQueue, type Queued } from "./fair-queue.ts";
+import { Overtime } from "./overtime.ts";
+import { Reports } from "./reports.ts";
+import {
+  fittingDemandOf,
+  freeIn,
+  type Holder,
+  type Room,
+  roomOf,
+  searchesOf,
+  shareInRoom,
+  shareUnderLimit,
+} from "./room.ts";
+import { leastShare, type Need, type Share, shareOf } from "./share.ts";
+import { Slowdown } from "./slowdown.ts";
 
-/**
- * A search that runs longer stops holding its place, so it cannot keep every other heavy one waiting. The turns that
- * start beside it last twice as long, and so on, or on a slow cluster all the heavy searches would end up running.
- */
-export const LONGEST_TURN = 15 * SECOND;
-const MOST_DOUBLINGS = 4;
-const MOST_DEBTORS = 10_000;
+/** An account with no more than this waiting is a dashboard rather than a flood. */
+const FEW_WAITING = 16;
+/** The next search follows one that has ended within this share of its time, so short ones do not leave threads idle. */
+const HANDOVER = 0.1;
+const RECHECK = 250;
 
-export interface Claim<Label> {
-  caller: string;
-  /** How many heavy searches it holds. */
-  weight: number;
+export interface Claim<Label> extends Queued {
+  need: Need;
+  isProbe: boolean;
   label: Label;
+  /** When its request came, as `performance.now()` gives it. */
+  since: number;
+  /** How long it may wait before it fails with `Busy`. */
+  patience: number | null;
+  /** By when it must have started, with the least share if need be. A probe fails with `Late` instead. */
+  deadline?: number | undefined;
+  /** Whether it has turned out to be light while it waited. */
+  isLight?(): boolean;
 }
 
-export interface Turn {
-  /** How many of its searches may run at once. */
-  readonly places: number;
-  readonly weight: number;
+export interface Turn extends Share {
+  /** How many heavy searches it is for. */
+  weight: number;
   /** May be called more than once. */
   end(): void;
 }
 
-/** A claim has waited for as long as it may. */
 export class Busy extends Error {}
+export class Late extends Busy {}
+
+export interface TurnsOptions {
+  /** The most heavy searches at once in this process. Undefined where the cluster's room decides. */
+  limit(): number | undefined;
+  pool(): SearchPool | undefined;
+  readReport(): Promise<PoolReport | undefined>;
+  random?(): number;
+}
 
 interface Waiting<Label> extends Claim<Label> {
   start(turn: Turn): void;
 }
 
-/** Lets a few claims run at once, and takes the waiting callers in rotation. */
+/** Starts heavy searches as the cluster has room for them, and takes their callers in rotation. */
 export class Turns<Label> {
-  readonly #limit: () => number;
-  /** In the order of their next turns. None is empty. */
-  readonly #lines = new Map<string, Set<Waiting<Label>>>();
-  readonly #running = new Set<Claim<Label>>();
-  /** The rounds that a caller sits out, for the searches that its last claim held beyond one. */
-  readonly #debts = new Map<string, number>();
-  #taken = 0;
-  #overdue = 0;
-  /** When a light search last came. Heavy ones leave more threads free for a while after it. */
-  lightAt = -Infinity;
+  readonly reports: Reports;
+  readonly #slowdown = new Slowdown();
+  readonly running = new Set<Holder & { label: Label; weight: number }>();
+  readonly #options: TurnsOptions;
+  readonly #queue = new FairQueue<Waiting<Label>>();
+  /** Probes that may go although there is no room. They are short, and may show that their search is light. */
+  readonly #probes = new FairQueue<Waiting<Label>>();
+  readonly #overtime = new Overtime();
+  #probesBeside = 0;
+  #endedAt = -Infinity;
+  /** Of all that waited when the last report came. */
+  #fittingDemand = 0;
+  #recheck: NodeJS.Timeout | undefined;
 
-  constructor(limit: () => number) {
-    this.#limit = limit;
-  }
-
-  get running(): Claim<Label>[] {
-    return [...this.#running];
-  }
-
-  /** How many searches run, those that are past their turn included. */
-  get inUse(): number {
-    return this.#taken + this.#overdue;
+  constructor(options: TurnsOptions) {
+    this.#options = options;
+    this.reports = new Reports(options.readReport, () => {
+      const { room } = this;
+      this.#fittingDemand = room
+        ? fittingDemandOf(
+            this.#queue.all.map(({ need }) => need),
+            room,
+          )
+        : 0;
+      this.#review();
+    });
   }
 
   get waiting(): Claim<Label>[] {
-    return [...this.#lines.values()].flatMap((line) => [...line]);
+    return [...new Set([...this.#queue.all, ...this.#probes.all])];
   }
 
-  /** Fails with the signal's reason, or with `Busy` after `patience` milliseconds. */
-  take(claim: Claim<Label>, signal: AbortSignal, patience: number | null): Promise<Turn> {
+  /** Undefined where the cluster does not tell its threads. */
+  get room(): Room | undefined {
+    const pool = this.#options.pool();
+    return pool && roomOf(this.reports, pool, this.running);
+  }
+
+  /** The operator's, or else what light searches have been seen to bear while there are no reports. */
+  get limit(): number | undefined {
+    const isBlind = !this.#options.pool() || (!this.reports.isReliable && !this.reports.recent);
+    const seen = isBlind ? this.#slowdown.limitAt(performance.now()) : Infinity;
+    return this.#options.limit() ?? (seen < Infinity ? seen : undefined);
+  }
+
+  /** Fails with the signal's reason, or with `Busy`. */
+  take(claim: Claim<Label>, signal: AbortSignal): Promise<Turn> {
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
       const stopWaiting = (): void => {
         clearTimeout(timer);
         signal.removeEventListener("abort", onAbort);
-        const line = this.#lines.get(claim.caller);
-        if (line?.delete(waiting) && line.size === 0) this.#lines.delete(claim.caller);
+        this.#queue.delete(waiting);
+        this.#probes.delete(waiting);
       };
       const giveUp = (reason: unknown): void => {
         stopWaiting();
@@ -82,59 +127,143 @@ export class Turns<Label> {
           resolve(turn);
         },
       };
-      const timer = patience === null ? undefined : setTimeout(() => giveUp(new Busy()), patience);
+      const [patience, untilDeadline] = [claim.patience ?? Infinity, (claim.deadline ?? Infinity) - performance.now()];
+      const expire = (): void => {
+        if (patience <= untilDeadline) giveUp(new Busy());
+        else if (!claim.isProbe && this.#overtime.allowsLate(claim.account))
+          this.#start(waiting, this.#leastShare(claim));
+        else giveUp(new Late());
+      };
+      const longest = Math.min(patience, untilDeadline);
+      const timer = longest < Infinity ? setTimeout(expire, Math.max(0, longest)) : undefined;
       signal.addEventListener("abort", onAbort);
-      this.#lines.set(claim.caller, (this.#lines.get(claim.caller) ?? new Set()).add(waiting));
-      this.advance();
+
+      const [wasEmpty, isLimited] = [this.#queue.isEmpty, this.limit !== undefined];
+      if (claim.isProbe && (isLimited || this.#queue.countOf(claim.account) < FEW_WAITING)) this.#probes.add(waiting);
+      if (!claim.isProbe || !isLimited) this.#queue.add(waiting);
+      this.advance(wasEmpty ? 0 : undefined);
     });
   }
 
-  /** Starts what there is room for. Call it when the limit has risen. */
-  advance(): void {
-    while (this.#taken < this.#limit()) {
-      const [[next] = []] = this.#lines.values();
-      if (!next) break;
-      const debt = this.#lines.size > 1 ? (this.#debts.get(next.caller) ?? 0) : 0;
-      this.#toBack(next.caller);
-      if (debt > 0) this.#debts.set(next.caller, debt - 1);
-      else next.start(this.#begin(next));
+  /** Starts what there is room for. If more waits, the next report is read after `delay`, or at a random moment. */
+  advance(delay?: number): void {
+    let [hasStarted, isFull] = [false, false];
+    for (let next = this.#queue.next(); next && !isFull; next = this.#queue.next()) {
+      const share = this.#shareFor(next);
+      if (share === "unknown") break;
+      if (share) this.#startInTurn(next, share);
+      else isFull = !this.#startOvertime(next);
+      hasStarted ||= !isFull;
     }
-    if (this.#running.size === 0 || this.#debts.size > MOST_DEBTORS) this.#debts.clear();
+    if (isFull || this.#queue.isEmpty) this.#startProbes();
+    if (this.#queue.isEmpty && this.#probes.isEmpty) return;
+
+    // Where a report had room for some, their threads may have been overestimated, so the next one is read soon.
+    const usual = this.reports.interval * (hasStarted ? this.#random() / 3 : (2 + 2 * this.#random()) / 3);
+    if (this.#options.limit() === undefined && this.#options.pool())
+      this.reports.readIn(Math.min(usual, delay ?? usual), delay !== undefined);
+    this.#recheck ??= setTimeout(() => {
+      this.#recheck = undefined;
+      this.#review();
+    }, RECHECK).unref();
   }
 
-  #begin({ caller, weight, label }: Claim<Label>): Turn {
-    const claim = { caller, weight, label };
-    const places = Math.min(weight, Math.ceil(this.#limit() - this.#taken));
-    let isOverdue = false;
-    const vacate = (): void => {
-      this.#taken -= places;
-      // Whoever came while it ran goes before its caller's next.
-      this.#toBack(caller);
-    };
-    const lapse = (): void => {
-      isOverdue = true;
-      this.#overdue += places;
-      vacate();
-      this.advance();
+  /** Of a light search that is known to be quick. */
+  noteLight(wasSlowed: boolean, sentAt: number): void {
+    if (this.hasRunSince(sentAt)) this.#slowdown.note(wasSlowed, sentAt, searchesOf(this.running), performance.now());
+  }
+
+  /** Whether any heavy search has. */
+  hasRunSince(time: number): boolean {
+    return this.#endedAt >= time || searchesOf(this.running) > 0;
+  }
+
+  stop(): void {
+    clearTimeout(this.#recheck);
+    this.reports.stop();
+  }
+
+  #review(): void {
+    for (const claim of this.#queue.all)
+      if (claim.isLight?.())
+        claim.start({
+          searches: claim.need.length,
+          weight: claim.need.length,
+          shardsAtOnce: undefined,
+          threads: 0,
+          end() {},
+        });
+    this.advance();
+  }
+
+  /** Undefined where it has to wait, and `unknown` until a fresh report tells. */
+  #shareFor({ need }: Claim<Label>): Share | "unknown" | undefined {
+    const [{ limit, running, reports }, pool] = [this, this.#options.pool()];
+    if (limit !== undefined) {
+      if (searchesOf(running) >= limit) return undefined;
+      const share = shareUnderLimit(need, limit, pool, running);
+      return this.#options.limit() === undefined ? { ...share, shardsAtOnce: 1 } : share;
+    }
+    if (!pool) return { searches: need.length, shardsAtOnce: undefined, threads: 0 };
+    if (!reports.fresh && reports.isReliable) return "unknown";
+    const room = roomOf(reports, pool, running);
+    const { fresh } = reports;
+    return fresh && reports.isReliable
+      ? shareInRoom(need, room, fresh.askedAt, running, this.#fittingDemand)
+      : shareOf(need, room.nodes, freeIn(room));
+  }
+
+  #startInTurn(claim: Waiting<Label>, share: Share): void {
+    this.#overtime.noteStart();
+    this.#start(claim, share);
+  }
+
+  #startOvertime(claim: Waiting<Label>): boolean {
+    // Under a limit, the searches that hold the places are what has run long.
+    const onEnd = this.#overtime.take(this.limit === undefined ? claim.since : -Infinity);
+    if (onEnd) this.#start(claim, this.#leastShare(claim), onEnd);
+    return onEnd !== undefined;
+  }
+
+  #startProbes(): void {
+    for (let next = this.#probes.next(); next && this.#probesBeside < (this.limit ?? 1); next = this.#probes.next()) {
+      this.#probesBeside++;
+      this.#probes.served(next);
+      const share =
+        this.#options.limit() === undefined
+          ? this.#leastShare(next)
+          : shareUnderLimit(next.need, this.limit ?? 1, this.#options.pool(), this.running);
+      this.#start(next, share, () => this.#probesBeside--);
+    }
+  }
+
+  #start(claim: Waiting<Label>, share: Share, onEnd?: () => void): void {
+    const { account, viewer, label, isProbe, need } = claim;
+    const holder = {
+      ...share,
+      label,
+      isProbe,
+      isGuess: need.includes(undefined),
+      weight: need.length,
+      startedAt: performance.now(),
     };
     const end = (): void => {
-      if (!this.#running.delete(claim)) return;
-      clearTimeout(timer);
-      if (isOverdue) this.#overdue -= places;
-      else vacate();
-      this.advance();
+      if (!this.running.delete(holder)) return;
+      onEnd?.();
+      if (!isProbe) this.#endedAt = performance.now();
+      this.#queue.sendBack({ account, viewer });
+      this.advance(this.#random() * HANDOVER * (performance.now() - holder.startedAt));
     };
-    const doublings = Math.min(MOST_DOUBLINGS, Math.floor(this.#overdue / this.#limit()));
-    const timer = setTimeout(lapse, LONGEST_TURN * 2 ** doublings).unref();
-    this.#taken += places;
-    this.#running.add(claim);
-    if (weight > 1) this.#debts.set(caller, weight - 1);
-    else this.#debts.delete(caller);
-    return { places, weight, end };
+    this.running.add(holder);
+    this.#queue.served(claim, need.length);
+    claim.start({ ...share, weight: need.length, end });
   }
 
-  #toBack(caller: string): void {
-    const line = this.#lines.get(caller);
-    if (line && this.#lines.delete(caller)) this.#lines.set(caller, line);
+  #leastShare({ need }: Claim<Label>): Share {
+    return leastShare(need, this.#options.pool()?.nodes ?? 1);
+  }
+
+  #random(): number {
+    return (this.#options.random ?? Math.random)();
   }
 }

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { Caller } from "../cluster/caller.ts";
-import type { SendProbes } from "../cluster/probes/prober.ts";
+import type { ProbeGate, SendProbes } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs } from "../cluster/probes/send-probe.ts";
 import type { Config } from "../config/schema.ts";
@@ -26,10 +26,9 @@ export async function askCluster<Result>(
       );
     }
     const caller = Caller.own(authorization(config.upstream.auth));
-    return await use(
-      cluster.facts,
-      prober.forRequest(caller, (question) => askAs(caller, upstream, question)),
-    );
+    const measure = prober.forRequest(caller);
+    const open: ProbeGate = async () => ({ ask: (question) => askAs(caller, upstream, question), leave() {} });
+    return await use(cluster.facts, (steps, settings) => measure(steps, settings, open));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     throw new InputError(

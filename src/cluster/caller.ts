@@ -65,10 +65,20 @@ export class Caller {
 
   /** Whose turn it takes: that of its credentials, or of its address where those are new with each request. */
   get account(): string {
-    const { authorization, "es-security-runas-user": runAs } = this.headers;
+    const { authorization } = this.headers;
     const isLasting = authorization !== undefined && this.credentials === "reusable";
-    this.#account ??= isLasting ? hash("sha1", `${authorization}\n${runAs}`, "base64") : String(this.address);
+    this.#account ??= isLasting ? hash("sha1", String(authorization), "base64") : String(this.address);
     return this.#account;
+  }
+
+  /** The person behind a shared account, where a header names them. */
+  get viewerName(): string | undefined {
+    return (this.headers["es-security-runas-user"] ?? this.headers["x-grafana-user"])?.toString();
+  }
+
+  /** Tells those who share an account apart. It may be a token, so it is never shown. */
+  get viewer(): string {
+    return String(this.viewerName ?? this.headers["x-grafana-id"] ?? this.headers["x-rule-uid"] ?? "");
   }
 
   /** Equal only for callers that the cluster cannot tell apart. */

@@ -229,7 +229,9 @@ const admission = section("How heavy searches take turns.", {
   heavy: z
     .union([z.enum(["auto", "off"]), value.count], "must be auto, off or a whole number from 1 to 2147483647")
     .prefault("auto")
-    .describe("How many run at once. auto is one for every four cores of the data nodes."),
+    .describe(
+      "auto starts one whenever the cluster has search threads free. A number is the most at once in each replica.",
+    ),
   wait: value.wait
     .nullable()
     .prefault(null)

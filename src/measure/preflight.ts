@@ -59,4 +59,6 @@ export function* preflightCaller(search: Search): Probing<void> {
 }
 
 const onNoShard = (probe: Probe): Probe =>
-  probe.body.pit === undefined ? { ...probe, params: { ...probe.params, preference: "_shards:2147483647" } } : probe;
+  probe.body.pit === undefined
+    ? { ...probe, isOnNoShard: true, params: { ...probe.params, preference: "_shards:2147483647" } }
+    : probe;

@@ -13,6 +13,8 @@ export interface Probe<Reading = unknown> {
   read(reply: JsonObject): Reading;
   /** It holds nothing but parts of the caller's search, so if it is malformed, the search is too. */
   isPreflight?: boolean;
+  /** No shard works on it, so it needs no search thread. */
+  isOnNoShard?: boolean;
 }
 
 /** Yields probes to send side by side, and is given what each has read: undefined for one that failed. */

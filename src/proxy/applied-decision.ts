@@ -1,4 +1,4 @@
-import type { Load } from "../admission/heavy.ts";
+import type { Load } from "../admission/load.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Decision } from "../decision.ts";
 import type { Engine } from "../search/engine.ts";

@@ -1,9 +1,10 @@
 import { setMaxListeners } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Flight } from "../admission/in-flight.ts";
 import type { Turn } from "../admission/turns.ts";
 import { Caller } from "../cluster/caller.ts";
 import type { Pacer } from "../cluster/probes/pacer.ts";
-import type { SendProbes } from "../cluster/probes/prober.ts";
+import type { RequestProber } from "../cluster/probes/prober.ts";
 import type { Renderer } from "../cluster/probes/renderer.ts";
 import { splitTargets } from "../search/targets.ts";
 import type { Route } from "./endpoints/routes.ts";
@@ -29,13 +30,16 @@ export class Call implements Exchange<Services> {
   /** Those that the URL names. */
   readonly targets: readonly string[];
   readonly caller: Caller;
+  readonly startedAt = performance.now();
   lease: Lease | undefined;
   /** For a request that holds many searches. */
   pacer: Pacer | undefined;
-  prober: SendProbes | undefined;
+  prober: RequestProber | undefined;
   renderer: Renderer | undefined;
   /** While its heavy searches run. */
   turn: Turn | undefined;
+  /** While the cluster works on it. */
+  flight: Flight | undefined;
   /** Of a request that no decision can change, and that was sent before its own. */
   earlyReply: Promise<Reply> | undefined;
   #signal: AbortSignal | undefined;

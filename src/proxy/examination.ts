@@ -10,6 +10,7 @@ const QUICK_LOOK = 512;
 /** An item of an `_msearch`, and OpenSearch's asynchronous search, fail with a status of 200. */
 const FAILED = /^\s*\{\s*"error"|"state"\s*:\s*"FAILED"/;
 const PARTIAL = /"failures"\s*:|"timed_out"\s*:\s*true/;
+const SHARDS = /"_shards"\s*:\s*\{\s*"total"\s*:\s*(\d+)(?:[^}]*"skipped"\s*:\s*(\d+))?/;
 const TOOK = /"took"\s*:\s*(\d+)/;
 
 /** Reads one answer as it arrives, and no further than it takes to tell how its search ended. */
@@ -46,8 +47,13 @@ export class Examination {
       if (!isLast) return undefined;
     }
     if (hasFailed || PARTIAL.test(head)) return { kind: "failed", hasTrippedBreaker: head.includes(BREAKER_ERROR) };
+    const { 1: total, 2: skipped = 0 } = SHARDS.exec(head) ?? [];
     const took = TOOK.exec(head)?.[1];
-    return { kind: "answered", took: took === undefined ? undefined : Number(took) };
+    return {
+      kind: "answered",
+      took: took ? Number(took) : undefined,
+      shards: total ? Number(total) - Number(skipped) : undefined,
+    };
   }
 
   /** Leaves the rest of the reply unread, so one that the engine's limit vouches for still streams. */

@@ -1,12 +1,16 @@
-import { fingerprintOf, type Load, timeKey } from "../admission/heavy.ts";
-import { heavyLimit, shardsAtOnce } from "../admission/limit.ts";
-import { Busy, type Turn } from "../admission/turns.ts";
+import { isHeavy, type Load, shardsOf } from "../admission/load.ts";
+import type { Label } from "../admission/roster.ts";
+import { Busy, type Claim, Late, type Turn } from "../admission/turns.ts";
+import type { ProbeGate } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs, type Question } from "../cluster/probes/send-probe.ts";
+import { UnusableReply } from "../measure/probe.ts";
 import { GuardError } from "../search/errors.ts";
 import { SECOND } from "../search/units.ts";
+import { callerText } from "../telemetry/caller-text.ts";
 import { nameOf } from "../telemetry/decision-record.ts";
 import type { Call } from "./call.ts";
+import { mayBeAsync } from "./endpoints/routes.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
 import { readParams, withParams } from "./http/url.ts";
@@ -14,38 +18,25 @@ import { readParams, withParams } from "./http/url.ts";
 // Every probe, piece and search goes to the cluster from here.
 
 const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
-const LIGHT_LINGERS = 10 * SECOND;
+/** Kibana gives up on a submit after 30 s. This leaves time to measure it and send it within 25. */
+const LONGEST_WAIT_OF_SUBMIT = 19 * SECOND;
+const WAIT_WORTH_LOGGING = SECOND;
 
 /** Waits for a turn if some of these searches are heavy. Light ones are not even made to wait for a promise. */
 export function admit(call: Call, loads: readonly Load[]): Promise<void> | undefined {
-  const [{ history, turns }, now] = [call.services, Date.now()];
-  const heavy = loads.filter((load) => {
-    const pace = load.fingerprint && history.paceOf(timeKey(call.caller.account, load), load.cost, now);
-    return load.heaviness === "trial" || pace === "slow" || (load.heaviness && pace !== "quick");
-  });
-  if (heavy[0]) return takeTurn(call, heavy[0], heavy.length);
-  turns.lightAt = now;
-  return undefined;
+  const { times } = call.services.history;
+  const heavy = loads.filter((load) => isHeavy(load, times, Date.now()));
+  if (heavy.length === 0) return undefined;
+  return admitHeavy(call, heavy, () => !heavy.some((load) => isHeavy(load, times, Date.now())));
 }
 
 /** Fails with `busy` after `admission.wait`, or when the caller leaves. */
-export async function takeTurn(call: Call, load: Load, weight: number): Promise<void> {
-  const { turns, history, metrics, config } = call.services;
-  const [{ wait }, { user, address }, askedAt] = [config.admission, nameOf(call.caller), Date.now()];
-  const claim = { caller: call.caller.account, weight, label: { user, address, fingerprint: fingerprintOf(load) } };
-  history.startTiming(askedAt);
-  try {
-    call.turn = await turns.take(claim, call.signal, wait);
-    metrics.admission.ended("admitted", Date.now() - askedAt);
-  } catch (error) {
-    metrics.admission.ended(error instanceof Busy ? "busy" : "left", Date.now() - askedAt);
-    if (!(error instanceof Busy)) throw error;
-    const busy = new GuardError(
-      "busy",
-      "This search is heavy, and others held every turn for longer than admission.wait. Try again later, or ask for less.",
-    );
-    throw Object.assign(busy, { retryAfter: Math.max(1, Math.ceil(Number(wait) / SECOND)) });
-  }
+export async function admitHeavy(call: Call, loads: readonly Load[], isLight?: () => boolean): Promise<void> {
+  const { times } = call.services.history;
+  const need = await Promise.all(
+    loads.map((load) => shardsOf(load, times, Date.now()) ?? shardsIn(call, load.search.targets)),
+  );
+  call.turn = await takeTurn(call, { need, isProbe: false, isLight }, loads[0]?.timed?.fingerprint ?? "", call.signal);
 }
 
 export function endTurn(call: Call): void {
@@ -53,11 +44,73 @@ export function endTurn(call: Call): void {
   call.turn = undefined;
 }
 
+/** For the probes of one search. `fingerprint` is undefined where they are to wait for no turn. */
+export function probeGate(call: Call, fingerprint: string | undefined): ProbeGate {
+  return async ({ targets, isOnNoShard }, signal) => {
+    if (fingerprint === undefined || isOnNoShard) return { ask: (question) => ask(call, question), leave() {} };
+    const need = [await shardsIn(call, targets)];
+    const turn = await takeTurn(call, { need, isProbe: true }, fingerprint, signal);
+    return { ask: (question) => ask(call, question, turn), leave: turn.end };
+  };
+}
+
+/** For a search that has not run before. */
+async function shardsIn(
+  { services: { cluster, history } }: Call,
+  targets: readonly string[],
+): Promise<number | undefined> {
+  const { catalog, searchPool } = cluster.facts;
+  const known = history.times.shardsOf(targets) ?? catalog?.resolve(targets, false).shards;
+  return known ?? (searchPool && !catalog ? cluster.shardCounts.of(targets) : undefined);
+}
+
+async function takeTurn(
+  call: Call,
+  what: Pick<Claim<Label>, "need" | "isProbe" | "isLight">,
+  fingerprint: string,
+  signal: AbortSignal,
+): Promise<Turn> {
+  const [{ turns, metrics, config, waitLog }, { caller, startedAt }] = [call.services, call];
+  const [{ wait }, { user, address }, askedAt] = [config.admission, nameOf(caller), performance.now()];
+  const label = { user, address, viewer: caller.viewerName && callerText(caller.viewerName), fingerprint };
+  const deadline = mayBeAsync(call) ? startedAt + LONGEST_WAIT_OF_SUBMIT : undefined;
+  const claim = {
+    account: caller.account,
+    viewer: caller.viewer,
+    label,
+    since: startedAt,
+    patience: wait,
+    deadline,
+    ...what,
+  };
+  const timer = setTimeout(() => waitLog.waits(label), WAIT_WORTH_LOGGING);
+  try {
+    const turn = await turns.take(claim, signal);
+    metrics.admission.ended("admitted", performance.now() - askedAt);
+    return turn;
+  } catch (error) {
+    metrics.admission.ended(error instanceof Busy ? "busy" : "left", performance.now() - askedAt);
+    if (error instanceof Late && what.isProbe) throw new UnusableReply("no turn before the submit had to be answered");
+    throw error instanceof Busy ? busy(error instanceof Late ? undefined : Number(wait)) : error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function busy(patience: number | undefined): GuardError {
+  const waited = patience === undefined ? "an asynchronous search may wait" : "admission.wait";
+  const error = new GuardError(
+    "busy",
+    `This search is heavy, and others held every turn for longer than ${waited}. Try again later, or ask for less.`,
+  );
+  return Object.assign(error, { retryAfter: Math.max(1, Math.ceil((patience ?? LONGEST_WAIT_OF_SUBMIT) / SECOND)) });
+}
+
 /** Sends the caller's own request, within the share of its turn. */
 export function sendSearches(call: Call, forwarding: Forwarding): Promise<Reply> {
   const { turn, caller, route } = call;
   if (!turn || caller.credentials === "signed") return send(call, forwarding);
-  const url = withinShare(call, turn, forwarding.url ?? call.url, TAKES_SHARD_LIMIT.includes(route.endpoint));
+  const url = withinShare(turn, forwarding.url ?? call.url, TAKES_SHARD_LIMIT.includes(route.endpoint));
   return send(call, { ...forwarding, url });
 }
 
@@ -73,20 +126,18 @@ export function sendAtOnce(call: Call): Promise<Reply> {
   return reply;
 }
 
-/** Sends a probe as the caller, or a piece within the share of its `turn`. */
+/** Sends a probe or a piece as the caller, within the share of its `turn`. */
 export function ask(call: Call, question: Question, turn?: Turn): Promise<string> {
-  const path = turn ? withinShare(call, turn, question.path, true) : question.path;
+  const path = turn ? withinShare(turn, question.path, true) : question.path;
   return askAs(call.caller, call.services.upstream, { ...question, path });
 }
 
 /** A caller's own limit stays where it is lower. */
-function withinShare({ services }: Call, { places, weight }: Turn, url: string, limitsShards: boolean): string {
-  const { cluster, config, turns } = services;
-  const limit = heavyLimit(config.admission.heavy, cluster.facts.searchThreads, 1);
-  const crowd = { running: turns.inUse, limit, expectsLight: Date.now() - turns.lightAt < LIGHT_LINGERS };
+function withinShare({ searches, weight, shardsAtOnce }: Turn, url: string, limitsShards: boolean): string {
+  if (searches >= weight && shardsAtOnce === undefined) return url;
   const limits = Object.entries({
-    max_concurrent_searches: places < weight ? places : undefined,
-    max_concurrent_shard_requests: limitsShards ? shardsAtOnce(cluster.facts.nodeThreads, crowd) : undefined,
+    max_concurrent_searches: searches < weight ? searches : undefined,
+    max_concurrent_shard_requests: limitsShards ? shardsAtOnce : undefined,
   });
   const own = readParams(url);
   const lowered = limits.filter(([name, most]) => most !== undefined && !(Number(own.get(name)) <= most));

@@ -1,5 +1,6 @@
 import type { Turn } from "../admission/turns.ts";
-import type { Lookup } from "../cluster/history.ts";
+import type { Lookup } from "../cluster/history/history.ts";
+import { SLOW } from "../cluster/history/times.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Config } from "../config/schema.ts";
 import type { Decision } from "../decision.ts";
@@ -28,6 +29,7 @@ export interface Item extends Omit<Unparsed, "text"> {
   isLastRun?: boolean;
   /** Undefined where no rule holds for it. */
   decision?: AppliedDecision | undefined;
+  /** As `performance.now()` gives it. */
   sentAt?: number;
   /** With `cluster`, its endpoint holds the reply. A buffer is an answer that was joined from pieces. */
   answer?: "cluster" | Buffer | GuardError | Refusal | undefined;
@@ -43,7 +45,7 @@ export interface Submission {
 
 /** What the cluster's reply shows. `unknown` where it could not be read far enough. */
 export type Run = { asyncId?: string | undefined } & (
-  | { kind: "answered"; took: number | undefined }
+  | { kind: "answered"; took: number | undefined; shards: number | undefined }
   | { kind: "over-limit"; limit: number; isLastRun?: boolean }
   | { kind: "failed"; error?: GuardError | Refusal; hasTrippedBreaker?: boolean }
   | { kind: "running" | "unknown" }
@@ -54,8 +56,12 @@ export type Outcome =
   | Run
   | { kind: "decided"; decision: AppliedDecision | undefined; learned?: [Lookup, Decision] }
   | { kind: "joined"; answer: Buffer; pieces: number }
-  | { kind: "unsplittable" | "outdated" };
+  | { kind: "unsplittable" | "outdated" | "still-running" };
 
 export const UNKNOWN: Run = { kind: "unknown" };
 
 export const isOpen = ({ answer }: Item): boolean => answer === undefined;
+
+/** Whether the history wants to know how long it took. */
+export const isTimed = ({ decision, sentAt = 0 }: Item): boolean =>
+  decision?.load !== undefined && (decision.load.timed !== undefined || performance.now() - sentAt >= SLOW);

@@ -1,18 +1,19 @@
-import { loadOf } from "../admission/heavy.ts";
-import { Lookup } from "../cluster/history.ts";
+import { loadOf } from "../admission/load.ts";
+import { Lookup } from "../cluster/history/history.ts";
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
 import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
 import type { Probing } from "../measure/probe.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context, Restriction } from "../search/context.ts";
-import type { GuardError } from "../search/errors.ts";
+import { GuardError } from "../search/errors.ts";
+import { fingerprint } from "../search/fingerprint.ts";
 import { holdsMark } from "../search/json.ts";
 import { judgesQueries, narrows, type Policy } from "../search/policy.ts";
 import { aggregationsKey, type Search, type Unparsed, withBody, withoutBody } from "../search/search.ts";
 import { applied } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
-import { ask } from "./gate.ts";
+import { probeGate } from "./gate.ts";
 import { buffersFull } from "./http/buffers.ts";
 import { leaseOf } from "./http/exchange.ts";
 import type { Item, Outcome } from "./item.ts";
@@ -44,6 +45,7 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
     item.search = withoutBody(search);
     return await decideOn(call, item, search, policy);
   } catch (error) {
+    if (error instanceof GuardError && error.id === "busy") return { kind: "failed", error };
     return { kind: "decided", decision: search ? undecided(call, item, error) : unreadable(call, item, error) };
   }
 }
@@ -75,7 +77,7 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   if (lease.hasRunOut) throw noRoomForCopies();
   const steps = decide(search, context, lookup);
   const first = steps.next();
-  const decision = first.done ? first.value : await probe(call, steps, policy, first);
+  const decision = first.done ? first.value : await probe(call, search, steps, policy, first);
   const inMode = applied(decision, policy);
   if (inMode.action === "rewrite" && !lease.take(COPIES_OF_REWRITE * inMode.search.text.length))
     throw noRoomForCopies();
@@ -85,8 +87,8 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   if (evidence.source === "measurement" || item.proof) lookup.keyOf(subject.tree.search);
   inMode.trial = trialOf(decision, lookup);
   if (config.admission.heavy !== "off" && decision.action !== "reject" && policy.mode === "enforce")
-    inMode.load = loadOf(decision, item.search as Unparsed, history.isTiming(context.now));
-  inMode.entry = services.decisions.entryOf(caller, inMode.action, decision, inMode.load?.fingerprint);
+    inMode.load = loadOf(decision, item.search as Unparsed, caller, history.times);
+  inMode.entry = services.decisions.entryOf(caller, inMode.action, decision, inMode.load?.timed?.fingerprint);
   if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan)
     inMode.split = { plan: decision.plan, key: lookup.keyOf(subject.tree.search), isPrecaution: !evidence.finding };
   if (isSigned && policy.mode === "enforce" && wouldBeNarrowed(search, context))
@@ -105,21 +107,30 @@ async function checkFirst(call: Call, decision: Decision): Promise<void> {
   // A search whose preflight does not parse is forwarded, so the preflight must be a true copy.
   const mayPreflight = sent.kind === "search" && !isBlocked(decision) && !holdsMark(sent.text);
   // First, as the engine parses a search before it looks at any field.
-  if (mayPreflight && policy.measure.enabled) await probe(call, preflightAggregations(tree), policy);
+  if (mayPreflight && policy.measure.enabled) await probe(call, sent, preflightAggregations(tree), policy);
   const maybeSecured = config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
   if (isUnseen && mayPreflight && (policy.measure.enabled || maybeSecured)) {
-    await probe(call, preflight(tree, !evidence.isWhole, !maybeSecured), policy);
+    await probe(call, sent, preflight(tree, !evidence.isWhole, !maybeSecured), policy);
   } else if (maybeSecured && !(evidence.source === "measurement" && call.caller.login.wasAnswered)) {
-    await probe(call, preflightCaller(tree.search), policy);
+    await probe(call, sent, preflightCaller(tree.search), policy);
   }
 }
 
-function probe<Result>(call: Call, steps: Probing<Result>, { measure }: Policy, first = steps.next()): Promise<Result> {
-  call.prober ??= call.services.prober.forRequest(
-    call.caller,
-    (question) => ask(call, question),
-    call.signal,
-    call.pacer,
+function probe<Result>(
+  call: Call,
+  search: Search,
+  steps: Probing<Result>,
+  policy: Policy,
+  first = steps.next(),
+): Promise<Result> {
+  const { prober, config } = call.services;
+  // Observing delays nothing, and its reply waits for the probes.
+  const takesTurns = policy.mode === "enforce" && config.admission.heavy !== "off";
+  call.prober ??= prober.forRequest(call.caller, call.signal, call.pacer);
+  return call.prober(
+    steps,
+    policy.measure,
+    probeGate(call, takesTurns ? fingerprint(search.body, search.kind) : undefined),
+    first,
   );
-  return call.prober(steps, measure, first);
 }

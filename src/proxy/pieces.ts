@@ -1,3 +1,4 @@
+import type { Reservation } from "../admission/split-memory.ts";
 import { unreachable } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
@@ -15,7 +16,7 @@ import type { Plan } from "../split/plan.ts";
 import { firstRequest, laterRequest, type PieceRequest, pinned } from "../split/request.ts";
 import type { AppliedDecision, Split } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
-import { ask, endTurn, takeTurn } from "./gate.ts";
+import { admitHeavy, ask, endTurn } from "./gate.ts";
 import { noRoomForReply } from "./http/buffered-reply.ts";
 import { leaseOf } from "./http/exchange.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
@@ -43,7 +44,8 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
   const lease = services.buffers.lease(response);
   // The plan keeps the parsed search for as long as it waits.
   if (!leaseOf(call).take(parsingCost(Buffer.from(search.text)))) throw noRoomForReply();
-  let room = await lease.reserve(BYTES_PER_BUCKET * plan.size, signal);
+  const reservation = await reserve(call, BYTES_PER_BUCKET * plan.size);
+  let room = 0;
   const dropsBuckets = plan.tree.all.some(selects);
   let pointInTime: PointInTime | undefined;
   let pieces = 0;
@@ -57,7 +59,7 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
   /** Undefined where the piece is too large. */
   async function inTurn(request: PieceRequest): Promise<JsonObject | undefined> {
     if (++pieces > MOST_PIECES) throw new Unsplittable();
-    if (load) await takeTurn(call, load, 1);
+    if (load) await admitHeavy(call, [load]);
     try {
       if (pieces === 1 && mayWaitAgain && isOutdated(call, item)) throw OUTDATED;
       return await askNow(request);
@@ -115,15 +117,27 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
     const answer = Buffer.from(stringify({ ...first, took: Date.now() - startedAt, ...outcome }));
     lease.giveBackAll();
     lease.take(answer.length);
+    reservation.shrinkTo(answer.length);
     return { kind: "joined", answer, pieces };
   } catch (error) {
     lease.end();
+    reservation.end();
     if (error === OUTDATED) return { kind: "outdated" };
     if (error instanceof Unsplittable || (isPrecaution && isShardFault(error))) return { kind: "unsplittable" };
     throw error;
   } finally {
     await pointInTime?.close();
   }
+}
+
+async function reserve(
+  { services, caller: { account, viewer }, response, signal }: Call,
+  bytes: number,
+): Promise<Reservation> {
+  const reservation = await services.splitMemory.reserve({ account, viewer, bytes }, signal);
+  if (response.destroyed) reservation.end();
+  else response.setMaxListeners(0).once("close", reservation.end);
+  return reservation;
 }
 
 function pointInTimeFor(

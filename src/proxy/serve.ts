@@ -33,14 +33,13 @@ export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
 }
 
 async function judgeFirst(call: Call, items: readonly Item[]): Promise<void> {
-  const startedAt = performance.now();
   try {
     await each(items, (item) => findPolicy(call, item));
     if (items.every(({ policy }) => policy?.mode !== "enforce")) call.earlyReply = sendAtOnce(call);
     await judgeOpen(call, items);
   } finally {
     call.body.releaseParsed();
-    call.services.metrics.inspected(startedAt);
+    call.services.metrics.inspected(call.startedAt);
   }
 }
 
@@ -69,7 +68,7 @@ async function run(call: Call, endpoint: Endpoint, open: readonly Item[], round:
         outdated.map((item) => [item, { kind: "outdated" }]),
       );
 
-    for (const item of items) item.sentAt = item.submission ? item.sentAt : Date.now();
+    if (!items[0]?.submission) takeOff(call, items);
     const reply = await (call.earlyReply ?? sendSearches(call, endpoint.forwarding(items)));
     if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
     for await (const outcomes of endpoint.outcomes(reply, items)) await conclude(call, outcomes);
@@ -82,9 +81,21 @@ async function run(call: Call, endpoint: Endpoint, open: readonly Item[], round:
   }
 }
 
+function takeOff(call: Call, items: readonly Item[]): void {
+  const sentAt = performance.now();
+  for (const item of items) item.sentAt = sentAt;
+  if (!items.some(({ decision }) => decision?.load)) return;
+  const onStillRunning = (): void => {
+    for (const item of items) settle(call, item, { kind: "still-running" });
+  };
+  call.flight = { caller: call.caller, searches: items.length, sentAt, isBehindQueue: false, onStillRunning };
+  call.services.inFlight.flights.add(call.flight);
+}
+
 /** The turn ends only once the history is written, so that whoever gets it next can learn from that. */
 async function conclude(call: Call, outcomes: readonly (readonly [Item, Outcome])[]): Promise<void> {
   for (const [item, outcome] of outcomes) settle(call, item, outcome);
+  if (call.flight) call.services.inFlight.flights.delete(call.flight);
   endTurn(call);
   await judgeOpen(
     call,

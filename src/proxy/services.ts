@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { heavyLimit } from "../admission/limit.ts";
+import { InFlight } from "../admission/in-flight.ts";
 import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
+import { SplitMemory } from "../admission/split-memory.ts";
 import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
-import { History } from "../cluster/history.ts";
+import { History } from "../cluster/history/history.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
 import { Views } from "../cluster/probes/views.ts";
@@ -17,11 +18,13 @@ import { FaultLog } from "../telemetry/fault-log.ts";
 import { Metrics } from "../telemetry/metrics.ts";
 import { RecentDecisions } from "../telemetry/recent-decisions.ts";
 import { UpstreamLog } from "../telemetry/upstream-log.ts";
+import { WaitLog } from "../telemetry/wait-log.ts";
 import { AsyncSearches } from "./async-searches.ts";
-import { Buffers } from "./http/buffers.ts";
+import { Buffers, mostPerRequest } from "./http/buffers.ts";
 import { Deadlines } from "./http/deadlines.ts";
 
 const LONGEST_WAIT_FOR_INDICES = 2000;
+const SHARE_FOR_SPLITS = 3 / 4;
 
 /** What all requests share. */
 export interface Services {
@@ -39,6 +42,9 @@ export interface Services {
   history: History;
   asyncSearches: AsyncSearches;
   turns: Turns<Label>;
+  inFlight: InFlight;
+  splitMemory: SplitMemory;
+  waitLog: WaitLog;
   roster(): Roster;
   buffers: Buffers;
   deadlines: Deadlines;
@@ -47,7 +53,7 @@ export interface Services {
   stop(): Promise<void>;
 }
 
-/** `workers` is how many processes share the turns. */
+/** `workers` is how many processes share a number in `admission.heavy`. */
 export function startServices(config: Config, log: Logger, workers = 1): Services {
   const { urls, ca, engine, auth } = config.upstream;
   const authorities = ca ? new PemFiles({ ca }, mistakesInAuthorities) : undefined;
@@ -68,8 +74,17 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     log,
   });
   metrics.watchCluster(cluster);
-  const limit = (): number => heavyLimit(newest.admission.heavy, cluster.facts.searchThreads, workers);
-  const turns = new Turns<Label>(limit);
+  const turns = new Turns<Label>({
+    limit() {
+      const { heavy } = newest.admission;
+      return heavy === "auto" ? undefined : heavy === "off" ? Infinity : Math.ceil(heavy / workers);
+    },
+    pool: () => cluster.facts.searchPool,
+    readReport: () => cluster.readPoolReport(),
+  });
+  const inFlight = new InFlight(turns.reports);
+  const roster = (): Roster => rosterOf(turns, newest.admission.heavy !== "off");
+  const waitLog = new WaitLog(log, roster);
   metrics.admission.watch(turns);
   return {
     config,
@@ -86,7 +101,10 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     history: new History(),
     asyncSearches,
     turns,
-    roster: () => rosterOf(turns, limit()),
+    inFlight,
+    splitMemory: new SplitMemory(() => SHARE_FOR_SPLITS * mostPerRequest()),
+    waitLog,
+    roster,
     buffers: new Buffers(),
     deadlines,
     async reconfigure(next) {
@@ -99,6 +117,9 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
       asyncSearches.stop();
       decisions.stop();
       deadlines.stop();
+      turns.stop();
+      inFlight.stop();
+      waitLog.stop();
       cluster.stop();
       authorities?.stop();
       return upstream.stop();

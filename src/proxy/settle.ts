@@ -1,6 +1,8 @@
-import { timeKey } from "../admission/heavy.ts";
-import { LONGEST_TURN } from "../admission/turns.ts";
-import { historyKey, SLOW } from "../cluster/history.ts";
+import { STILL_RUNNING } from "../admission/in-flight.ts";
+import { startTiming } from "../admission/load.ts";
+import { LONG_WAIT } from "../admission/overtime.ts";
+import { historyKey } from "../cluster/history/history.ts";
+import { SLOW } from "../cluster/history/times.ts";
 import { GuardError } from "../search/errors.ts";
 import type { Policy } from "../search/policy.ts";
 import { withBody } from "../search/search.ts";
@@ -10,6 +12,9 @@ import type { Item, Outcome, Run } from "./item.ts";
 import type { Services } from "./services.ts";
 import type { Trial } from "./trial.ts";
 
+/** A light search that takes this long, and several times as long as usual, has been slowed. */
+const SLOWED = 500;
+
 /**
  * Gives an item its answer, or leaves it open to be judged again. Only this writes what became of a search to the
  * history, the metrics and the log, and it counts each search once, as what its caller got.
@@ -18,6 +23,9 @@ export function settle(call: Call, item: Item, outcome: Outcome): void {
   const { services } = call;
   switch (outcome.kind) {
     case "outdated":
+      return;
+    case "still-running":
+      noteStillRunning(call, item);
       return;
     case "decided":
       settleDecision(services, item, outcome);
@@ -58,6 +66,8 @@ function settleRun(call: Call, item: Item, run: Run): void {
   if (run.kind === "running") {
     item.answer = "cluster";
     handOverTurn(call, item);
+    const hasRunLong = run.asyncId && performance.now() - (item.sentAt ?? Infinity) >= STILL_RUNNING;
+    if (hasRunLong && !wasBehindQueue(call, item)) noteStillRunning(call, item);
     return;
   }
   // A poll of a search that an earlier poll has settled.
@@ -93,13 +103,42 @@ const mayRepeat = ({ caller }: Call, { search, submission }: Item): boolean =>
   !search?.params.has("search_pipeline") &&
   !/"(?:search_pipeline|ext)"\s*:/.test(search?.text ?? "");
 
-/** Only a success shows that a search is quick. One that fails late, or that its caller gives up on, is slow. */
-function noteTime({ caller, services }: Call, { decision, sentAt }: Item, run: Run, now: number): void {
+/** Only a success says how long a search takes, and only by the engine's own `took`. */
+function noteTime(call: Call, item: Item, run: Run, now: number): void {
+  const [{ history, turns }, { decision, sentAt, submission }] = [call.services, item];
   const load = decision?.load;
-  if (!load || sentAt === undefined) return;
-  const took = (run.kind === "answered" ? run.took : undefined) ?? now - sentAt;
-  const isTelling = took >= SLOW || (run.kind === "answered" && load.fingerprint !== undefined);
-  if (isTelling) services.history.noteTime(timeKey(caller.account, load), took, load.cost, now);
+  if (!load || sentAt === undefined || run.kind !== "answered") return;
+  const elapsed = performance.now() - sentAt;
+  // Where the reply has no `took`, as a count's, the clock can show only that it was not slow.
+  const took = run.took ?? (elapsed < SLOW && !submission ? elapsed : undefined);
+  if (took === undefined || (took < SLOW && !load.timed)) return;
+  const timed = startTiming(load, call.caller, now);
+  const usual = history.times.of(timed.key, now).took ?? Infinity;
+  if (!call.turn && usual < SLOWED / 2) turns.noteLight(took >= Math.max(SLOWED, 4 * usual), sentAt);
+  const shards = run.shards || undefined;
+  history.times.noteRun(
+    timed,
+    {
+      took,
+      cost: load.cost,
+      shards,
+      sentAt: now - elapsed,
+      wasBehindQueue: took >= SLOW && wasBehindQueue(call, item),
+    },
+    now,
+  );
+  if (shards) history.times.noteShards(load.search.targets, shards);
+}
+
+function noteStillRunning({ caller, services }: Call, { decision }: Item): void {
+  const now = Date.now();
+  if (decision?.load) services.history.times.noteStillRunning(startTiming(decision.load, caller, now), now);
+}
+
+/** Without node statistics, the heavy searches of others are the only sign of a queue. */
+function wasBehindQueue({ flight, turn, services: { turns } }: Call, { submission, sentAt = 0 }: Item): boolean {
+  if (!turns.room) return !turn && !submission?.turn && turns.hasRunSince(sentAt);
+  return flight?.isBehindQueue || (submission !== undefined && turns.reports.queuedAt >= sentAt);
 }
 
 function endSplit(item: Item, end: number | GuardError | undefined): void {
@@ -110,11 +149,13 @@ function endSplit(item: Item, end: number | GuardError | undefined): void {
 }
 
 /** An asynchronous search runs on after its submit. Its polls may never come, or reach another process. */
-function handOverTurn(call: Call, { submission }: Item): void {
+function handOverTurn(call: Call, { submission, decision }: Item): void {
   if (!submission || !call.turn) return;
   submission.turn = call.turn;
   call.turn = undefined;
-  setTimeout(submission.turn.end, LONGEST_TURN).unref();
+  const key = decision?.load?.timed?.key;
+  const { took = LONG_WAIT } = key ? call.services.history.times.of(key, Date.now()) : {};
+  setTimeout(submission.turn.end, Math.min(took, LONG_WAIT)).unref();
 }
 
 function count({ decisions }: Services, { decision, submission }: Item): void {

@@ -1,4 +1,4 @@
-import type { Lookup } from "../cluster/history.ts";
+import type { Lookup } from "../cluster/history/history.ts";
 import type { Decision } from "../decision.ts";
 import { countingOf } from "../estimate/count/counting.ts";
 import { countUncounted } from "../estimate/count/empty.ts";

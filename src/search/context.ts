@@ -2,6 +2,14 @@ import type { Catalog } from "./catalog.ts";
 import type { Engine } from "./engine.ts";
 import type { Policy } from "./policy.ts";
 
+/** The search thread pools of the nodes that hold data, added up. */
+export interface SearchPool {
+  nodes: number;
+  threads: number;
+  /** The threads that are kept for light searches. */
+  reserve: number;
+}
+
 /** What is known of the cluster. A part is undefined until the cluster has told it. */
 export interface Cluster {
   engine: Engine;
@@ -9,10 +17,7 @@ export interface Cluster {
   maxBuckets?: number | undefined;
   /** The smallest request circuit breaker of any node that holds data. */
   requestBreakerBytes?: number | undefined;
-  /** Of all the nodes that hold data. */
-  searchThreads?: number | undefined;
-  /** Of the largest of them, as dashboards mostly read the hot tier. */
-  nodeThreads?: number | undefined;
+  searchPool?: SearchPool | undefined;
   catalog?: Catalog | undefined;
 }
 

@@ -1,11 +1,10 @@
 import { Counter, Gauge, type Registry } from "prom-client";
+import type { Turns } from "../admission/turns.ts";
 import { SECOND } from "../search/units.ts";
 import { FastHistogram } from "./fast-histogram.ts";
 
 const RESULTS = ["admitted", "busy", "left"] as const;
 const WAIT_BOUNDS = [0.01, 0.1, 0.5, 1, 2.5, 5, 10, 30, 60];
-
-type Claims = readonly { weight: number }[];
 
 export class AdmissionMetrics {
   readonly #registry: Registry;
@@ -29,19 +28,35 @@ export class AdmissionMetrics {
     for (const result of RESULTS) this.#results.inc({ result }, 0);
   }
 
-  watch(turns: { running: Claims; waiting: Claims }): void {
+  watch(turns: Pick<Turns<unknown>, "running" | "waiting" | "room">): void {
+    const sum = (counts: number[]): number => counts.reduce((total, count) => total + count, 0);
     new Gauge({
       name: "bucketguard_heavy_searches",
       help: "Heavy searches that are running, and that are waiting for a turn.",
       labelNames: ["state"],
       registers: [this.#registry],
       collect() {
-        for (const state of ["running", "waiting"] as const) {
-          this.set(
-            { state },
-            turns[state].reduce((sum, { weight }) => sum + weight, 0),
-          );
-        }
+        this.set({ state: "running" }, sum([...turns.running].map(({ weight }) => weight)));
+        this.set({ state: "waiting" }, sum(turns.waiting.map(({ need }) => need.length)));
+      },
+    });
+    new Gauge({
+      name: "bucketguard_search_threads",
+      help: "The data nodes' search threads: in total, in reserve for light searches, and busy when last needed.",
+      labelNames: ["state"],
+      aggregator: "max",
+      registers: [this.#registry],
+      collect() {
+        const { threads = 0, reserve = 0, busy = 0 } = turns.room ?? {};
+        for (const [state, count] of Object.entries({ total: threads, reserve, busy })) this.set({ state }, count);
+      },
+    });
+    new Gauge({
+      name: "bucketguard_heavy_search_threads",
+      help: "The search threads that were given to the heavy searches that are running.",
+      registers: [this.#registry],
+      collect() {
+        this.set(sum([...turns.running].map(({ threads }) => threads)));
       },
     });
   }

@@ -1,8 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, onTestFinished, test, vi } from "vitest";
-import { send, startGuard } from "../../engines/guard.ts";
-import { startStub } from "../../engines/stub.ts";
-import { LONGEST_TURN } from "../../src/admission/turns.ts";
+import { expect, test, vi } from "vitest";
+import { send } from "../../engines/guard.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { guardedStub, ndjson, termsOf } from "./fixtures.ts";
@@ -109,11 +107,10 @@ test("a search with no aggregation is heavy once it was slow", async () => {
   const wildcard = (value) => ({ query: { wildcard: { message: value } } });
   const replies = [search("w", wildcard("*a*"))];
   const slow = await expectAt(["w"], 0);
-  await sleep(1050);
-  slow.answer();
+  slow.answer({ took: 1050, hits: {} });
   await replies[0];
   replies.push(search("w", wildcard("*b*")), search("w", wildcard("*c*")));
-  (await expectAt(["w", "w"], 1)).answer();
+  (await expectAt(["w", "w"], 1)).answer({ took: 1050, hits: {} });
   (await expectAt(["w", "w", "w"], 0)).answer();
   await Promise.all(replies);
 });
@@ -122,9 +119,6 @@ test("a trial that was within the budget, and quick, waits no more, and one with
   const { search, expectAt } = await holding();
   // No probe can match this query, so only a trial can tell.
   const trial = (value) => ({ ...termsOf(1_000_000), query: { term: { a: value } }, terminate_after: 5 });
-  // The clock stands still, so the first run is quick on any machine.
-  const clock = vi.spyOn(Date, "now").mockReturnValue(Date.now());
-  onTestFinished(() => clock.mockRestore());
   const replies = [search("quick", trial(1))];
   (await expectAt(["quick"], 0)).answer();
   await replies[0];
@@ -151,7 +145,7 @@ test("a guard that is closing still answers the searches that wait", async () =>
   await closed;
 });
 
-test("an asynchronous search holds its turn until a poll shows its end", async () => {
+test("under a number, an asynchronous search holds its turn until a poll shows its end", async () => {
   const { guard, search, expectAt } = await holding();
   const submitted = guard.request("POST", "/a/_async_search", HEAVY);
   (await expectAt(["a"], 0)).answer({ id: "x", is_running: true });
@@ -179,48 +173,6 @@ test.for([{ defaults: { mode: "observe" } }, { admission: { heavy: "off" } }])(
     await expectAt(["a", "a"], 0);
   },
 );
-
-/** Each node has four search threads. */
-async function smallNodes(count, options = {}) {
-  const stub = await startStub(options);
-  Object.assign(stub.cluster, { searchThreads: 4, breakers: Array(count).fill(2 ** 30) });
-  const guard = await startGuard({ upstream: { urls: [stub.url] } });
-  onTestFinished(() => stub.close().then(guard.close));
-  return { guard, stub };
-}
-
-test("on a small cluster, a heavy search leaves threads to the light ones", async () => {
-  const { guard, stub } = await smallNodes(1);
-  await guard.request("POST", "/a/_search", HEAVY);
-  await guard.request("POST", "/b/_search?max_concurrent_shard_requests=1", HEAVY);
-  await guard.request("POST", "/c/_search", LIGHT);
-  await guard.request("POST", "/d/_search?max_concurrent_shard_requests=9", HEAVY);
-  expect(stub.requests.map(({ url }) => url)).toEqual([
-    "/a/_search?max_concurrent_shard_requests=3",
-    "/b/_search?max_concurrent_shard_requests=1",
-    "/c/_search",
-    "/d/_search?max_concurrent_shard_requests=2",
-  ]);
-});
-
-test("the limit on shards goes by the threads of one node, as the engine applies it to each", async () => {
-  const { guard, stub } = await smallNodes(3);
-  await guard.request("POST", "/a/_search", HEAVY);
-  expect(stub.requests.map(({ url }) => url)).toEqual(["/a/_search?max_concurrent_shard_requests=3"]);
-});
-
-test("beside an overdue search, the next heavy one reads one shard at once", async () => {
-  const urls = [];
-  const { guard } = await smallNodes(1, { handle: ({ url }) => urls.push(url) });
-  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true });
-  onTestFinished(() => void vi.useRealTimers());
-  const limits = () => urls.map((url) => url.split("=")[1]);
-
-  for (const name of ["a", "b"]) guard.request("POST", `/${name}/_search`, HEAVY).catch(() => {});
-  await vi.waitFor(() => expect(limits()).toEqual(["3"]), 10_000);
-  vi.advanceTimersByTime(LONGEST_TURN);
-  await vi.waitFor(() => expect(limits()).toEqual(["3", "1"]), 10_000);
-});
 
 test("explain says whether a search is heavy", async () => {
   const isHeavy = async (body) => (await explain(body)).searches[0].heavy;

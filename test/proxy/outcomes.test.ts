@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { fingerprint } from "../../src/search/fingerprint.ts";
 import { MINUTE, SECOND } from "../../src/search/units.ts";
 import { replyTo } from "../support/probes.ts";
@@ -130,9 +130,6 @@ onEveryEndpoint((endpoint) => {
     ["a failure", BUSY, 1],
     ["a partial answer", { took: 1, _shards: { failures: [BUSY.error] }, hits: {} }, 1],
   ])("only a success shows that a search is quick: %s", async ([, first, waiters]) => {
-    // The clock stands still, so the first run is quick on any machine.
-    const clock = vi.spyOn(Date, "now").mockReturnValue(Date.now());
-    onTestFinished(() => clock.mockRestore());
     const { search, searches, guard, takeTurn } = await withTurnTaken(() => first);
     await search(HEAVY);
     const letGo = await takeTurn();

@@ -1,26 +1,54 @@
 import type { Roster, RosterRow } from "../../admission/roster.ts";
 import { printable } from "../../explain/printable.ts";
-import { formatCount } from "../../search/units.ts";
+import { formatCount, formatDuration, SECOND } from "../../search/units.ts";
 import { element } from "./dom.ts";
 
-export function drawRoster({ limit, callers }: Roster): HTMLElement[] {
-  const rule = limit === null ? "Admission is off, so none waits." : `Up to ${formatCount(limit)} at once.`;
-  if (callers.length === 0) return [element("p", "muted", `None is running. ${rule}`)];
-  return [element("p", "muted", rule), element("ol", "", ...callers.map(drawCaller))];
+export function drawRoster(roster: Roster): HTMLElement[] {
+  const { callers } = roster;
+  if (callers.length === 0) return [element("p", "muted", `None is running. ${describeRoom(roster)}`)];
+  return [element("p", "muted", describeRoom(roster)), element("ol", "", ...callers.map(drawCaller))];
 }
 
-const drawCaller = ({ user, address, fingerprint, running, waiting }: RosterRow): HTMLElement =>
-  element(
+function describeRoom({ limit, room, callers }: Roster): string {
+  if (!room) return limit === null ? "Nothing limits them now." : `Up to ${formatCount(limit)} at once.`;
+  const share = `They may use ${formatCount(room.threads - room.reserve)} of the cluster's ${formatCount(room.threads)} search threads.`;
+  if (callers.length === 0 || !room.isReported) return share;
+  const own = callers.reduce((sum, { threads }) => sum + threads, 0);
+  const others =
+    room.busy > own
+      ? ` Other replicas, light searches or direct callers account for ${formatCount(room.busy - own)}.`
+      : "";
+  return `${share} Shard requests running or queued: ${formatCount(room.busy)}.${others}`;
+}
+
+function drawCaller({
+  user,
+  address,
+  viewer,
+  fingerprint,
+  running,
+  waiting,
+  threads,
+  waitedMs,
+}: RosterRow): HTMLElement {
+  const name = [viewer && user ? `${viewer} as ${user}` : (viewer ?? user), address].filter(Boolean).join(" at ");
+  const details = [
+    threads > 0 && `Holds ${formatCount(threads)} ${threads === 1 ? "thread" : "threads"}.`,
+    waitedMs >= SECOND && `Has waited ${formatDuration(Math.round(waitedMs / SECOND) * SECOND)}.`,
+  ];
+  return element(
     "li",
     "decision",
     element(
       "div",
       "card-head",
-      element("strong", "", printable([user, address].filter(Boolean).join(" at "))),
+      element("strong", "", printable(name)),
       element("span", "", `${formatCount(running)} running, ${formatCount(waiting)} waiting`),
     ),
+    element("p", "muted", details.filter(Boolean).join(" ")),
     drawBlockLines(fingerprint),
   );
+}
 
 /** To paste into the configuration file. */
 const drawBlockLines = (fingerprint: string): HTMLElement =>

@@ -1,7 +1,8 @@
 import type { Cluster } from "../../search/context.ts";
 import { parseEngine } from "../../search/engine.ts";
-import { asList, asObject, type JsonObject } from "../../search/json.ts";
+import { asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
+import { dataNodesOf, readSearchPool } from "./search-pool.ts";
 import type { Fact } from "./status.ts";
 
 export interface Question {
@@ -10,10 +11,6 @@ export interface Question {
   /** Undefined where the reply does not tell. */
   read(reply: JsonObject): Partial<Cluster> | undefined;
 }
-
-/** Sketches are built on shards. OpenSearch's `search` and `warm` nodes hold replicas and searchable snapshots. */
-const holdsData = ({ roles }: JsonObject): boolean =>
-  roles === undefined || asList(roles).some((role) => /^(data(_.+)?|search|warm)$/.test(String(role)));
 
 const NODE_STATS = ["roles", "breakers.request.limit_size_in_bytes", "thread_pool.search.threads"];
 
@@ -40,18 +37,13 @@ export const QUESTIONS: readonly Question[] = [
   {
     about: "breaker",
     path: `/_nodes/stats/breaker,thread_pool?filter_path=${NODE_STATS.map((path) => `nodes.*.${path}`)}`,
-    read({ nodes }) {
-      const dataNodes = Object.values(asObject(nodes)).map(asObject).filter(holdsData);
-      // A pool starts a thread for each task until it is full, so after a few searches this is its size.
-      const threads = dataNodes.flatMap(
-        ({ thread_pool }) => toInteger(asObject(asObject(thread_pool).search).threads) ?? [],
-      );
-      const searchThreads = threads.reduce((sum, count) => sum + count, 0) || undefined;
-      const nodeThreads = Math.max(0, ...threads) || undefined;
-      const limits = dataNodes
+    read(reply) {
+      const limits = dataNodesOf(reply)
         .map(({ breakers }) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
         .filter((bytes) => bytes > 0);
-      return limits.length > 0 ? { requestBreakerBytes: Math.min(...limits), searchThreads, nodeThreads } : undefined;
+      return limits.length > 0
+        ? { requestBreakerBytes: Math.min(...limits), searchPool: readSearchPool(reply) }
+        : undefined;
     },
   },
 ];

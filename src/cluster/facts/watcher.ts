@@ -11,6 +11,8 @@ import { type Answer, lookUp } from "./look-up.ts";
 import { OwnLogin } from "./own-login.ts";
 import { PRIVILEGE_CHECKS } from "./privilege-checks.ts";
 import { QUESTIONS, type Question } from "./questions.ts";
+import { POOL_REPORT_PATH, type PoolReport, readPoolReport } from "./search-pool.ts";
+import { ShardCounts } from "./shard-counts.ts";
 import { type Fact, type Gap, problemsOf } from "./status.ts";
 
 const LOOK_EVERY = 15 * SECOND;
@@ -40,6 +42,7 @@ export class ClusterWatcher {
   hasLooked = false;
   readonly firstLook: Promise<void>;
   readonly indices: CatalogWatcher;
+  readonly shardCounts: ShardCounts;
   /** Undefined without `upstream.auth`. */
   readonly login: OwnLogin | undefined;
   readonly #options: WatcherOptions;
@@ -59,6 +62,7 @@ export class ClusterWatcher {
     const login = options.authorization === undefined ? undefined : new OwnLogin(send);
     this.login = login;
     this.#lookUp = login ? (path) => login.lookUp(path) : send;
+    this.shardCounts = new ShardCounts(this.#lookUp);
     this.#checksPrivileges = login !== undefined;
     this.indices = new CatalogWatcher({
       config: options.config,
@@ -78,6 +82,13 @@ export class ClusterWatcher {
     // How such a server answers the other questions is beside the point.
     const isNoEngine = gaps.some(({ fact, cause }) => fact === "engine" && cause === NO_ENGINE);
     return isNoEngine ? gaps.map(({ fact }) => ({ fact, cause: NO_ENGINE })) : gaps;
+  }
+
+  /** Undefined where the cluster does not tell. It is not asked while it is known to refuse. */
+  async readPoolReport(): Promise<PoolReport | undefined> {
+    if (!this.facts.searchPool || this.#ownGaps.some(({ fact }) => fact === "breaker")) return undefined;
+    const { reply } = await this.#lookUp(POOL_REPORT_PATH);
+    return reply && readPoolReport(reply);
   }
 
   stop(): void {

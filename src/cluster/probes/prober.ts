@@ -9,22 +9,26 @@ import type { Caller } from "../caller.ts";
 import { failureCode } from "../nodes/upstream.ts";
 import { Flights } from "./flights.ts";
 import { Pacer } from "./pacer.ts";
+import { PausableClock } from "./pausable-clock.ts";
 import { Refusal } from "./refusal.ts";
 import { type Ask, sendProbe } from "./send-probe.ts";
 import { Slots } from "./slots.ts";
 
-/** There is no limit over all requests: it would let one caller's slow probes hold up another's. */
 const PROBES_PER_REQUEST = 8;
 const CACHE_BYTES = 16 * 2 ** 20;
 const STALE_TTLS = 10;
 
-/**
- * Sends the probes that one search asks for, and gives its result. `first` is a step already taken.
- * Fails with a `Refusal` where the cluster refuses the caller.
- */
-export type SendProbes = <Result>(
+/** Waits until a probe may be sent, and gives the way to send it. */
+export type ProbeGate = (probe: Probe, signal: AbortSignal) => Promise<{ ask: Ask; leave(): void }>;
+
+/** Sends the probes that one search asks for, and gives its result. Fails with a `Refusal` of the caller. */
+export type SendProbes = <Result>(steps: Probing<Result>, settings: Policy["measure"]) => Promise<Result>;
+
+/** The same through a gate, which may fail it with `busy`. `first` is a step already taken. */
+export type RequestProber = <Result>(
   steps: Probing<Result>,
   settings: Policy["measure"],
+  gate: ProbeGate,
   first?: IteratorResult<Probe[], Result>,
 ) => Promise<Result>;
 
@@ -44,7 +48,8 @@ interface ProbeLog {
 /** What the probes of one search have in common. */
 interface Errand {
   caller: Caller;
-  ask: Ask;
+  gate: ProbeGate;
+  clock: PausableClock;
   slots: Slots;
   settings: Policy["measure"];
   signal: AbortSignal;
@@ -57,6 +62,8 @@ const ABANDONED = new Error("nobody waits for the measurement");
 export class Prober {
   readonly #log: ProbeLog;
   readonly #flights = new Flights<string>();
+  /** The probes that wait for a turn. */
+  readonly #waiting = new Map<string, Promise<unknown>>();
   /** As text, whose cost is known. Parsed, a reply takes several times as much. */
   readonly #replies = new LRUCache<string, { text: string; at: number }>({
     maxSize: CACHE_BYTES,
@@ -68,8 +75,10 @@ export class Prober {
   }
 
   /** For the searches of one request. Once `callerLeft` is aborted, they all fail. */
-  forRequest(caller: Caller, ask: Ask, callerLeft?: AbortSignal, pacer = new Pacer()): SendProbes {
+  forRequest(caller: Caller, callerLeft?: AbortSignal, pacer = new Pacer()): RequestProber {
     const slots = new Slots(PROBES_PER_REQUEST);
+    // A probe that waits for a turn has not failed, so that time does not count.
+    const clock = new PausableClock();
     const searches = new Set<AbortController>();
     let ending: Error | undefined;
     const endAll = (reason: Error): void => {
@@ -79,12 +88,12 @@ export class Prober {
     if (callerLeft?.aborted) endAll(ABANDONED);
     callerLeft?.addEventListener("abort", () => endAll(ABANDONED), { once: true });
 
-    return async (steps, settings, first = steps.next()) => {
+    return async (steps, settings, gate, first = steps.next()) => {
       const search = new AbortController();
-      const errand = { caller, ask, slots, settings, signal: search.signal };
+      const errand = { caller, gate, clock, slots, settings, signal: search.signal };
       setMaxListeners(0, search.signal);
       searches.add(search);
-      const timer = setTimeout(() => search.abort(TIMED_OUT), settings.timeout);
+      const cancelTimeout = clock.after(settings.timeout, () => search.abort(TIMED_OUT));
       try {
         let step = first;
         while (!step.done && !ending) {
@@ -99,14 +108,14 @@ export class Prober {
         if (error instanceof Refusal && error.status === 401) endAll(error);
         throw error;
       } finally {
-        clearTimeout(timer);
+        cancelTimeout();
         searches.delete(search);
         search.abort(ABANDONED);
       }
     };
   }
 
-  async #read(probe: Probe, { caller, ask, slots, settings, signal }: Errand): Promise<unknown> {
+  async #read(probe: Probe, { caller, gate, clock, slots, settings, signal }: Errand): Promise<unknown> {
     const startedAt = Date.now();
     const key = hash("sha256", JSON.stringify([caller.key, probe.targets, probe.params, probe.body]), "base64");
     const kept = (reach: number): string | undefined => {
@@ -116,7 +125,10 @@ export class Prober {
     let outcome: ProbeOutcome = { result: "cached" };
     const send = (): Promise<string> => {
       outcome = { result: "measured" };
-      return this.#flights.join(key, signal, (lastLeft) => sendProbe(ask, probe, lastLeft));
+      const reply = this.#flights.join(key, signal, (lastLeft) => this.#send(key, probe, gate, lastLeft));
+      const waiting = this.#waiting.get(key);
+      if (waiting) clock.pauseFor(Promise.race([waiting, reply]));
+      return reply;
     };
     try {
       // An equal probe may be answered while this one waits for its slot.
@@ -128,7 +140,7 @@ export class Prober {
       return reading;
     } catch (error) {
       outcome = { result: error instanceof Refusal ? "refused" : "abandoned" };
-      if (error instanceof Refusal) throw error;
+      if (error instanceof Refusal || (error instanceof GuardError && error.id === "busy")) throw error;
       if (error === ABANDONED) return undefined;
       const stale = kept(STALE_TTLS * settings.ttl);
       outcome = { result: stale ? "stale" : "failed", reason: reasonOf(error) };
@@ -136,6 +148,13 @@ export class Prober {
     } finally {
       this.#log.probeEnded(probe.targets, outcome, Date.now() - startedAt);
     }
+  }
+
+  async #send(key: string, probe: Probe, gate: ProbeGate, signal: AbortSignal): Promise<string> {
+    const waiting = gate(probe, signal);
+    this.#waiting.set(key, waiting);
+    const { ask, leave } = await waiting.finally(() => this.#waiting.get(key) === waiting && this.#waiting.delete(key));
+    return sendProbe(ask, probe, signal).finally(leave);
   }
 }
 

@@ -6,16 +6,11 @@ import type { RawHeaders } from "../http/headers.ts";
 import type { Forwarding } from "../http/relay.ts";
 import { fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
-import { pathOf } from "../http/url.ts";
 import { type Item, type Run, UNKNOWN } from "../item.ts";
 import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
 
 const ID = /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/;
 const RUNNING = /"is_running"\s*:\s*true|"state"\s*:\s*"(?:INIT|RUNNING)"/;
-
-/** SQL and EQL become asynchronous by a setting in the body, so any of their replies may hold an id. */
-export const mayBeAsync = ({ route, url }: Call): boolean =>
-  route.endpoint === "async-search" || (route.language === "esql" ? pathOf(url).includes("/async") : !!route.language);
 
 /** Adds what only the reply to a submit or a poll shows. A statement's may be a table, with its state in headers. */
 export function asyncRun(reply: Reply, head: string, run: Run): Run {
@@ -74,6 +69,6 @@ export class PollEndpoint implements Endpoint {
     if (this.#isDelete) return reply.status === 200 ? UNKNOWN : { kind: "running" };
     const examination = new Examination(this.items[0].decision?.trial, reply.status, buffered.isJson);
     const run = await examination.of(buffered);
-    return asyncRun(reply, examination.head ?? "", run.kind === "answered" ? { ...run, took: undefined } : run);
+    return asyncRun(reply, examination.head ?? "", run);
   }
 }

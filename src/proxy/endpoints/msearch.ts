@@ -1,4 +1,3 @@
-import { SLOW } from "../../cluster/history.ts";
 import { Pacer } from "../../cluster/probes/pacer.ts";
 import { Refusal } from "../../cluster/probes/refusal.ts";
 import { GuardError } from "../../search/errors.ts";
@@ -15,7 +14,7 @@ import type { Forwarding } from "../http/relay.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { withParams } from "../http/url.ts";
-import { type Item, isOpen, type Run, UNKNOWN } from "../item.ts";
+import { type Item, isOpen, isTimed, type Run, UNKNOWN } from "../item.ts";
 import { rewriteOf } from "../template.ts";
 import { changesForJson, replyFormatOf } from "./content.ts";
 import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
@@ -171,5 +170,5 @@ export class MsearchEndpoint implements Endpoint {
 }
 
 /** Whether its answer could change its decision, its Warning or its place among the heavy searches. */
-const isTelling = ({ decision, sentAt = 0 }: Item): boolean =>
-  Boolean(decision?.trial ?? decision?.load?.fingerprint ?? (decision?.notes.length || Date.now() - sentAt >= SLOW));
+const isTelling = (item: Item): boolean =>
+  Boolean(item.decision?.trial ?? item.decision?.notes.length) || isTimed(item);

@@ -102,3 +102,7 @@ export function polledId(method: string, url: string): string | undefined {
   const id = route?.exec(pathOf(url))?.[1];
   return id && decodeSegment(id);
 }
+
+/** SQL and EQL become asynchronous by a setting in the body, so any of their replies may hold an id. */
+export const mayBeAsync = ({ route, url }: { route: Route; url: string }): boolean =>
+  route.endpoint === "async-search" || (route.language === "esql" ? pathOf(url).includes("/async") : !!route.language);

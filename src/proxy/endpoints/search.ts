@@ -11,13 +11,13 @@ import type { Forwarding } from "../http/relay.ts";
 import { answer, fail } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { changedParams, without, withParams } from "../http/url.ts";
-import type { Item } from "../item.ts";
+import { type Item, isTimed, UNKNOWN } from "../item.ts";
 import { rewriteOf } from "../template.ts";
-import { asyncRun, mayBeAsync } from "./async-search.ts";
+import { asyncRun } from "./async-search.ts";
 import { changesForJson, contentOf, replyFormatOf } from "./content.ts";
 import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
 import { inReplyFormat, withStatus } from "./reply-format.ts";
-import { withTargets } from "./routes.ts";
+import { mayBeAsync, withTargets } from "./routes.ts";
 
 /** The body as a search of that kind. Throws a `GuardError`. */
 export function readSearch(call: Call, kind: Search["kind"]): Search {
@@ -67,11 +67,10 @@ export class SearchEndpoint implements Endpoint {
     const buffered = new BufferedReply(call, reply);
     this.#reply = buffered;
     const [trial, isAsync] = [item.decision?.trial, mayBeAsync(call)];
-    if (!trial && !isAsync)
-      return yield [[item, reply.status === 200 ? { kind: "answered", took: undefined } : { kind: "failed" }]];
+    if (!trial && !isAsync && !isTimed(item)) return yield [[item, UNKNOWN]];
     const examination = new Examination(trial, reply.status, buffered.isJson);
-    const read = await examination.of(buffered);
-    const [run, head = ""] = [read.kind === "answered" ? { ...read, took: undefined } : read, examination.head];
+    const run = await examination.of(buffered);
+    const { head = "" } = examination;
     yield [[item, isAsync ? asyncRun(reply, head, run) : run]];
     if (item.answer === "cluster") return;
     buffered.drop();

@@ -1,5 +1,4 @@
 import { request, type ServerResponse } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -7,7 +6,6 @@ import { send } from "../../../engines/guard.ts";
 import { type StubOptions, startStub } from "../../../engines/stub.ts";
 import { parseConfig } from "../../../src/config/load.ts";
 import { createProxyApp } from "../../../src/proxy/app.ts";
-import { Buffers, Lease } from "../../../src/proxy/http/buffers.ts";
 import { startServices } from "../../../src/proxy/services.ts";
 import { histogramOf, ndjson, STRICT, termsOf, withLimits } from "../fixtures.ts";
 
@@ -80,19 +78,4 @@ test("a reply that outgrows the budget streams around a rejected item, unless it
   const [rejected, answered] = (await post(searches, {}, "/_msearch")).body.responses;
   expect([rejected.status, answered.padding.length]).toEqual([400, 2 * MB]);
   expect((await post(searches, {}, "/_msearch?filter_path=responses")).status).toBe(429);
-});
-
-test("a reservation waits for another, but not for memory that may be waiting for it", async () => {
-  withLimits({ bufferedBytes: 5 * MB, reservedBytes: MB });
-  const buffers = new Buffers();
-  const [first, second, third] = [1, 2, 3].map(() => new Lease(buffers, () => {}));
-  const { signal } = new AbortController();
-  expect(await first.reserve(9 * MB, signal)).toBe(3 * MB);
-  const waiting = second.reserve(2 * MB, signal);
-  expect(await Promise.race([waiting, sleep(60)])).toBeUndefined();
-  first.end();
-  expect(await waiting).toBe(2 * MB);
-  second.giveBackAll();
-  second.take(2 * MB);
-  expect(await third.reserve(3 * MB, signal)).toBe(0);
 });

@@ -1,13 +1,20 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import type { Decision } from "../decision.ts";
-import { provedOver } from "../guards/proved-over.ts";
-import type { SearchHistory } from "../investigate.ts";
-import { type EarlierRun, measuredOf, outlineOf, type Pieces, type Proof, periodOf } from "../measure/earlier-run.ts";
-import type { Policy } from "../search/policy.ts";
-import type { Search } from "../search/search.ts";
-import { MINUTE, SECOND } from "../search/units.ts";
-import type { Caller } from "./caller.ts";
+import type { Decision } from "../../decision.ts";
+import { provedOver } from "../../guards/proved-over.ts";
+import type { SearchHistory } from "../../investigate.ts";
+import {
+  type EarlierRun,
+  measuredOf,
+  outlineOf,
+  type Pieces,
+  type Proof,
+  periodOf,
+} from "../../measure/earlier-run.ts";
+import type { Policy } from "../../search/policy.ts";
+import type { Search } from "../../search/search.ts";
+import type { Caller } from "../caller.ts";
+import { Times } from "./times.ts";
 
 const MOST_BYTES = 16 * 2 ** 20;
 const BYTES_PER_RUN = 600;
@@ -16,21 +23,6 @@ const BYTES_PER_AGGREGATION = 400;
 const REMEMBERED_TTLS = 10;
 const MOST_NOTES_ON_PIECES = 5000;
 
-export const SLOW = SECOND;
-const QUICK = 100;
-/** A search that was not slow this lately is more likely the victim of a stall than its cause. */
-const BENEFIT_OF_DOUBT = 30 * SECOND;
-const TIMES_REMEMBERED = 10 * MINUTE;
-const MOST_TIMES = 20_000;
-
-interface Time {
-  at: number;
-  took: number;
-  cost: number;
-  /** When it last took less than `SLOW`. */
-  keptPaceAt: number;
-}
-
 export const historyKey = (caller: Caller, narrowed: Search, policy: Policy, now: number): string =>
   hash("sha256", caller.key + JSON.stringify({ ...policy, block: undefined }) + outlineOf(narrowed, now), "base64");
 
@@ -38,14 +30,13 @@ const expiryOf = ({ measure }: Policy, now: number): number => now + REMEMBERED_
 
 /** What became of each caller's earlier searches. It holds no credentials, and nothing of a search's text. */
 export class History {
+  readonly times = new Times();
   readonly #runs = new LRUCache<string, { run: EarlierRun; until: number }>({
     maxSize: MOST_BYTES,
     sizeCalculation: ({ run }) => BYTES_PER_RUN + BYTES_PER_AGGREGATION * (run.measured?.aggregations.length ?? 0),
   });
   readonly #pieces = new LRUCache<string, { pieces: Pieces; until: number }>({ max: MOST_NOTES_ON_PIECES });
-  readonly #times = new LRUCache<string, Time>({ max: MOST_TIMES });
   #surprisesUntil = 0;
-  #timedUntil = 0;
 
   /** Whether some search that seemed to fit was disproved lately. Until then, such searches are spared their key. */
   hasSurprises(now: number): boolean {
@@ -98,29 +89,6 @@ export class History {
 
   notePieces(key: string, pieces: Pieces, policy: Policy, now: number): void {
     this.#pieces.set(key, { pieces, until: expiryOf(policy, now) });
-  }
-
-  /** Until a search is slow or heavy, the light ones are spared their fingerprint. */
-  isTiming(now: number): boolean {
-    return now < this.#timedUntil;
-  }
-
-  startTiming(now: number): void {
-    this.#timedUntil = now + TIMES_REMEMBERED;
-  }
-
-  noteTime(key: string, took: number, cost: number, now: number): void {
-    const keptPaceAt = took < SLOW ? now : (this.#times.get(key)?.keptPaceAt ?? -Infinity);
-    this.#times.set(key, { at: now, took, cost, keptPaceAt });
-    if (took >= SLOW) this.startTiming(now);
-  }
-
-  /** `quick` only where a search about as large as `cost` was. */
-  paceOf(key: string, cost: number, now: number): "slow" | "quick" | undefined {
-    const last = this.#times.get(key);
-    if (!last || now - last.at >= TIMES_REMEMBERED) return undefined;
-    if (last.took >= SLOW) return last.at - last.keptPaceAt >= BENEFIT_OF_DOUBT ? "slow" : undefined;
-    return last.took < QUICK && cost <= 2 * last.cost ? "quick" : undefined;
   }
 }
 

@@ -1,0 +1,122 @@
+import { createServer, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { text } from "node:stream/consumers";
+import { listenOnOwnPort } from "./ports.ts";
+
+export interface ModelOptions {
+  nodes: number;
+  /** The search threads of each node. */
+  threads: number;
+  /** Without them, as for a role that lacks `monitor`, node statistics get a 403. */
+  hasStatistics?: boolean;
+}
+
+export interface Model {
+  url: string;
+  /** How many reports on its thread pools it has given. */
+  reports: number;
+  /** The most shard requests that one node has had, running or queued. A caller may reset it. */
+  peak: number;
+  close(): Promise<void>;
+}
+
+interface Node {
+  active: number;
+  queue: (() => void)[];
+}
+
+const SHARDS_AT_ONCE = 5;
+const QUEUE_SIZE = 1000;
+
+/** An index of a model. Its shards each take `ms`, and lie on one node after another, from node `first` on. */
+export const modelIndex = (shards: number, ms: number, first = 0): string => `model-${shards}-${ms}-${first}`;
+
+/**
+ * A cluster of any size, of which only the search thread pools are real: each node has threads and a queue, and runs
+ * up to `max_concurrent_shard_requests` shards of one search at once. A search's body makes no difference.
+ */
+export async function startModel({ nodes: count, threads, hasStatistics = true }: ModelOptions): Promise<Model> {
+  const nodes = Array.from({ length: count }, (): Node => ({ active: 0, queue: [] }));
+
+  async function runShard(node: Node, ms: number, isCancelled: () => boolean): Promise<void> {
+    if (node.queue.length >= QUEUE_SIZE) throw new Error("the queue is full");
+    model.peak = Math.max(model.peak, node.active + node.queue.length + 1);
+    if (node.active < threads) node.active++;
+    else await new Promise<void>((start) => node.queue.push(start));
+    if (!isCancelled()) await new Promise((end) => setTimeout(end, ms));
+    const next = node.queue.shift();
+    if (next) next();
+    else node.active--;
+  }
+
+  async function search(index: string, atOnce: number, isCancelled: () => boolean): Promise<object> {
+    const [shards = 1, ms = 0, first = 0] = index.split("-").slice(1).map(Number);
+    const startedAt = performance.now();
+    const lanes = Array.from({ length: Math.min(shards, count) }, (_, position) => {
+      let left = Math.ceil((shards - position) / count);
+      return Array.from({ length: Math.min(left, atOnce) }, async () => {
+        while (left-- > 0) await runShard(nodes[(first + position) % count] as Node, ms, isCancelled);
+      });
+    });
+    try {
+      await Promise.all(lanes.flat());
+    } catch {
+      return { error: { type: "es_rejected_execution_exception" }, status: 429 };
+    }
+    const _shards = { total: shards, successful: shards, skipped: 0, failed: 0 };
+    return { took: Math.round(performance.now() - startedAt), timed_out: false, _shards, hits: { hits: [] } };
+  }
+
+  function statistics(): object {
+    const each = nodes.map(({ active, queue }) => ({
+      roles: ["data"],
+      breakers: { request: { limit_size_in_bytes: 2 ** 33 } },
+      thread_pool: { search: { threads, active, queue: queue.length } },
+    }));
+    return { nodes: { ...each } };
+  }
+
+  async function replyTo({ pathname, searchParams }: URL, body: string, response: ServerResponse): Promise<object> {
+    if (pathname === "/") return { version: { number: "8.19.4" } };
+    if (pathname === "/_cluster/settings") return { defaults: { search: { max_buckets: "65536" } } };
+    if (pathname === "/_nodes/stats/thread_pool") model.reports++;
+    if (pathname.startsWith("/_nodes/stats")) return hasStatistics ? statistics() : { status: 403 };
+    const [, index = "", endpoint] = pathname.split("/");
+    const atOnce = Number(searchParams.get("max_concurrent_shard_requests") ?? SHARDS_AT_ONCE);
+    const run = (target: string): Promise<object> => search(target, atOnce, () => response.destroyed);
+    if (endpoint === "_settings") return { [index]: { settings: { "index.number_of_shards": index.split("-")[1] } } };
+    if (endpoint === "_search") return run(index);
+    if (endpoint !== "_msearch" && index !== "_msearch") return { status: 404 };
+    const targets = body
+      .split("\n")
+      .flatMap((line, at) => (line && at % 2 === 0 ? [JSON.parse(line).index ?? index] : []));
+    const [responses, pending] = [[] as object[], targets.entries()];
+    const lanes = Array.from(
+      { length: Number(searchParams.get("max_concurrent_searches") ?? targets.length) },
+      async () => {
+        for (const [position, target] of pending) responses[position] = { status: 200, ...(await run(target)) };
+      },
+    );
+    await Promise.all(lanes);
+    return { took: 0, responses };
+  }
+
+  const server = createServer({ keepAliveTimeout: 0 }, async (request, response) => {
+    const body = await text(request).catch(() => "");
+    const reply: { status?: number } = await replyTo(new URL(request.url ?? "/", "http://model"), body, response);
+    const headers = { "content-type": "application/json", "x-elastic-product": "Elasticsearch" };
+    response.writeHead(reply.status ?? 200, headers).end(JSON.stringify(reply));
+  });
+  await listenOnOwnPort(server);
+  const model: Model = {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    reports: 0,
+    peak: 0,
+    async close() {
+      const closed = new Promise((resolve) => server.close(resolve));
+      server.closeAllConnections();
+      await closed;
+    },
+  };
+  return model;
+}
