@@ -2,17 +2,19 @@ import { Command } from "commander";
 import { startCluster } from "../../engines/cluster.ts";
 import { requestOk } from "../../engines/http.ts";
 import type { EngineId } from "../../engines/index.ts";
-import { compareOn, compareSplitOn } from "./comparison.ts";
-import { TARGET } from "./data.ts";
+import { compareOn } from "./comparison.ts";
+import { loadSample, TARGET } from "./data.ts";
 import { LIMIT, lineOf } from "./outcome.ts";
 import { timeRefusal } from "./refusal.ts";
 import { ROWS } from "./rows.ts";
+import { compareSplitOn, type SplitOutcome } from "./splitting.ts";
 
 const ENGINES: EngineId[] = ["elasticsearch-7.17", "elasticsearch-8.19", "opensearch-2.19", "opensearch-3"];
 
 const options = new Command("npm run accuracy --")
   .option("--engine <ids...>", "the engines to run", ENGINES)
   .option("--searches <count>", "searches for each engine", "1000")
+  .option("--splits <count>", "joined answers to compare for each engine", "200")
   .option("--seed <number>", "picks the searches", "1")
   .option("--nodes <count>", "nodes that share the shards", "1")
   .option("--remote", "reach one of the two indices by cross-cluster search")
@@ -22,6 +24,7 @@ const options = new Command("npm run accuracy --")
   .opts<{
     engine: EngineId[];
     searches: string;
+    splits: string;
     seed: string;
     nodes: string;
     remote?: true;
@@ -39,14 +42,13 @@ for (const id of options.engine) {
     const onProgress = (done: number): void => {
       if (done % 100 === 0) console.error(`${id}: ${done} of ${options.searches}`);
     };
-    const over: object[] = [];
+    await loadSample(engine);
     const run = {
       rows: ROWS,
       count: Number(options.searches),
       seed: Number(options.seed),
       target,
       onProgress,
-      onOver: (search: object) => over.push(search),
     };
     const figures: Record<string, string> = {};
     for (const { row, among, counted } of await compareOn(engine, run)) {
@@ -56,7 +58,16 @@ for (const id of options.engine) {
         for (const outcome of counted) console.log(`${id}: ${row.label}: ${lineOf(outcome)}`);
       }
     }
-    const outcomes = await compareSplitOn(engine, over, target);
+    let compared = 0;
+    const onOutcome = ({ search, params, isSplit, isWithinReach, differs }: SplitOutcome): void => {
+      if (differs !== undefined && ++compared % 25 === 0)
+        console.error(`${id}: ${compared} of ${options.splits} splits`);
+      if (options.show && (differs || (isWithinReach && !isSplit)))
+        console.log(
+          `${id}: ${differs ? "Split, and another answer" : "Not split"}: ${JSON.stringify({ params, search })}`,
+        );
+    };
+    const outcomes = await compareSplitOn(engine, Number(options.splits), run.seed, target, onOutcome);
     const [split, inReach] = [
       outcomes.filter(({ differs }) => differs !== undefined),
       outcomes.filter(({ isWithinReach }) => isWithinReach),
@@ -65,9 +76,6 @@ for (const id of options.engine) {
     figures["Split, and not the answer with the limit raised"] = `${different.length} of ${split.length}`;
     figures["Over the limit, within splitUpTo, and split"] = `${inReach.length - unsplit.length} of ${inReach.length}`;
     if (different.length > 0) process.exitCode = 1;
-    for (const { search, isSplit } of options.show ? [...different, ...unsplit] : []) {
-      console.log(`${id}: ${isSplit ? "Split, and another answer" : "Not split"}: ${JSON.stringify(search)}`);
-    }
     if (options.refusal) {
       const { direct, guarded } = await timeRefusal(engine);
       figures["Time to fail direct / to refuse"] =

@@ -1,12 +1,11 @@
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { type EngineResponse, requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
-import { loadSample, TARGET } from "./data.ts";
+import { TARGET } from "./data.ts";
 import { Dice } from "./dice.ts";
-import { isChanged, isOver, kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
+import { isChanged, kindOf, LIMIT, type Outcome, type Reply } from "./outcome.ts";
 import type { Row } from "./rows.ts";
 import { makeSearch } from "./searches.ts";
-import { compareSplit, RAISED_LIMIT, type SplitOutcome } from "./splitting.ts";
 
 const SHARE_OVER = 1 / 4;
 const RACE_TRIES = 50;
@@ -25,8 +24,6 @@ interface Run {
   /** The sample's indices, where they are reached by other names. */
   target?: string;
   onProgress?: (done: number) => void;
-  /** Is told of each search that is over the limit, and does not kill the node. */
-  onOver?: (search: object) => void;
 }
 
 const readsBackground = (search: object): boolean => JSON.stringify(search).includes("significant_terms");
@@ -35,21 +32,21 @@ const readsBackground = (search: object): boolean => JSON.stringify(search).incl
  * A race decides whether a shard outside the time range takes part, so the engine's own answers would differ from run
  * to run in the shards that fail. `significant_terms` turns skipping off, and counts those shards in its background.
  */
-function pathOf(search: object, target: string): string {
+export function pathOf(search: object, target: string): string {
   const inOrder = readsBackground(search) ? "&max_concurrent_shard_requests=1" : "";
   return `/${target}/_search?pre_filter_shard_size=1${inOrder}`;
 }
 
 /** Some searches run a node out of memory. Says whether this one did. */
-async function revive(engine: RunningEngine, { status }: EngineResponse): Promise<boolean> {
+export async function revive(engine: RunningEngine, { status }: EngineResponse): Promise<boolean> {
   if (status !== NO_REPLY.status && engine.alive()) return false;
   await engine.restart();
   await requestOk(engine, "GET", "/_cluster/health?wait_for_status=green");
   return true;
 }
 
-async function askDirect(engine: RunningEngine, search: object, target: string): Promise<Reply> {
-  const reply = await engine.request("POST", pathOf(search, target), search).catch(() => NO_REPLY);
+export async function askDirect(engine: RunningEngine, search: object, target: string, params = ""): Promise<Reply> {
+  const reply = await engine.request("POST", pathOf(search, target) + params, search).catch(() => NO_REPLY);
   return { ...reply, isLethal: await revive(engine, reply) };
 }
 
@@ -69,17 +66,16 @@ async function atClosest(engine: RunningEngine, outcome: Outcome, target: string
   return closest;
 }
 
-const limitBuckets = (engine: RunningEngine, limit: number | null): Promise<unknown> =>
+export const limitBuckets = (engine: RunningEngine, limit: number | null): Promise<unknown> =>
   requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": limit } });
 
 const configurationOf = ({ defaults = {} }: Row): string => JSON.stringify(defaults);
 
-/** Runs seeded searches direct, and once through each guard whose rows look at them. */
+/** Runs seeded searches direct, and once through each guard whose rows look at them. The sample must be loaded. */
 export async function compareOn(
   engine: RunningEngine,
-  { rows, count, seed, target = TARGET, onProgress, onOver }: Run,
+  { rows, count, seed, target = TARGET, onProgress }: Run,
 ): Promise<Tally[]> {
-  await loadSample(engine);
   await limitBuckets(engine, LIMIT);
   const tallies = rows.map((row): Tally => ({ row, among: 0, counted: [] }));
   const guards = new Map<string, RunningGuard>();
@@ -96,7 +92,6 @@ export async function compareOn(
       const direct = await askDirect(engine, search, target);
       const kind = kindOf(direct);
       if (kind === "over") over++;
-      if (isOver(direct) && !direct.isLethal) onOver?.(search);
 
       for (const [configuration, guard] of guards) {
         const due = tallies.filter(({ row }) => row.among.includes(kind) && configurationOf(row) === configuration);
@@ -112,34 +107,6 @@ export async function compareOn(
     return tallies;
   } finally {
     for (const guard of guards.values()) await guard.close();
-    if (engine.alive()) await limitBuckets(engine, null);
-  }
-}
-
-export interface Splitting extends SplitOutcome {
-  search: object;
-}
-
-/** Of searches that are over the limit. The sample must be loaded. */
-export async function compareSplitOn(engine: RunningEngine, searches: object[], target: string): Promise<Splitting[]> {
-  await limitBuckets(engine, LIMIT);
-  const guard = await startGuard({
-    upstream: { urls: [engine.url] },
-    defaults: { buckets: { max: LIMIT, onExcess: "split" } },
-  });
-  const guarded = async (search: object) => {
-    await limitBuckets(engine, LIMIT);
-    const reply = await guard.request("POST", pathOf(search, target), search);
-    await revive(engine, reply);
-    return { ...reply, isSplit: "x-bucketguard-pieces" in reply.headers };
-  };
-  const raised = (search: object) => limitBuckets(engine, RAISED_LIMIT).then(() => askDirect(engine, search, target));
-  try {
-    const outcomes = [];
-    for (const search of searches) outcomes.push({ search, ...(await compareSplit(search, guarded, raised)) });
-    return outcomes;
-  } finally {
-    await guard.close();
     if (engine.alive()) await limitBuckets(engine, null);
   }
 }

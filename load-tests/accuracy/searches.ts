@@ -141,7 +141,7 @@ function makeTree(making: Making, depth: number): Record<string, Aggregation> {
 }
 
 /** A bold search has two wide levels: it is often over the limit, and fails sooner than a deep one. */
-export function makeSearch(dice: Dice, engine: EngineId, isBold: boolean): object {
+export function makeSearch(dice: Dice, engine: EngineId, isBold: boolean, mistakes = 0.08): object {
   const clock = pickClock(dice);
   const window = dice.maybe(0.7, () => {
     const width = Math.min(SPAN, dice.skewed(isBold ? 30 : 1000) * (isBold ? DAY : HOUR));
@@ -152,5 +152,5 @@ export function makeSearch(dice: Dice, engine: EngineId, isBold: boolean): objec
   const depth = isBold ? 2 : dice.pick(1, 2, 2, 2, 3, 3);
   const aggs = makeTree({ dice, isBold, clock, window, extras: EXTRAS[engine] ?? [] }, depth);
   const search = { size: 0, query: { bool: { filter } }, aggs };
-  return dice.maybe(0.08, () => withMistake(dice, search)) ?? search;
+  return dice.maybe(mistakes, () => withMistake(dice, search)) ?? search;
 }

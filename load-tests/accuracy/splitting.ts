@@ -1,16 +1,23 @@
 import { isDeepStrictEqual } from "node:util";
+import { startGuard } from "../../engines/guard.ts";
 import type { EngineResponse } from "../../engines/http.ts";
+import type { RunningEngine } from "../../engines/index.ts";
 import { bucketsIn } from "../../engines/replies.ts";
+import { askDirect, limitBuckets, pathOf, revive } from "./comparison.ts";
+import { Dice } from "./dice.ts";
 import { LIMIT } from "./outcome.ts";
+import { makeSplitSearch } from "./split-searches.ts";
 
 /** Enough for any answer within `splitUpTo`, with what an engine counts beside it. */
-export const RAISED_LIMIT = 100 * LIMIT;
+const RAISED_LIMIT = 100 * LIMIT;
 const SPLIT_UP_TO = 10 * LIMIT;
 const EVERY_TERM = 100_000;
 
-type Ask = (search: object) => Promise<EngineResponse & { isSplit?: boolean }>;
+type Ask = (search: object) => Promise<EngineResponse & { isSplit?: boolean; isOver?: boolean }>;
 
 export interface SplitOutcome {
+  search: object;
+  params: string;
   isSplit: boolean;
   /** The engine gives a whole answer with its limit raised, and that is within `splitUpTo`. */
   isWithinReach: boolean;
@@ -51,10 +58,19 @@ const isSame = (a: EngineResponse, b: EngineResponse, ...ignored: string[]): boo
   isDeepStrictEqual(answerOf(a, ...ignored), answerOf(b, ...ignored));
 
 /** Where the engine's own counts are approximate, the two are held to each other on the search made exact. */
-export async function compareSplit(search: object, guarded: Ask, raised: Ask): Promise<SplitOutcome> {
-  const [joined, whole] = [await guarded(search), await raised(search)];
+async function compareSplit(
+  search: object,
+  params: string,
+  guarded: Ask,
+  raised: Ask,
+): Promise<SplitOutcome | undefined> {
+  const joined = await guarded(search);
+  if (!joined.isOver) return undefined;
+  const whole = await raised(search);
   const isAnswered = whole.status === 200 && whole.body._shards.failed === 0;
   const outcome = {
+    search,
+    params,
     isSplit: joined.isSplit === true,
     isWithinReach: isAnswered && bucketsIn(whole.body.aggregations) <= SPLIT_UP_TO,
   };
@@ -66,4 +82,50 @@ export async function compareSplit(search: object, guarded: Ask, raised: Ask): P
   if (isSame(whole, truth, ERROR_BOUND)) return { ...outcome, differs: true };
   const exact = await guarded(exactly(search));
   return { ...outcome, isSplit: exact.isSplit === true, differs: exact.isSplit ? !isSame(exact, truth) : undefined };
+}
+
+/** Draws searches until `count` of them have been split and compared. The sample must be loaded. */
+export async function compareSplitOn(
+  engine: RunningEngine,
+  count: number,
+  seed: number,
+  target: string,
+  onOutcome: (outcome: SplitOutcome) => void,
+): Promise<SplitOutcome[]> {
+  let limit: number | null = null;
+  async function withLimit(wanted: number | null): Promise<void> {
+    if (limit !== wanted) await limitBuckets(engine, wanted);
+    limit = wanted;
+  }
+  await withLimit(LIMIT);
+  const guard = await startGuard({
+    upstream: { urls: [engine.url] },
+    defaults: { buckets: { max: LIMIT, onExcess: "split" } },
+  });
+  const [dice, outcomes] = [new Dice(seed), [] as SplitOutcome[]];
+  try {
+    while (outcomes.filter(({ differs }) => differs !== undefined).length < count && outcomes.length < 3 * count) {
+      const { search, params } = makeSplitSearch(dice, engine.id);
+      const guarded: Ask = async (body) => {
+        await withLimit(LIMIT);
+        const reply = await guard.request("POST", pathOf(body, target) + params, body);
+        await revive(engine, reply);
+        const action = reply.headers["x-bucketguard-action"];
+        return {
+          ...reply,
+          isSplit: "x-bucketguard-pieces" in reply.headers,
+          isOver: action === "rewrite" || action === "reject",
+        };
+      };
+      const raised: Ask = (body) => withLimit(RAISED_LIMIT).then(() => askDirect(engine, body, target, params));
+      const outcome = await compareSplit(search, params, guarded, raised);
+      if (!outcome) continue;
+      outcomes.push(outcome);
+      onOutcome(outcome);
+    }
+    return outcomes;
+  } finally {
+    await guard.close();
+    if (engine.alive()) await withLimit(null);
+  }
 }

@@ -7,6 +7,7 @@ import { openKibana } from "../../engines/kibana.ts";
 import { type ModelOptions, modelIndex, startModel } from "../../engines/model.ts";
 import { dashboard, heavyCallers, type Request, rotation, statusOf, together } from "./crowd.ts";
 import { withReplicas } from "./guard-with.ts";
+import { ascending, quantile } from "./load.ts";
 
 const LOADS = 3;
 const times = <Value>(count: number, make: (serial: number) => Value): Value[] =>
@@ -16,7 +17,8 @@ const times = <Value>(count: number, make: (serial: number) => Value): Value[] =
 const slowPanel = (serial: number): object => ({ aggs: { [`panel_${serial}`]: { terms: { field: "host" } } } });
 const LARGE = { aggs: { hosts: { terms: { field: "host", size: 20_000 } } } };
 
-type Load = (urls: string[]) => Promise<unknown>;
+/** It takes as long as it runs, unless it gives another time. */
+type Load = (urls: string[]) => Promise<number | undefined>;
 
 const allAtOnce =
   (requests: () => Request[], callers = 1): Load =>
@@ -29,26 +31,32 @@ const allAtOnce =
       statuses.find((status) => status !== 200),
       undefined,
     );
+    return undefined;
   };
 
-/** The time of each load through the guard, over that of the same load direct. */
-function overDirect(url: string, replicas: number, load: Load): Promise<object> {
-  const timed = async (urls: string[]): Promise<number> => {
-    const start = performance.now();
-    await load(urls);
-    return performance.now() - start;
-  };
-  return withReplicas(url, replicas, async (urls) => {
-    const row: Record<string, number> = {};
-    // A process that has served nothing yet is slow for other reasons.
-    for (const each of urls)
-      for (let n = 0; n < 20; n++) await statusOf(each, "warm-up", { index: "none", body: slowPanel(n) });
-    for (let serial = 1; serial <= LOADS; serial++) {
-      row["direct ms"] = Math.round(await timed([url]));
-      row[`load ${serial}`] = Number(((await timed(urls)) / row["direct ms"]).toFixed(2));
-    }
-    return row;
-  });
+const timed = async (load: Load, urls: string[]): Promise<number> => {
+  const start = performance.now();
+  return (await load(urls)) ?? performance.now() - start;
+};
+
+/** The time of each load through new guards, over that of the same load direct: medians of the rounds. */
+async function overDirect(url: string, replicas: number, load: Load, rounds = 1): Promise<object> {
+  const [direct, ratios] = [[] as number[], times(LOADS, () => [] as number[])];
+  for (let round = 0; round < rounds; round++) {
+    await withReplicas(url, replicas, async (urls) => {
+      // A process that has served nothing yet is slow for other reasons.
+      for (const each of urls)
+        for (let n = 0; n < 20; n++) await statusOf(each, "warm-up", { index: "none", body: slowPanel(n) });
+      for (const ofLoad of ratios) {
+        const own = await timed(load, [url]);
+        direct.push(own);
+        ofLoad.push((await timed(load, urls)) / own);
+      }
+    });
+  }
+  const median = (values: number[]): number => quantile(ascending(values), 0.5);
+  const loads = ratios.map((each, serial) => [`load ${serial + 1}`, Number(median(each).toFixed(2))]);
+  return { "direct ms": Math.round(median(direct)), ...Object.fromEntries(loads) };
 }
 
 async function onModel<Result>(options: ModelOptions, use: (url: string) => Promise<Result>): Promise<Result> {
@@ -61,10 +69,16 @@ async function inKibana(replicas: number, panels: number, ms: number): Promise<o
     const front = await startAsyncSearch(url);
     const load: Load = async (urls) => {
       const show = openKibana({ urls });
-      // Kibana polls in steps of up to a second, so with equal panels one millisecond could cost a whole step.
-      const spread = (n: number): number => Math.round(ms * (0.8 + (0.4 * n) / panels));
-      const shown = await Promise.all(times(panels, (n) => show(modelIndex(1, spread(n), n), slowPanel(n))));
-      equal(shown.find(({ error }) => error)?.error, undefined);
+      // Kibana polls in steps of up to a second, so one millisecond could cost the last panel a step. The mean counts.
+      const start = performance.now();
+      const shownAt = await Promise.all(
+        times(panels, async (n) => {
+          const { error } = await show(modelIndex(1, Math.round(ms * (0.8 + (0.4 * n) / panels)), n), slowPanel(n));
+          equal(error, undefined);
+          return performance.now() - start;
+        }),
+      );
+      return shownAt.reduce((sum, time) => sum + time) / panels;
     };
     return overDirect(front.url, replicas, load).finally(front.close);
   });
@@ -84,7 +98,7 @@ async function onRealNode(rows: Record<string, object>): Promise<void> {
     });
     const load = allAtOnce(() => times(6, (n) => ({ index: "events", body: scripted(n) })));
     for (const _ of [1, 2]) await load([engine.url]);
-    rows["OpenSearch 2.19: 6 scripted panels"] = await overDirect(engine.url, 1, load);
+    rows["OpenSearch 2.19: 6 scripted panels"] = await overDirect(engine.url, 1, load, 3);
 
     const poolUnder = async (url: string, running: Promise<unknown>): Promise<object> => {
       await sleep(200);

@@ -16,8 +16,8 @@ export interface Report extends PoolReport {
 
 /** Reads what the cluster's search threads are doing, and only when it is asked to. */
 export class Reports {
-  /** When a report last showed shard requests in a queue. */
-  queuedAt = -Infinity;
+  /** The last report that showed shard requests in a queue. */
+  lastQueue = { at: -Infinity, length: 0 };
   readonly #read: () => Promise<PoolReport | undefined>;
   readonly #onChange: () => void;
   #last: Report | undefined;
@@ -84,7 +84,7 @@ export class Reports {
     clearTimeout(timer);
     [this.#isReading, this.#isUnreliable] = [false, isLate || !report];
     if (report) this.#last = { ...report, askedAt, receivedAt: performance.now() };
-    if (report && report.queued > 0) this.queuedAt = performance.now();
+    if (report && report.queued > 0) this.lastQueue = { at: performance.now(), length: report.queued };
     this.#onChange();
   }
 }

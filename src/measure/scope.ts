@@ -1,58 +1,47 @@
 import type { Facts } from "../estimate/facts.ts";
 import { isObject, type Json, type JsonObject } from "../search/json.ts";
+import { partOf, type Role, rolesIn } from "../search/roles.ts";
 import type { Search } from "../search/search.ts";
 import { type Lesson, type Probe, type Result, readResult, UnusableReply } from "./probe.ts";
 
 /** The documents that a probe reads. */
 export type Scope = Pick<Probe, "targets" | "params" | "body" | "isReusable">;
 
-const words = (text: string): string[] => text.split(/\s+/);
-
-const INDEX_KEYS = words("runtime_mappings derived project_routing");
-const QUERY_KEYS = words("query min_score");
-/** These change neither what matches nor what is aggregated. Any other key may, as `knn`, `rank` and `ext` do. */
-const KNOWN_KEYS = new Set([
-  ...INDEX_KEYS,
-  ...QUERY_KEYS,
-  ...words(`aggs aggregations pit size from sort search_after _source fields stored_fields docvalue_fields script_fields
-    post_filter highlight suggest collapse rescore track_total_hits track_scores timeout profile explain version
-    seq_no_primary_term stats indices_boost`),
-]);
 /** What these queries match depends on the search's `size`, or on a model that a probe would call again. */
 const SIZED_QUERY = /"(?:knn|neural|hybrid|agentic|semantic)"\s*:/;
 
-const INDEX_PARAMS = words(`routing expand_wildcards ignore_unavailable allow_no_indices ignore_throttled
-  pre_filter_shard_size ccs_minimize_roundtrips project_routing`);
-const QUERY_PARAMS = words("q df analyzer analyze_wildcard lenient default_operator");
-
 const FILTER_PATH = "timed_out,took,_shards,_clusters,hits.total,hits.hits._index,aggregations";
 
-function scopeOf({ targets, params, body }: Search, keys: string[], names: string[]): Scope {
-  const scope: Scope = { targets, params: { filter_path: FILTER_PATH }, body: { size: 0, track_total_hits: false } };
-  for (const key of keys) if (body[key] !== undefined) scope.body[key] = body[key];
+function scopeOf(search: Search, roles: readonly Role[]): Scope {
+  const { body, params } = partOf(search, roles);
   // Without `keep_alive`, so that a probe neither extends nor shortens the caller's point in time.
-  if (isObject(body.pit)) scope.body.pit = { id: body.pit.id };
-  for (const name of names) {
-    const value = params.get(name);
-    if (value !== undefined) scope.params[name] = value;
-  }
+  if (isObject(body.pit)) body.pit = { id: body.pit.id };
   // Any other preference only picks among copies, and would keep each Kibana session's probes apart.
-  const preference = params.get("preference");
-  if (preference?.startsWith("_")) scope.params.preference = preference;
-  return scope;
+  if (!params.preference?.startsWith("_")) delete params.preference;
+  return {
+    targets: search.targets,
+    params: { filter_path: FILTER_PATH, ...params },
+    body: { size: 0, track_total_hits: false, ...body },
+  };
 }
 
 /** The very documents that the search aggregates. Undefined where a probe cannot be sure to match the same. */
 export function matching(search: Search): Scope | undefined {
-  const { body, params, text } = search;
-  const isOpaque = params.has("terminate_after") || params.has("search_pipeline") || SIZED_QUERY.test(text);
-  if (isOpaque || !Object.keys(body).every((key) => KNOWN_KEYS.has(key))) return undefined;
-  return scopeOf(search, [...INDEX_KEYS, ...QUERY_KEYS], [...INDEX_PARAMS, ...QUERY_PARAMS]);
+  if (SIZED_QUERY.test(search.text) || rolesIn(search).includes(undefined)) return undefined;
+  return scopeOf(
+    search,
+    search.body.min_score === undefined ? ["indices", "matches"] : ["indices", "matches", "scores"],
+  );
 }
 
-/** The search's indices, whatever its query. */
-export const wholeIndices = (search: Search, filters: readonly Json[]): Scope =>
-  filtered({ ...scopeOf(search, ["project_routing"], INDEX_PARAMS), isReusable: true }, filters);
+/** The search's indices, whatever its query and the fields that it defines. */
+export function wholeIndices(search: Search, filters: readonly Json[]): Scope {
+  const {
+    body: { runtime_mappings: _runtime, derived: _derived, ...body },
+    ...scope
+  } = scopeOf(search, ["indices"]);
+  return filtered({ ...scope, body, isReusable: true }, filters);
+}
 
 /** `?q=` would replace the filters, so under it the scope stays as it is. */
 export function filtered(scope: Scope, filters: readonly Json[]): Scope {

@@ -56,7 +56,8 @@ export type Outcome =
   | Run
   | { kind: "decided"; decision: AppliedDecision | undefined; learned?: [Lookup, Decision] }
   | { kind: "joined"; answer: Buffer; pieces: number }
-  | { kind: "unsplittable" | "outdated" | "still-running" };
+  | { kind: "unsplittable"; isLasting: boolean }
+  | { kind: "outdated" | "still-running" };
 
 export const UNKNOWN: Run = { kind: "unknown" };
 

@@ -32,7 +32,7 @@ export function settle(call: Call, item: Item, outcome: Outcome): void {
       break;
     case "unsplittable": {
       const key = item.decision?.split?.key;
-      if (key) services.history.notePieces(key, "impossible", item.policy as Policy, Date.now());
+      if (key && outcome.isLasting) services.history.notePieces(key, "impossible", item.policy as Policy, Date.now());
       item.restriction ??= "no-split";
       break;
     }
@@ -123,7 +123,7 @@ function noteTime(call: Call, item: Item, run: Run, now: number): void {
       cost: load.cost,
       shards,
       sentAt: now - elapsed,
-      wasBehindQueue: took >= SLOW && wasBehindQueue(call, item),
+      wasBehindQueue: took >= SLOW && wasBehindQueue(call, item, shards),
     },
     now,
   );
@@ -136,9 +136,15 @@ function noteStillRunning({ caller, services }: Call, { decision }: Item): void 
 }
 
 /** Without node statistics, the heavy searches of others are the only sign of a queue. */
-function wasBehindQueue({ flight, turn, services: { turns } }: Call, { submission, sentAt = 0 }: Item): boolean {
+function wasBehindQueue(
+  { flight, turn, services: { turns } }: Call,
+  { submission, sentAt = 0 }: Item,
+  shards = 0,
+): boolean {
   if (!turns.room) return !turn && !submission?.turn && turns.hasRunSince(sentAt);
-  return flight?.isBehindQueue || (submission !== undefined && turns.reports.queuedAt >= sentAt);
+  const { at, length } = turns.reports.lastQueue;
+  // A queue that is longer than its own shards is that of others, be it on one node only.
+  return flight?.isBehindQueue || (at >= sentAt && length >= shards);
 }
 
 function endSplit(item: Item, end: number | GuardError | undefined): void {

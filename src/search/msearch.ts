@@ -60,20 +60,26 @@ const ITEM_PARAMS = new Map(
     "allow_no_indices",
     "ignore_throttled",
     "search_type",
+    "request_cache",
+    "allow_partial_search_results",
+    "ccs_minimize_roundtrips",
+    "cancel_after_time_interval",
+    "project_routing",
   ].flatMap((name) => [
     [name, name],
     [camelCase(name), name],
   ]),
 );
 
-/** The header's keys that decide what an item reads, as URL parameters. */
+/** The header's keys, as URL parameters. One that is not known gets a name that no parameter has. */
 export function paramsOfItem(header: JsonObject, fromUrl: ReadonlyMap<string, string>): ReadonlyMap<string, string> {
   const params = new Map(fromUrl);
   // `_msearch` refuses `q`; it must not hide an item's query.
   params.delete("q");
   for (const key of Object.keys(header)) {
+    if (key === "index" || key === "indices" || header[key] === null) continue;
     const name = ITEM_PARAMS.get(key);
-    if (name && header[key] !== null) params.set(name, asList(header[key]).join());
+    params.set(name ?? `header.${key}`, name ? asList(header[key]).join() : "");
   }
   return params;
 }

@@ -1,5 +1,6 @@
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asList, asObject, asString, type Json, type JsonObject } from "../search/json.ts";
+import { hidesBuckets } from "./gathering.ts";
 import {
   definitionsOf,
   giveUp,
@@ -76,7 +77,7 @@ export function* splitByFilters(node: Aggregation, place: Place, job: Job): Spli
     const wrapper = { name: node.name, definition, pick: (inner: JsonObject) => bucketsOf(inner)[0] };
     const filled = given ? bucketsOf(resultIn(given, node.name)) : [yield* job.fill(inside(place, wrapper), children)];
     job.keep(given ? weightOf(filled) : 1);
-    if (given) stride.fitted(batch.length, weightOf(filled));
+    if (given && !hidesBuckets(node)) stride.fitted(batch.length, weightOf(filled));
     for (const bucket of filled.length === batch.length ? filled : giveUp()) {
       const own = listed[buckets.length];
       buckets.push(own?.doc_count === bucket.doc_count ? { ...own, ...bucket } : giveUp());

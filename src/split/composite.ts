@@ -1,6 +1,7 @@
 import type { Sized } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
+import { hidesBuckets } from "./gathering.ts";
 import { giveUp, type Job, type Place, run, type Splitting, Stride, variantOf } from "./job.ts";
 import { bucketsOf, keyOf, resultIn, weightOf } from "./results.ts";
 
@@ -22,7 +23,7 @@ export function* splitComposite(node: Aggregation, place: Place, job: Job): Spli
     const result = resultIn(holder, node.name);
     const page = bucketsOf(result);
     job.keep(weightOf(page));
-    stride.fitted(size, weightOf(page));
+    if (!hidesBuckets(node)) stride.fitted(size, weightOf(page));
     for (const bucket of page) buckets.push(bucket);
     if (!joined || page.length > 0) joined = { [keyOf(holder, node.name) ?? giveUp()]: { ...result, buckets } };
     after = result.after_key;

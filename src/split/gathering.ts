@@ -2,7 +2,7 @@ import type { Aggregation } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import type { Job } from "./job.ts";
 import { type BucketSort, bucketSortOf, type Compare } from "./order.ts";
-import { weightOf } from "./results.ts";
+import { allBut, weightOf } from "./results.ts";
 
 /** These look at one bucket at a time, so the engine can run them in each piece. */
 const WITHIN_A_BUCKET = /^(?:bucket_script|bucket_selector|\w+_bucket)$/;
@@ -21,9 +21,15 @@ export function canJoinPipelines(node: Aggregation): boolean {
   return pipelines.every(({ type }) => WITHIN_A_BUCKET.test(type));
 }
 
-/** The children that run in the pieces. */
-export const childrenInPieces = (node: Aggregation): Aggregation[] =>
-  node.children.filter(({ type }) => type !== "bucket_sort");
+/** Whether the engine builds buckets in it, or anywhere under it, that the reply does not show. */
+export const hidesBuckets = (node: Aggregation): boolean => selects(node) || node.children.some(hidesBuckets);
+
+/** How many of its buckets a `bucket_sort` leaves, of `all`. */
+export function keptBySort(node: Aggregation, all: number): number {
+  const sort = sortUnder(node);
+  const { from = 0, to = Infinity } = (sort && bucketSortOf(node, sort)) ?? {};
+  return Math.max(0, Math.min(all, to) - from);
+}
 
 /** Collects an aggregation's buckets from its pieces. Under a `bucket_sort` it holds only those that can still win. */
 export class Gathering {
@@ -43,13 +49,24 @@ export class Gathering {
   /** `weight` is what they add to the buckets that were counted on the way. */
   add(buckets: JsonObject[], weight = weightOf(buckets)): void {
     for (const bucket of buckets) this.#buckets.push(bucket);
-    const to = this.#sort?.to ?? Infinity;
-    if (to === Infinity) this.#job.keep(weight);
-    else if (this.#buckets.length > 2 * to) this.#buckets = this.#best();
+    if (!this.#sort) {
+      this.#job.keep(weight);
+      return;
+    }
+    // Which of them stay in the answer is not known until the end.
+    this.#job.keep(weight - weightOf(buckets));
+    if (this.#buckets.length > 1.25 * this.#sort.to) this.#keepOnly(this.#best());
   }
 
   joined(): JsonObject[] {
-    return this.#best().slice(this.#sort?.from);
+    this.#keepOnly(this.#best().slice(this.#sort?.from));
+    if (this.#sort) this.#job.keep(weightOf(this.#buckets));
+    return this.#buckets;
+  }
+
+  #keepOnly(kept: JsonObject[]): void {
+    if (kept.length < this.#buckets.length) this.#job.drop(allBut(this.#buckets, kept));
+    this.#buckets = kept;
   }
 
   #best(): JsonObject[] {

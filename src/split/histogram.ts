@@ -6,10 +6,21 @@ import { asObject, isObject, type JsonObject } from "../search/json.ts";
 import { toNumber } from "../search/numbers.ts";
 import { hull, NOTHING, type Span } from "../search/spans.ts";
 import { CLOCK_CHANGE } from "../search/zones.ts";
-import { childrenInPieces, Gathering, selects } from "./gathering.ts";
-import { giveUp, inside, type Job, narrowedTo, type Place, run, type Splitting, Stride, variantOf } from "./job.ts";
+import { Gathering, hidesBuckets, selects } from "./gathering.ts";
+import {
+  childrenInPieces,
+  fillBucket,
+  giveUp,
+  type Job,
+  narrowedTo,
+  type Place,
+  run,
+  type Splitting,
+  Stride,
+  variantOf,
+} from "./job.ts";
 import { byKey, orderOf } from "./order.ts";
-import { bucketsOf, keyOf, resultIn, weightOf } from "./results.ts";
+import { allBut, bucketsOf, keyOf, resultIn, weightOf } from "./results.ts";
 
 const BY_KEY = { _key: "asc" };
 
@@ -78,28 +89,27 @@ export function* splitHistogram(node: Aggregation, place: Place, job: Job): Spli
       else stride.failed(stride.buckets);
       continue;
     }
-    const given = holder ?? (selects(node) ? undefined : yield* askFor([])) ?? giveUp();
+    const given = holder ?? (yield* askFor([])) ?? giveUp();
     const result = resultIn(given, node.name);
     const isOwn = ({ key }: JsonObject): boolean =>
       (toNumber(key) ?? Number.NaN) >= from && (toNumber(key) ?? Number.NaN) < to;
     const buckets = bucketsOf(result).filter(isOwn);
     if (isObject(result.buckets))
       for (const [name, bucket] of Object.entries(result.buckets)) names.set(asObject(bucket).key, name);
-    shell = { [keyOf(given, node.name) ?? giveUp()]: result };
+    shell = { [keyOf(given, node.name) ?? giveUp()]: { ...result, buckets: isObject(result.buckets) ? {} : [] } };
+    job.drop(allBut(bucketsOf(result), holder ? buckets : []));
     if (holder) gathering.add(buckets);
     for (const { key } of holder ? [] : buckets) {
       const pick = (inner: JsonObject): JsonObject | undefined => bucketsOf(inner).find((bucket) => bucket.key === key);
-      gathering.add(
-        [
-          yield* job.fill(
-            inside(range.place, { name: node.name, definition: { [node.type]: range.params }, pick }),
-            node.children,
-          ),
-        ],
-        1,
+      const bucket = yield* fillBucket(
+        node,
+        { name: node.name, definition: { [node.type]: range.params }, pick },
+        range.place,
+        job,
       );
+      if (bucket) gathering.add([bucket], 1);
     }
-    if (holder && !selects(node)) stride.fitted(stride.buckets, weightOf(buckets));
+    if (holder && !hidesBuckets(node)) stride.fitted(stride.buckets, weightOf(buckets));
     // An outlier may lie billions of buckets away from the rest.
     sparseness = shape.minDocCount > 0 && bucketsOf(result).length === 0 && !selects(node) ? 8 * sparseness : 1;
     [from, start] = [to, to];

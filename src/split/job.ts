@@ -43,6 +43,8 @@ export interface Job {
   answerBuckets: number;
   /** Counts buckets that stay in the answer. Throws `Unsplittable` past the limit. */
   keep(count: number): void;
+  /** All that a piece gave counts as held, until it is dropped here. */
+  drop(buckets: JsonObject[]): void;
   /** The bucket at `place`, with the results of `nodes` in it. */
   fill(place: Place, nodes: readonly Aggregation[]): Splitting<JsonObject>;
 }
@@ -56,6 +58,37 @@ export function* run({ wrappers, filters }: Place, aggs: JsonObject): Splitting<
   const top = yield { aggs: wrapped, filters };
   return top && wrappers.reduce((holder, { name, pick }) => pick(resultIn(holder, name)) ?? giveUp(), top);
 }
+
+/**
+ * One bucket of `node` with its children, for one that is too large for any piece. `pick` finds it in the aggregation's
+ * result. Undefined where a `bucket_selector` drops it.
+ */
+export function* fillBucket(
+  node: Aggregation,
+  wrapper: Wrapper,
+  place: Place,
+  job: Job,
+): Splitting<JsonObject | undefined> {
+  const dropped = new Unsplittable();
+  let isFirst = node.children.some(({ type }) => type === "bucket_selector");
+  const pick = (result: JsonObject): JsonObject | undefined => {
+    const bucket = wrapper.pick(result);
+    // Only the first piece holds the selector.
+    if (!bucket && isFirst) throw dropped;
+    isFirst = false;
+    return bucket;
+  };
+  try {
+    return yield* job.fill(inside(place, { ...wrapper, pick }), childrenInPieces(node));
+  } catch (error) {
+    if (error === dropped) return undefined;
+    throw error;
+  }
+}
+
+/** A `bucket_sort` reads across pieces, so the guard applies it. */
+export const childrenInPieces = (node: Aggregation): Aggregation[] =>
+  node.children.filter(({ type }) => type !== "bucket_sort");
 
 export function giveUp(): never {
   throw new Unsplittable();

@@ -1,19 +1,21 @@
 import { hasLethalGaps } from "../estimate/classification.ts";
-import { countingOf } from "../estimate/count/counting.ts";
+import { type Counting, countingOf } from "../estimate/count/counting.ts";
+import { type Floor, floorOf, TOP_FLOOR } from "../estimate/count/least.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
+import { hasBuckets } from "../estimate/tree/shapes.ts";
 import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
-import { matching } from "../measure/scope.ts";
 import type { Policy } from "../search/policy.ts";
-import { selects } from "./gathering.ts";
+import { hidesBuckets, keptBySort, selects } from "./gathering.ts";
 import { costOf, type Job, rankingOf } from "./job.ts";
 import { ALONE, apart } from "./methods.ts";
+import { isRepeatable } from "./request.ts";
 
 /** Small pieces cost the engine less in all, and leave room for other callers between them. */
 const PIECES_PER_BUDGET = 8;
 const SMALLEST_PIECE = 4000;
 
-export interface Plan extends Omit<Job, "keep" | "fill"> {
+export interface Plan extends Omit<Job, "keep" | "drop" | "fill"> {
   /** The most buckets that the answer can have. */
   size: number;
   /** By the upper bounds. The real number follows what the pieces hold. */
@@ -37,15 +39,15 @@ export function planSplit(tree: Tree, facts: Facts, whole: Estimate, { buckets, 
   // Only the pieces can tell how much a pipeline keeps, or how loose a bound is.
   const mayFit = (buckets.onExcess === "split" ? whole.least : whole.response) <= answerBuckets;
   if (answerBuckets <= 1 || !(mayFit || tree.all.some(selects))) return undefined;
-  const isRepeatable = !search.params.has("scroll") && search.body.profile !== true && matching(search) !== undefined;
-  if (!isRepeatable || isIntricate(tree) || tree.unknownTypes.size > 0) return undefined;
+  if (isIntricate(tree) || tree.unknownTypes.size > 0 || !isRepeatable(search)) return undefined;
+  if (!mayFit && leastKept(tree.roots, countingOf(facts, AS_ASKED), TOP_FLOOR) > answerBuckets) return undefined;
   if (hasLethalGaps(tree, countingOf(facts, AS_ASKED))) return undefined;
 
   const mostBuckets = Math.min(buckets.max, facts.engineLimit);
   const pieceBuckets = pieceBucketsOf(mostBuckets);
   const sizing = { tree, facts, pieceBuckets, mostBuckets, pieceMemory: memory.max / 2, answerBuckets };
   const large = [...apart(tree.roots, sizing)];
-  const isSelected = large.some(([node, method]) => method !== ALONE && selects(node));
+  const isSelected = large.some(([node, method]) => method !== ALONE && hidesBuckets(node));
   const divides =
     large.some(([, method]) => method !== ALONE) || (large.length > 0 && tree.all.filter(isBranch).length > 1);
   const fitInPieces = large.every(([node, method]) => fitsInPieces(node, method === ALONE, sizing, memory.max));
@@ -60,6 +62,25 @@ export function planSplit(tree: Tree, facts: Facts, whole: Estimate, { buckets, 
     pieces: large.reduce((sum, [node, method]) => sum + (method === ALONE ? 1 : piecesOf(node)), 1),
     steps: large.map(([node, { name }]) => `${describePath(lineage(node))}: ${name}`),
   };
+}
+
+/**
+ * The buckets that sorts are sure to leave. terms(user) > [720 hours, bucket_sort(2000)] keeps 2,000 × 721, if there are
+ * that many users. A selector may leave none. So may a sort that skips gaps, but a plan is not worth that chance.
+ */
+function leastKept(nodes: readonly Aggregation[], counting: Counting, parent: Floor): number {
+  let total = 0;
+  for (const node of nodes) {
+    if (node.children.some(({ type }) => type === "bucket_selector")) continue;
+    const floor = floorOf(node, parent, counting);
+    const isSorted = selects(node);
+    const all = !isSorted ? floor.all : parent.all === 1 ? keptBySort(node, floor.all) : 0;
+    const kept = isSorted
+      ? { all, isWhole: false, keepsAll: false }
+      : { ...floor, keepsAll: floor.keepsAll && !hasBuckets(node.shape) };
+    total += (hasBuckets(node.shape) ? all : 0) + leastKept(node.children, counting, kept);
+  }
+  return total;
 }
 
 /** A multi-bucket aggregation with none above it. */

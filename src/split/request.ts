@@ -1,92 +1,100 @@
 import { filtered, matching } from "../measure/scope.ts";
-import { readDate } from "../search/dates.ts";
-import { asObject, asString, isObject, type Json, type JsonObject, stringify } from "../search/json.ts";
+import { asList, asObject, isObject, type Json, type JsonObject, stringify } from "../search/json.ts";
+import { partOf, type Role, rolesIn } from "../search/roles.ts";
 import type { Search } from "../search/search.ts";
-import { dateSpan, endsOf } from "../search/spans.ts";
-import { readZone } from "../search/zones.ts";
-import { giveUp, type Piece } from "./job.ts";
+import { type Piece, Unsplittable } from "./job.ts";
+import { textWithOneNow, withOneNow } from "./one-now.ts";
+
+// A piece is the caller's search with these changes, and no others:
+//
+// - It has its own aggregations, and its query may be narrowed to their documents.
+// - Only the first asks for hits. The guard writes the reply, so none has the parameters about that.
+// - `now` is a date, the indices are a point in time, and a shard that fails makes the piece fail.
 
 export interface PieceRequest {
   targets: readonly string[];
   params: Record<string, string>;
-  body: string;
+  body: JsonObject;
 }
 
-/** The guard writes the reply, in the form that these ask for. */
-const ABOUT_THE_REPLY = [
-  "filter_path",
-  "format",
-  "pretty",
-  "source",
-  "source_content_type",
-  "index",
-  "max_concurrent_searches",
-];
+/** What all the pieces of a search share. */
+export interface Moment {
+  now: number;
+  pit: JsonObject | undefined;
+}
+
+const IN_EVERY_PIECE: Role[] = ["indices", "matches", "scores", "results"];
+
 /** A point in time has these in it already, and the engine refuses them beside one. */
 export const OPENING_PARAMS = ["routing", "preference", "expand_wildcards", "ignore_unavailable"];
 const NOT_WITH_POINT_IN_TIME = [...OPENING_PARAMS, "allow_no_indices", "ignore_throttled", "ccs_minimize_roundtrips"];
 
-/** A shard that fails must fail the piece, or part of the answer would pass for all of it. */
-const WHOLE_OR_NOTHING = { allow_partial_search_results: "false" };
+/** Without a seed, each piece would draw other scores. */
+const UNSEEDED = /"random_score"\s*:\s*\{(?![^}]*"seed")/;
 
-const omitting = (params: Iterable<[string, string]>, names: string[]): Record<string, string> =>
-  Object.fromEntries([...params].filter(([name]) => !names.includes(name)));
+/** Whether pieces of it would all read the same documents, with the same scores. */
+export function isRepeatable(search: Search): boolean {
+  if (matching(search) === undefined || rolesIn(search).includes("whole") || UNSEEDED.test(search.text)) return false;
+  try {
+    at({ now: 0, pit: undefined }, { targets: [], ...partOf(search, [...IN_EVERY_PIECE, "hits"]) });
+    return true;
+  } catch (error) {
+    if (error instanceof Unsplittable) return false;
+    throw error;
+  }
+}
 
 /** The caller's own search, with its hits, and those aggregations that are small. */
-export function firstRequest({ targets, params, body }: Search, { aggs }: Piece, now: number): PieceRequest {
-  return {
+export function firstRequest(search: Search, { aggs }: Piece): PieceRequest {
+  const { body, params } = partOf(search, [...IN_EVERY_PIECE, "hits"]);
+  // That is the order without a sort too. Beside a point in time it would gain a tiebreaker, and lose `max_score`.
+  const sort =
+    /^\[?(?:"_score"|\{"_score":(?:"desc"|\{"order":"desc"\}|\{\})\})\]?$/.test(stringify(body.sort ?? null)) &&
+    body.search_after === undefined
+      ? undefined
+      : body.sort;
+  return { targets: search.targets, params, body: { ...body, sort, aggregations: undefined, aggs } };
+}
+
+export function laterRequest(search: Search, { aggs, filters }: Piece): PieceRequest {
+  const { body, params } = partOf(search, IN_EVERY_PIECE);
+  const request = {
+    targets: search.targets,
+    params: { ...params, filter_path: "timed_out,pit_id,_clusters,aggregations" },
+    body: { ...body, size: 0, track_total_hits: false, aggregations: undefined, aggs },
+  };
+  return filtered(request, filters);
+}
+
+/** The request as it is sent. */
+export function at({ now, pit }: Moment, { targets, params, body }: PieceRequest): PieceRequest {
+  const sent: PieceRequest = {
     targets,
-    params: { ...omitting(params, ABOUT_THE_REPLY), ...WHOLE_OR_NOTHING },
-    body: stringify(pinned({ ...body, aggregations: undefined, aggs }, now)),
+    params: { ...params, ...(params.q && { q: textWithOneNow(params.q, now) }), allow_partial_search_results: "false" },
+    body: asObject(withOneNow(body, now)),
   };
+  if (!pit) return sent;
+  const rest = Object.entries(sent.params).filter(([name]) => !NOT_WITH_POINT_IN_TIME.includes(name));
+  return { targets: [], params: Object.fromEntries(rest), body: { ...sent.body, pit } };
 }
 
-export function laterRequest(
-  search: Search,
-  { aggs, filters }: Piece,
-  now: number,
-  pit: JsonObject | undefined,
-): PieceRequest {
-  const scope = filtered(matching(search) ?? giveUp(), filters);
-  const typed = [...search.params].filter(([name]) => name === "typed_keys");
-  const params = {
-    ...scope.params,
-    ...Object.fromEntries(typed),
-    ...WHOLE_OR_NOTHING,
-    filter_path: "timed_out,pit_id,_clusters,aggregations",
-  };
-  const body = stringify(pinned({ ...scope.body, aggs, ...(pit && { pit }) }, now));
-  return pit
-    ? { targets: [], params: omitting(Object.entries(params), NOT_WITH_POINT_IN_TIME), body }
-    : { targets: scope.targets, params, body };
-}
-
-const isRelative = (value: Json | undefined): boolean => asString(value)?.startsWith("now") === true;
-
-/** Each piece would read `now` for itself, so in ranges and bounds it becomes the one instant of the search. */
-export function pinned(value: Json, now: number): Json {
-  if (Array.isArray(value)) return value.map((item) => pinned(item, now));
-  if (!isObject(value)) return value;
-  return Object.fromEntries(
-    Object.entries(value).map(([key, inner]) => {
-      if (key === "range" && isObject(inner) && inner.ranges === undefined)
-        return [key, Object.fromEntries(Object.entries(inner).map(([field, ends]) => [field, pinnedRange(ends, now)]))];
-      if ((key !== "extended_bounds" && key !== "hard_bounds") || !isObject(inner))
-        return [key, inner === undefined ? inner : pinned(inner, now)];
-      const read = (end: Json | undefined): Json | undefined =>
-        isRelative(end) ? (readDate(end, { now, zone: readZone(value.time_zone), prefer: "earliest" }) ?? end) : end;
-      return [key, { min: read(inner.min), max: read(inner.max) }];
-    }),
+/** The first piece's reply, without what the guard's own point in time has changed. `shards` is how many it was opened on. */
+export function withoutPointInTime(
+  { pit_id: _id, ...reply }: JsonObject,
+  { body, params }: Search,
+  shards: number | undefined,
+): JsonObject {
+  const criteria = (sort: Json): number => (isObject(sort) ? Object.keys(sort).length : 1);
+  const sorts = asList(body.sort).reduce<number>(
+    (sum, sort) => sum + criteria(sort),
+    params.get("sort")?.split(",").length ?? 0,
   );
-}
-
-function pinnedRange(range: Json | undefined, now: number): Json | undefined {
-  const { lower, upper } = endsOf(asObject(range));
-  const ends = [lower, upper].filter((end) => end !== undefined);
-  const { min, max } = dateSpan(asObject(range), now);
-  // On a keyword, `now` is a word. There it would have no date math after it.
-  const isPlain = ends.some((end) => isRelative(end) && end !== "now") && ends.every(isRelative);
-  if (!isPlain || [min, max].filter(Number.isFinite).length < ends.length) return range;
-  const { boost, relation, _name } = asObject(range);
-  return { gte: lower && min, lte: upper && max, format: "epoch_millis", boost, relation, _name };
+  // Elasticsearch adds a tiebreaker to the sort.
+  for (const hit of asList(asObject(reply.hits).hits))
+    if (isObject(hit) && Array.isArray(hit.sort)) hit.sort = hit.sort.slice(0, sorts);
+  const { total, successful, skipped = 0 } = asObject(reply._shards);
+  const unopened = (shards ?? 0) - Number(total);
+  if (!(unopened > 0)) return reply;
+  const counts = { total: shards, successful: Number(successful) + unopened, skipped: Number(skipped) + unopened };
+  return { ...reply, _shards: { ...asObject(reply._shards), ...counts } };
 }

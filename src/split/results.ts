@@ -35,3 +35,8 @@ export const weightOf = (buckets: readonly JsonObject[]): number =>
 
 /** A number that JavaScript would change is read as marked text, which this turns back into its digits. */
 export const digitsOf = (value: Json | undefined): string => String(value).replace(/^\0/, "");
+
+export function allBut(buckets: readonly JsonObject[], kept: readonly JsonObject[]): JsonObject[] {
+  const isKept = new Set(kept);
+  return buckets.filter((bucket) => !isKept.has(bucket));
+}

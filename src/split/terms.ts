@@ -2,8 +2,18 @@ import type { Sized } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { isNumberLiteral, type Json, type JsonObject } from "../search/json.ts";
 import { isRuntimeField } from "../search/search.ts";
-import { childrenInPieces, Gathering, selects } from "./gathering.ts";
-import { giveUp, inside, type Job, type Place, run, type Splitting, Stride, variantOf } from "./job.ts";
+import { Gathering, hidesBuckets, selects } from "./gathering.ts";
+import {
+  childrenInPieces,
+  fillBucket,
+  giveUp,
+  type Job,
+  type Place,
+  run,
+  type Splitting,
+  Stride,
+  variantOf,
+} from "./job.ts";
 import type { Compare } from "./order.ts";
 import { bucketsOf, digitsOf, resultIn, weightOf } from "./results.ts";
 import { findWinners } from "./winners.ts";
@@ -26,15 +36,16 @@ export function* splitTerms(node: Aggregation, place: Place, job: Job): Splittin
         stride.failed(batch.length);
         continue;
       }
-      const whole = buckets ?? [yield* splitWithin(batch[0] as JsonObject, node, place, job)];
-      gathering.add(whole, buckets && weightOf(buckets));
+      const whole = buckets ?? (yield* splitWithin(batch[0] as JsonObject, node, place, job));
+      gathering.add(whole, buckets ? weightOf(buckets) : whole.length);
       // What a selector drops was built too.
-      if (buckets && !selects(node)) stride.fitted(batch.length, weightOf(buckets));
+      if (buckets && !hidesBuckets(node)) stride.fitted(batch.length, weightOf(buckets));
       // Every shard has now counted these terms, where the root alone may have missed some.
       const before = new Map(batch.map(({ key, doc_count }) => [key, Number(doc_count)]));
       for (const { key, doc_count } of whole) found += Number(doc_count) - (before.get(key) ?? 0);
       at += batch.length;
     }
+    job.drop(winners.splice(0));
   }
 
   const { key, result, buckets, order } = yield* findWinners(
@@ -111,13 +122,13 @@ function* childrenOf(
 }
 
 /** For one term whose children are too large for any piece. */
-function* splitWithin(winner: JsonObject, node: Aggregation, place: Place, job: Job): Splitting<JsonObject> {
-  if (selects(node)) giveUp();
+function* splitWithin(winner: JsonObject, node: Aggregation, place: Place, job: Job): Splitting<JsonObject[]> {
   const only = onlyKeys([winner], node, place, job);
   const wrapper = {
     name: node.name,
     definition: { terms: only.params },
     pick: (result: JsonObject) => bucketsOf(result)[0],
   };
-  return asShown(winner, yield* job.fill(inside(only.place, wrapper), node.children));
+  const bucket = yield* fillBucket(node, wrapper, only.place, job);
+  return bucket ? [asShown(winner, bucket)] : [];
 }

@@ -4,7 +4,7 @@ import type { Aggregation } from "../estimate/tree/tree.ts";
 import { isObject, type JsonObject } from "../search/json.ts";
 import { giveUp, type Job, narrowedTo, type Place, rankingOf, run, type Splitting, variantOf } from "./job.ts";
 import { byAddress, byKey, type Compare, orderOf } from "./order.ts";
-import { bucketsOf, keyOf, resultIn } from "./results.ts";
+import { allBut, bucketsOf, keyOf, resultIn } from "./results.ts";
 
 const BY_COUNT = { _count: "desc" };
 
@@ -53,6 +53,7 @@ export function* findWinners(
   if (isBounded || isObject(node.params.include) || !shape.isPlain || (seen?.distinct ?? 0) < most) {
     const alone = yield* rootAlone(node, place, job, isBounded ? {} : { size: most });
     if (alone && (isBounded || alone.buckets.length < most)) return alone;
+    job.drop(alone?.buckets ?? []);
   }
   return yield* fromPartitions(node, shape, place, job, take);
 }
@@ -76,7 +77,7 @@ function* fromPartitions(
     num_partitions: count * step,
   }));
   let joined: Winners | undefined;
-  let best: JsonObject[] = [];
+  const best: JsonObject[] = [];
   let [documents, error, taken] = [0, 0, 0];
 
   for (let include = due.shift(); include; include = due.shift()) {
@@ -86,14 +87,16 @@ function* fromPartitions(
       size,
       shard_size: undefined,
     });
-    if (part && !joined?.order && part.buckets.length > 0) joined = { ...part, order: orderSeenIn(node, part.buckets) };
-    joined ??= part && { ...part, order: undefined };
+    if (part && !joined?.order && part.buckets.length > 0)
+      joined = { ...part, buckets: [], order: orderSeenIn(node, part.buckets) };
+    joined ??= part && { ...part, buckets: [], order: undefined };
     const [last, order] = [part?.buckets.at(-1), joined?.order];
     const isFull = best.length >= shape.size && order !== undefined && !hasRules;
-    if (isFull) best = best.sort(order).slice(0, shape.size);
+    if (isFull) job.drop(best.sort(order).splice(shape.size));
     const threshold = isFull ? best.at(-1) : undefined;
     const mayHideWinners = part?.buckets.length === size && !(last && threshold && order && order(last, threshold) > 0);
     if (!part || mayHideWinners) {
+      job.drop(part?.buckets ?? []);
       const { partition, num_partitions } = include;
       due.push(
         ...[partition, partition + num_partitions].map((half) => ({
@@ -104,6 +107,7 @@ function* fromPartitions(
       continue;
     }
     const buckets = hasRules ? yield* obeyingRules(node, shape, place, job, part.buckets) : part.buckets;
+    if (hasRules) job.drop(allBut(part.buckets, buckets));
     documents += documentsIn(buckets) + (hasRules ? 0 : Number(part.result.sum_other_doc_count));
     const own = Number(part.result.doc_count_error_upper_bound);
     error = error < 0 || own < 0 ? -1 : Math.max(error, own);
@@ -146,6 +150,7 @@ function* obeyingRules(
   const size = job.mostBuckets - 1;
   const holding = narrowedTo(place, { terms: { [String(field)]: buckets.map(({ key = null }) => key) } });
   const found = yield* rootAlone(node, holding, job, { size, shard_size: size });
+  job.drop(found?.buckets ?? []);
   // The documents of these terms may hold many others too.
   if (!found || found.buckets.length === size) {
     const half = buckets.length > 1 ? buckets.length >> 1 : giveUp();

@@ -3,6 +3,7 @@ import { startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
 import { startEngine } from "../../engines/index.ts";
 import { compareOn } from "../../load-tests/accuracy/comparison.ts";
+import { loadSample } from "../../load-tests/accuracy/data.ts";
 import { isChanged, LIMIT, lineOf } from "../../load-tests/accuracy/outcome.ts";
 import { ROWS, type Row } from "../../load-tests/accuracy/rows.ts";
 import { MAX_INT, terms } from "../support/searches.ts";
@@ -22,6 +23,7 @@ onEngines(["opensearch-2.19"], ({ id }) => {
   test("a small accuracy run meets its targets", { timeout: 360_000 }, async () => {
     const engine = await startEngine(id);
     onTestFinished(() => engine.stop());
+    await loadSample(engine);
     const rows = [...CONTROLS, ...TARGETS];
     const [idling, strict, ...targets] = await compareOn(engine, { rows, count: SEARCHES, seed: 3 });
 

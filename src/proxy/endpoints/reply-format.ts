@@ -3,6 +3,7 @@ import { type Node, parseTree } from "jsonc-parser";
 import { unicodeEscape } from "../../explain/printable.ts";
 import { type Format, readMediaType, writeMediaType } from "../../search/formats.ts";
 import type { Call } from "../call.ts";
+import { leaseOf } from "../http/exchange.ts";
 import { contentOf, replyFormatOf } from "./content.ts";
 
 export interface Written {
@@ -18,11 +19,34 @@ export const compatibilityOf = (call: Call): string | undefined =>
 export function inReplyFormat(call: Call, json: Buffer): Written {
   const format = replyFormatOf(call);
   const write = WRITERS[format];
-  if (!write) return { body: json, type: undefined };
+  const isPretty = format === "json" && (call.params.get("pretty") ?? "false") !== "false";
+  // An answer that the guard has no room to indent is still right.
+  if (!write)
+    return {
+      body: isPretty && leaseOf(call).take(BYTES_TO_INDENT * json.length) ? indented(json) : json,
+      type: undefined,
+    };
   return {
     body: write(json.toString()),
     type: writeMediaType({ format, compatibleWith: compatibilityOf(call) }),
   };
+}
+
+const BYTES_TO_INDENT = 12;
+const TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"|\{\s*\}|\[\s*\]|[{}[\],:]|\s+/g;
+
+/** On the text, as parsing would round a 64-bit number. */
+function indented(json: Buffer): Buffer {
+  let depth = 0;
+  const line = (): string => `\n${"  ".repeat(depth)}`;
+  const text = json.toString().replace(TOKENS, (token) => {
+    if (token === "{" || token === "[") depth++;
+    if (token === "}" || token === "]") depth--;
+    if (token === "{" || token === "[" || token === ",") return token + line();
+    if (token === "}" || token === "]") return line() + token;
+    return token === ":" ? " : " : token.trim();
+  });
+  return Buffer.from(`${text}\n`);
 }
 
 const WRITERS: Partial<Record<Format, (json: string) => Buffer>> = {
