@@ -33,6 +33,8 @@ const scoredQuery = (dice: Dice): object =>
 const topHits = (dice: Dice): Definition => ({
   top_hits: {
     size: 1 + dice.below(2),
+    // Among hits that tie, the engine picks by the order in which it happens to merge the shards' buckets.
+    sort: ["_score", "@timestamp"],
     _source: ["message"],
     highlight: dice.maybe(0.4, () => ({ fields: { "*": {} } })),
   },
