@@ -6,6 +6,8 @@ import { makeSearch } from "./searches.ts";
 
 type Definition = Record<string, unknown> & { aggs?: Record<string, Definition> };
 
+const MOST_AGGREGATIONS = 4;
+
 /** Rounded to a day, so that the guard's run and the engine's agree on it. */
 const daysBeforeEnd = (days: number): string => `now-${Math.ceil((Date.now() - END) / DAY) + days}d/d`;
 
@@ -64,9 +66,20 @@ function adorn(aggs: Record<string, Definition>, dice: Dice, hasPipelines: boole
   }
 }
 
+const countOf = ({ aggs = {} }: Definition): number =>
+  Object.values(aggs).reduce((sum, definition) => sum + 1 + countOf(definition), 0);
+
+/** A wide tree takes the engine ten seconds with its limit raised, and is mostly too large to split. */
+function makeNarrowSearch(dice: Dice, engine: EngineId): Definition & { aggs: Record<string, Definition> } {
+  for (;;) {
+    const search = makeSearch(dice, engine, true, 0) as Definition & { aggs: Record<string, Definition> };
+    if (countOf(search) <= MOST_AGGREGATIONS) return search;
+  }
+}
+
 /** A search that is likely to be over the limit, and whose answer depends on scores, on the clock or on pipelines. */
 export function makeSplitSearch(dice: Dice, engine: EngineId): { search: object; params: string } {
-  const search = makeSearch(dice, engine, true, 0) as Definition & { aggs: Record<string, Definition> };
+  const search = makeNarrowSearch(dice, engine);
   adorn(search.aggs, dice, engine.startsWith("opensearch"));
   if (dice.next() < 0.15) {
     const ranges = [{ from: daysBeforeEnd(25), to: daysBeforeEnd(10) }, { from: daysBeforeEnd(10) }];

@@ -6,6 +6,7 @@ import { bucketsIn } from "../../engines/replies.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
 import { statusOf } from "./crowd.ts";
 import { SPLITTING, withGuard } from "./guard-with.ts";
+import { largeSplits } from "./large-splits.ts";
 import { ascending, quantile } from "./load.ts";
 import { anew } from "./neighbours.ts";
 
@@ -87,7 +88,8 @@ export async function pieces(ids: EngineId[], rounds: number): Promise<void> {
     if (missing) continue;
     const engine = await startEngine(id, { onProgress: console.error });
     try {
-      await loadEvents(engine, { count: 200_000, end: Date.now() });
+      const end = Date.now();
+      await loadEvents(engine, { count: 200_000, end });
       console.log(await manyAtOnce(engine));
       const searches = {
         "user > status": DOOMED,
@@ -95,6 +97,8 @@ export async function pieces(ids: EngineId[], rounds: number): Promise<void> {
         "1h > 200 hosts": hostsWithin("1h"),
       };
       console.table(await timePieces(engine, "events", searches, rounds));
+      await requestOk(engine, "PUT", "/_cluster/settings", { persistent: { "search.max_buckets": null } });
+      console.log(await largeSplits(engine, end));
     } finally {
       await engine.stop();
     }
