@@ -71,7 +71,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
     if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
     if (url.includes("/_settings/index.number_of_shards?")) return {};
-    if (!url.startsWith("/_nodes/stats/")) return undefined;
+    if (!/^\/_nodes\/stats\/(?:breaker|thread_pool)/.test(url)) return undefined;
     return {
       nodes: {
         ...cluster.breakers.map((bytes) => ({

@@ -18,12 +18,15 @@ export interface Flight {
   isBehindQueue: boolean;
   /** Called once, if it runs for seconds. */
   onStillRunning: (() => void) | undefined;
+  /** Its place in `InFlight`, while it is there. */
+  slot?: number | undefined;
 }
 
 /** Watches for searches that take long, and asks the cluster whether they are working or waiting. */
 export class InFlight {
-  /** The oldest first. */
-  readonly flights = new Set<Flight>();
+  /** Not a `Set`: its outgrown tables would keep every request alive until a full garbage collection. */
+  readonly #flights: (Flight | undefined)[] = [];
+  readonly #freeSlots: number[] = [];
   readonly #reports: Reports;
   readonly #timer = setInterval(() => this.#tick(), TICK).unref();
   /** For each account with late searches, whether others filled the cluster. Its own pile up later, and blur that. */
@@ -33,6 +36,18 @@ export class InFlight {
     this.#reports = reports;
   }
 
+  add(flight: Flight): void {
+    flight.slot = this.#freeSlots.pop() ?? this.#flights.length;
+    this.#flights[flight.slot] = flight;
+  }
+
+  delete(flight: Flight): void {
+    if (flight.slot === undefined) return;
+    this.#flights[flight.slot] = undefined;
+    this.#freeSlots.push(flight.slot);
+    flight.slot = undefined;
+  }
+
   stop(): void {
     clearInterval(this.#timer);
   }
@@ -40,8 +55,8 @@ export class InFlight {
   #tick(): void {
     const now = performance.now();
     const late = new Map<string, Flight[]>();
-    for (const flight of this.flights) {
-      if (now - flight.sentAt < LATE) break;
+    for (const flight of this.#flights) {
+      if (!flight || now - flight.sentAt < LATE) continue;
       const { account } = flight.caller;
       if (!late.get(account)?.push(flight)) late.set(account, [flight]);
     }
@@ -65,7 +80,7 @@ export class InFlight {
 
   #othersFill(own: readonly Flight[]): boolean {
     const report = this.#reports.recent;
-    if (!report || report.queued === 0 || report.receivedAt < (own[0]?.sentAt ?? 0)) return false;
+    if (!report || report.queued === 0 || own.every(({ sentAt }) => report.receivedAt < sentAt)) return false;
     const searches = own.reduce((sum, flight) => sum + flight.searches, 0);
     // With its own shard requests taken out, the cluster would still be full.
     return report.busy - searches * Math.max(SHARDS_PER_SEARCH, report.nodes) >= report.threads - report.reserve;

@@ -7,6 +7,8 @@ import { fingerprint } from "../search/fingerprint.ts";
 import { type Search, type Unparsed, withBody } from "../search/search.ts";
 import { type Heaviness, heavinessOf } from "./heavy.ts";
 
+const LONGEST_KEY = 128;
+
 /** What admission knows of a search that is to be forwarded. */
 export interface Load {
   search: Unparsed;
@@ -32,7 +34,8 @@ export function loadOf(decision: Decision, search: Unparsed, caller: Caller, tim
 function timedOf(search: Search, fingerprint: string, { account }: Caller, now: number): Timed {
   const window = windowOf(search, now);
   const length = window && Math.round(Math.log2(window.max - window.min + 1));
-  return { fingerprint, key: hash("sha1", `${account}\n${fingerprint} ${length} ${search.targets}`, "base64") };
+  const key = `${account}\n${fingerprint} ${length} ${search.targets}`;
+  return { fingerprint, key: key.length > LONGEST_KEY ? hash("sha1", key, "base64") : key };
 }
 
 /** For a light search that has turned out to be worth timing. */

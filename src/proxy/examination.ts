@@ -40,7 +40,8 @@ export class Examination {
       const limit = limitPassed(this.head);
       if (limit !== undefined) return { kind: "over-limit", limit };
     }
-    const [budget, head] = [this.#budget, this.head];
+    const budget = this.#budget;
+    const { head } = this;
     const hasFailed = this.#isError || FAILED.test(head);
     if (budget !== undefined && !hasFailed) {
       if (this.#countPast(budget) > budget) return { kind: "over-limit", limit: budget };

@@ -14,6 +14,7 @@ import { mayBeAsync } from "./endpoints/routes.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
 import { readParams, withParams } from "./http/url.ts";
+import type { Item } from "./item.ts";
 
 // Every probe, piece and search goes to the cluster from here.
 
@@ -23,9 +24,11 @@ const LONGEST_WAIT_OF_SUBMIT = 19 * SECOND;
 const WAIT_WORTH_LOGGING = SECOND;
 
 /** Waits for a turn if some of these searches are heavy. Light ones are not even made to wait for a promise. */
-export function admit(call: Call, loads: readonly Load[]): Promise<void> | undefined {
+export function admit(call: Call, items: readonly Item[]): Promise<void> | undefined {
   const { times } = call.services.history;
-  const heavy = loads.filter((load) => isHeavy(load, times, Date.now()));
+  const heavy: Load[] = [];
+  for (const { decision, submission } of items)
+    if (!submission && decision?.load?.timed && isHeavy(decision.load, times, Date.now())) heavy.push(decision.load);
   if (heavy.length === 0) return undefined;
   return admitHeavy(call, heavy, () => !heavy.some((load) => isHeavy(load, times, Date.now())));
 }

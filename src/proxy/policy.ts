@@ -13,7 +13,8 @@ export async function clusterFor({ services, caller }: Call, { targets, params }
 
 /** Waits for the list of indices where a name is new, as it may lead to those of another policy. */
 export async function findPolicy(call: Call, item: Item): Promise<void> {
-  const [{ request, services, pacer }, { targets, params }] = [call, item];
+  const { request, services, pacer } = call;
+  const { targets, params } = item;
   while (pacer?.isTired) await pacer.rest();
   const catchingUp = services.cluster.indices.catchUp(targets);
   if (catchingUp) await catchingUp;

@@ -56,17 +56,16 @@ async function run(call: Call, endpoint: Endpoint, open: readonly Item[], round:
   try {
     // After a probe or a piece was refused, sending the rest would be a second failed login.
     if (call.caller.login.refusal && !call.earlyReply) throw call.caller.login.refusal;
-    const waiting = admit(
-      call,
-      items.flatMap(({ decision, submission }) => (!submission && decision?.load) || []),
-    );
-    if (waiting) await waiting;
-    const outdated = waiting && mayWaitAgain ? items.filter((item) => isOutdated(call, item)) : [];
-    if (outdated.length > 0)
-      return await conclude(
-        call,
-        outdated.map((item) => [item, { kind: "outdated" }]),
-      );
+    const waiting = admit(call, items);
+    if (waiting) {
+      await waiting;
+      const outdated = mayWaitAgain ? items.filter((item) => isOutdated(call, item)) : [];
+      if (outdated.length > 0)
+        return void (await conclude(
+          call,
+          outdated.map((item) => [item, { kind: "outdated" }]),
+        ));
+    }
 
     if (!items[0]?.submission) takeOff(call, items);
     const reply = await (call.earlyReply ?? sendSearches(call, endpoint.forwarding(items)));
@@ -89,22 +88,22 @@ function takeOff(call: Call, items: readonly Item[]): void {
     for (const item of items) settle(call, item, { kind: "still-running" });
   };
   call.flight = { caller: call.caller, searches: items.length, sentAt, isBehindQueue: false, onStillRunning };
-  call.services.inFlight.flights.add(call.flight);
+  call.services.inFlight.add(call.flight);
 }
 
 /** The turn ends only once the history is written, so that whoever gets it next can learn from that. */
-async function conclude(call: Call, outcomes: readonly (readonly [Item, Outcome])[]): Promise<void> {
+function conclude(call: Call, outcomes: readonly (readonly [Item, Outcome])[]): Promise<unknown> | undefined {
   for (const [item, outcome] of outcomes) settle(call, item, outcome);
-  if (call.flight) call.services.inFlight.flights.delete(call.flight);
+  if (call.flight) call.services.inFlight.delete(call.flight);
   endTurn(call);
-  await judgeOpen(
+  return judgeOpen(
     call,
     outcomes.map(([item]) => item),
   );
 }
 
 const judgeOpen = (call: Call, items: readonly Item[]): Promise<unknown> | undefined =>
-  each(items.filter(isOpen), async (item) => settle(call, item, await judge(call, item)));
+  each(items.filter(isOpen), (item) => judge(call, item).then((outcome) => settle(call, item, outcome)));
 
 function failure(call: Call, error: unknown): Outcome {
   if (call.response.destroyed) return UNKNOWN;

@@ -60,8 +60,11 @@ function settleDecision(services: Services, item: Item, { decision, learned }: O
 }
 
 function settleRun(call: Call, item: Item, run: Run): void {
-  const [{ history, metrics }, { decision }, now] = [call.services, item, Date.now()];
-  const [trial, policy] = [decision?.trial, item.policy as Policy];
+  const { history, metrics } = call.services;
+  const { decision } = item;
+  const now = Date.now();
+  const trial = decision?.trial;
+  const policy = item.policy as Policy;
   if (run.asyncId && decision) item.submission ??= { id: run.asyncId, turn: undefined, isCounted: false };
   if (run.kind === "running") {
     item.answer = "cluster";
@@ -105,7 +108,8 @@ const mayRepeat = ({ caller }: Call, { search, submission }: Item): boolean =>
 
 /** Only a success says how long a search takes, and only by the engine's own `took`. */
 function noteTime(call: Call, item: Item, run: Run, now: number): void {
-  const [{ history, turns }, { decision, sentAt, submission }] = [call.services, item];
+  const { history, turns } = call.services;
+  const { decision, sentAt, submission } = item;
   const load = decision?.load;
   if (!load || sentAt === undefined || run.kind !== "answered") return;
   const elapsed = performance.now() - sentAt;

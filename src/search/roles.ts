@@ -41,7 +41,7 @@ export const PARAM_ROLES = byName({
   results: `typed_keys human error_trace request_cache batched_reduce_size max_concurrent_shard_requests stats timeout
     allow_partial_search_results cancel_after_time_interval force_synthetic_source include_named_queries_score`,
   hits: `${FETCHED} _source_includes _source_excludes _source_exclude_vectors rest_total_hits_as_int phase_took
-    suggest_field suggest_mode suggest_size suggest_text`,
+    suggest_field suggest_mode suggest_size suggest_text enable_fields_emulation`,
   reply: `filter_path format pretty source source_content_type index max_concurrent_searches
     wait_for_completion_timeout keep_alive keep_on_completion`,
   whole: "scroll wait_for_checkpoints wait_for_checkpoints_timeout",

@@ -53,9 +53,9 @@ const ENDPOINTS = {
     splits: true,
   },
   "_async_search that ends in its submit": { ...single("/logs/_async_search"), resends: true },
-  "_async_search with a poll": polled("/logs/_async_search?polled", "/_async_search/"),
+  "_async_search with a poll": polled("/logs/_async_search?keep_on_completion=true", "/_async_search/"),
   "OpenSearch's _asynchronous_search": polled(
-    "/logs/_plugins/_asynchronous_search?polled",
+    "/logs/_plugins/_asynchronous_search?keep_on_completion=true",
     "/_plugins/_asynchronous_search/",
   ),
 };
@@ -88,7 +88,7 @@ export async function guardedCluster(endpoint, answer, settings = {}, probe = ()
       return { took: 1, responses: await Promise.all(lines.map((line) => run(line, url))) };
     }
     const result = await run(body, url);
-    if (!url.includes("polled")) return result;
+    if (!url.includes("keep_on_completion")) return result;
     const id = `id${results.size}==`;
     results.set(id, result);
     return { id, is_running: true };

@@ -163,7 +163,7 @@ onEveryEndpoint((endpoint) => {
     });
     const type = { "content-type": "application/json" };
     expect((await search(SPLITTABLE, type)).status).toBe(429);
-    const path = endpoint.poll ? "/logs/_search?polled" : "/logs/_search";
+    const path = endpoint.poll ? "/logs/_search?keep_on_completion=true" : "/logs/_search";
     const next = endpoint.splits ? await search(SPLITTABLE, type) : await guard.request("POST", path, SPLITTABLE);
     expect(next.headers["x-bucketguard-pieces"]).toBe("2");
   });

@@ -23,19 +23,20 @@ async function guardOf(url, settings = {}) {
   return guard;
 }
 
-/** A node of four threads, whose report the test sets. A search takes as long as its `took` parameter says. */
+/** A node of four threads, whose report the test sets. A search takes as long as its `stats` parameter says. */
 async function reporting(settings = {}) {
   const pool = { threads: 4, active: 0, queue: 0 };
   const stub = await startStub({
     reply({ url, body }) {
       if (url.includes("filter_path=timed_out")) return replyTo(JSON.parse(body));
-      return { took: Number(/took=(\d+)/.exec(url)?.[1] ?? 1), _shards: { total: 5 }, hits: {} };
+      return { took: Number(/stats=took-(\d+)/.exec(url)?.[1] ?? 1), _shards: { total: 5 }, hits: {} };
     },
   });
   onTestFinished(stub.close);
   stub.cluster.searchPool = pool;
   const guard = await guardOf(stub.url, settings);
-  const search = (body, took = 1, headers = {}) => guard.request("POST", `/logs/_search?took=${took}`, body, headers);
+  const search = (body, took = 1, headers = {}) =>
+    guard.request("POST", `/logs/_search?stats=took-${took}`, body, headers);
   return { guard, stub, pool, search };
 }
 

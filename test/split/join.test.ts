@@ -135,7 +135,8 @@ test("what a bucket_sort lets go of is no longer held", () => {
       },
     },
   });
-  const [few, all] = [inPieces(sorted(10), USERS, 500, 2000), inPieces(sorted(2000), USERS, 500, 2000)];
+  const users = USERS.slice(0, 500);
+  const [few, all] = [inPieces(sorted(10), users, 250, 600), inPieces(sorted(500), users, 250, 600)];
   expect(all.mostHeld).toBeGreaterThan(heapSizeOf(all.answer));
   expect(few.mostHeld).toBeLessThan(all.mostHeld / 3);
 });

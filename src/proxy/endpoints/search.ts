@@ -54,7 +54,8 @@ export class SearchEndpoint implements Endpoint {
   }
 
   forwarding(): Forwarding {
-    const [call, [item]] = [this.#call, this.items];
+    const call = this.#call;
+    const item = this.items[0];
     const forwarding = rewritten(call, item) ?? { body: call.body.raw };
     this.#filter = hidingFilter(call, item);
     if (this.#filter === undefined) return forwarding;
@@ -63,10 +64,12 @@ export class SearchEndpoint implements Endpoint {
   }
 
   async *outcomes(reply: Reply): AsyncGenerator<Runs> {
-    const [call, [item]] = [this.#call, this.items];
+    const call = this.#call;
+    const item = this.items[0];
     const buffered = new BufferedReply(call, reply);
     this.#reply = buffered;
-    const [trial, isAsync] = [item.decision?.trial, mayBeAsync(call)];
+    const trial = item.decision?.trial;
+    const isAsync = mayBeAsync(call);
     if (!trial && !isAsync && !isTimed(item)) return yield [[item, UNKNOWN]];
     const examination = new Examination(trial, reply.status, buffered.isJson);
     const run = await examination.of(buffered);
