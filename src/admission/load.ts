@@ -21,7 +21,8 @@ export interface Load {
 }
 
 export function loadOf(decision: Decision, search: Unparsed, caller: Caller, times: Times): Load {
-  const [heaviness, { subject, evidence }] = [heavinessOf(decision), decision.inputs];
+  const heaviness = heavinessOf(decision);
+  const { subject, evidence } = decision.inputs;
   const { sent, now } = subject;
   const isWanted = heaviness !== undefined || times.takesSample(now);
   const own = isWanted || times.knowsSlow(now) ? fingerprint(sent.body, sent.kind) : undefined;

@@ -18,7 +18,8 @@ import type { Services } from "./services.ts";
 
 /** A search is read and judged. Anything else streams through. */
 export function handle(exchange: Exchange<Services>): void {
-  const [{ request, url, services }, method] = [exchange, exchange.request.method as string];
+  const { request, url, services } = exchange;
+  const method = request.method as string;
   const route = findRoute(method, url, services.cluster.facts.engine, request.headers.accept);
   if (route) {
     batchSearch(request, () => readBody(exchange, (body) => inspect(new Call(exchange, route, body))));

@@ -70,7 +70,10 @@ async function run(call: Call, endpoint: Endpoint, open: readonly Item[], round:
     if (!items[0]?.submission) takeOff(call, items);
     const reply = await (call.earlyReply ?? sendSearches(call, endpoint.forwarding(items)));
     if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
-    for await (const outcomes of endpoint.outcomes(reply, items)) await conclude(call, outcomes);
+    const reading = endpoint.outcomes(reply, items);
+    if (reading instanceof Promise) await conclude(call, await reading);
+    else for await (const outcomes of reading) await conclude(call, outcomes);
+    if (!items.some(({ answer }) => answer === "cluster")) await endpoint.discard?.();
   } catch (error) {
     const outcome = failure(call, error);
     await conclude(

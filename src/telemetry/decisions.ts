@@ -33,7 +33,8 @@ export class Decisions {
 
   /** `known` is its fingerprint, where admission has worked that out already. */
   entryOf(caller: Caller, action: Action, decision: Decision, known: string | undefined): Entry {
-    const [{ sent, tree, policy }, { cost }] = [decision.inputs.subject, decision.estimate];
+    const { sent, tree, policy } = decision.inputs.subject;
+    const { cost } = decision.estimate;
     for (const type of tree.unknownTypes) this.#log.unknownType(type);
     if (decision.action === "pass") return { kind: "passed", policy: policy.name, cost };
     const record: DecisionRecord = {

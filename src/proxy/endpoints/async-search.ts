@@ -37,10 +37,10 @@ export class PollEndpoint implements Endpoint {
 
   forwarding = (): Forwarding => ({});
 
-  async *outcomes(reply: Reply): AsyncGenerator<Runs> {
+  async outcomes(reply: Reply): Promise<Runs> {
     const [item] = this.items;
     this.#reply = new BufferedReply(this.#call, reply);
-    yield [[item, await this.#read(this.#reply)]];
+    return [[item, await this.#read(this.#reply)]];
   }
 
   /** Whoever the cluster does not give the result learns nothing of it here either. */

@@ -45,6 +45,7 @@ export class SearchEndpoint implements Endpoint {
   readonly items: readonly [Item];
   readonly #call: Call;
   #reply: BufferedReply | undefined;
+  #head = "";
   /** The caller's `filter_path`, where it could hide the proof. The guard then applies it itself. */
   #filter: string | undefined;
 
@@ -63,21 +64,23 @@ export class SearchEndpoint implements Endpoint {
     return { ...forwarding, url: withParams(forwarding.url ?? call.url, widened) };
   }
 
-  async *outcomes(reply: Reply): AsyncGenerator<Runs> {
+  async outcomes(reply: Reply): Promise<Runs> {
     const call = this.#call;
     const item = this.items[0];
-    const buffered = new BufferedReply(call, reply);
-    this.#reply = buffered;
+    this.#reply = new BufferedReply(call, reply);
+    this.#head = "";
     const trial = item.decision?.trial;
     const isAsync = mayBeAsync(call);
-    if (!trial && !isAsync && !isTimed(item)) return yield [[item, UNKNOWN]];
-    const examination = new Examination(trial, reply.status, buffered.isJson);
-    const run = await examination.of(buffered);
-    const { head = "" } = examination;
-    yield [[item, isAsync ? asyncRun(reply, head, run) : run]];
-    if (item.answer === "cluster") return;
-    buffered.drop();
-    await closeScroll(call, head);
+    if (!trial && !isAsync && !isTimed(item)) return [[item, UNKNOWN]];
+    const examination = new Examination(trial, reply.status, this.#reply.isJson);
+    const run = await examination.of(this.#reply);
+    this.#head = examination.head ?? "";
+    return [[item, isAsync ? asyncRun(reply, this.#head, run) : run]];
+  }
+
+  discard(): Promise<void> {
+    this.#reply?.drop();
+    return closeScroll(this.#call, this.#head);
   }
 
   headers(): RawHeaders {
@@ -85,7 +88,9 @@ export class SearchEndpoint implements Endpoint {
   }
 
   write(): void | Promise<void> {
-    const [call, reply, given] = [this.#call, this.#reply, this.items[0].answer];
+    const call = this.#call;
+    const reply = this.#reply;
+    const given = this.items[0].answer;
     if (given instanceof Error) return fail(call, given, this.headers());
     if (Buffer.isBuffer(given)) return this.#writeJoined(given);
     if (this.#filter === undefined || reply?.reply.status !== 200) return reply?.passOn(this.headers());
