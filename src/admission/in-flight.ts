@@ -1,5 +1,6 @@
 import { SECOND } from "../search/units.ts";
 import type { Reports } from "./reports.ts";
+import { likelyShards } from "./share.ts";
 
 const TICK = 250;
 /** Early enough for a report to come before the search is slow. */
@@ -7,7 +8,6 @@ const LATE = 400;
 export const STILL_RUNNING = 2 * SECOND;
 /** Behind a queue too: a flood through several replicas is behind itself in each. */
 const STILL_RUNNING_BEHIND_QUEUE = 10 * SECOND;
-const SHARDS_PER_SEARCH = 5;
 
 /** One request that the cluster is working on. */
 export interface Flight {
@@ -83,6 +83,6 @@ export class InFlight {
     if (!report || report.queued === 0 || own.every(({ sentAt }) => report.receivedAt < sentAt)) return false;
     const searches = own.reduce((sum, flight) => sum + flight.searches, 0);
     // With its own shard requests taken out, the cluster would still be full.
-    return report.busy - searches * Math.max(SHARDS_PER_SEARCH, report.nodes) >= report.threads - report.reserve;
+    return report.busy - searches * likelyShards(report.nodes) >= report.threads - report.reserve;
   }
 }

@@ -12,7 +12,7 @@ export interface Share {
   threads: number;
 }
 
-const likelyShards = (nodes: number): number => Math.max(SHARDS_AT_ONCE, nodes);
+export const likelyShards = (nodes: number): number => Math.max(SHARDS_AT_ONCE, nodes);
 
 const widthsOf = (need: Need, nodes: number): number[] =>
   need.map((shards = likelyShards(nodes)) => Math.max(1, Math.min(shards, SHARDS_AT_ONCE * nodes)));

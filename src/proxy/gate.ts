@@ -28,7 +28,7 @@ export function admit(call: Call, items: readonly Item[]): Promise<void> | undef
   const { times } = call.services.history;
   const heavy: Load[] = [];
   for (const { decision, submission } of items)
-    if (!submission && decision?.load?.timed && isHeavy(decision.load, times, Date.now())) heavy.push(decision.load);
+    if (!submission && decision?.load && isHeavy(decision.load, times, Date.now())) heavy.push(decision.load);
   if (heavy.length === 0) return undefined;
   return admitHeavy(call, heavy, () => !heavy.some((load) => isHeavy(load, times, Date.now())));
 }
