@@ -7,6 +7,7 @@ import { makeSearch } from "./searches.ts";
 type Definition = Record<string, unknown> & { aggs?: Record<string, Definition> };
 
 const MOST_AGGREGATIONS = 4;
+const TAKE_PIPELINES = ["terms", "date_histogram", "histogram", "multi_terms", "composite", "filters", "range"];
 
 /** Rounded to a day, so that the guard's run and the engine's agree on it. */
 const daysBeforeEnd = (days: number): string => `now-${Math.ceil((Date.now() - END) / DAY) + days}d/d`;
@@ -45,14 +46,16 @@ const topHits = (dice: Dice): Definition => ({
 /** Puts selectors, sorts and hits under aggregations at any depth. Elasticsearch's test builds lack the pipelines. */
 function adorn(aggs: Record<string, Definition>, dice: Dice, hasPipelines: boolean, depth = 0): void {
   for (const definition of Object.values(aggs)) {
-    if (!("terms" in definition || "date_histogram" in definition || "histogram" in definition)) continue;
+    if (!TAKE_PIPELINES.some((type) => type in definition)) continue;
     const below = definition.aggs ?? {};
     definition.aggs = below;
     adorn(below, dice, hasPipelines, depth + 1);
     if (depth === 0 && dice.next() < 0.15) below.best = topHits(dice);
     if (!hasPipelines || dice.next() > 0.2) continue;
     below.weight = { sum: { field: "bytes" } };
-    if (dice.next() < 0.6)
+    // Only these have a key to settle the ties of a sort.
+    const hasKeys = "terms" in definition || "date_histogram" in definition || "histogram" in definition;
+    if (dice.next() < 0.6 || !hasKeys)
       below.keep = {
         bucket_selector: {
           buckets_path: { v: dice.pick("_count", "weight") },

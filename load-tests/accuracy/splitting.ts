@@ -21,7 +21,7 @@ export interface SplitOutcome {
   isSplit: boolean;
   /** The engine gives a whole answer with its limit raised, and that is within `splitUpTo`. */
   isWithinReach: boolean;
-  /** Undefined where it was not split, or the engine lost shards on it and so gave nothing to compare with. */
+  /** Undefined where it was not split, or the engine has no whole answer to compare with even at its raised limit. */
   differs: boolean | undefined;
 }
 
@@ -57,6 +57,9 @@ const answerOf = ({ status, body }: EngineResponse, ...ignored: string[]): unkno
 const isSame = (a: EngineResponse, b: EngineResponse, ...ignored: string[]): boolean =>
   isDeepStrictEqual(answerOf(a, ...ignored), answerOf(b, ...ignored));
 
+const isBeyondEngine = ({ body }: EngineResponse): boolean =>
+  body._shards?.failed > 0 || /too_many_buckets|circuit_breaking/.test(JSON.stringify(body.error ?? ""));
+
 /** Where the engine's own counts are approximate, the two are held to each other on the search made exact. */
 async function compareSplit(
   search: object,
@@ -74,9 +77,10 @@ async function compareSplit(
     isSplit: joined.isSplit === true,
     isWithinReach: isAnswered && bucketsIn(whole.body.aggregations) <= SPLIT_UP_TO,
   };
-  if (!outcome.isSplit || whole.body._shards?.failed > 0) return { ...outcome, differs: undefined };
+  if (!outcome.isSplit || isBeyondEngine(whole)) return { ...outcome, differs: undefined };
   if (isSame(joined, whole)) return { ...outcome, differs: false };
   const truth = await raised(exactly(search));
+  if (isBeyondEngine(truth)) return { ...outcome, differs: undefined };
   const ERROR_BOUND = "doc_count_error_upper_bound";
   if (isSame(joined, truth, ERROR_BOUND)) return { ...outcome, differs: false };
   if (isSame(whole, truth, ERROR_BOUND)) return { ...outcome, differs: true };

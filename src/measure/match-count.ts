@@ -1,6 +1,6 @@
 import { asList, asObject, asString } from "../search/json.ts";
 import { type Probe, readCount, readResult } from "./probe.ts";
-import { filtered, probeOf, type Scope } from "./scope.ts";
+import { filtered, probeOf, type Scope, takesFilters } from "./scope.ts";
 
 /** Scanning this many takes a few tenths of a second. */
 const FEW_DOCUMENTS = 500_000;
@@ -35,7 +35,7 @@ export function probeCount(scope: Scope): Probe<MatchCount> {
  * `terminate_after` only while it also collects a hit, and then stops at the end of a segment.
  */
 export function sliceOf(scope: Scope, { index }: MatchCount, budget: number): Scope | undefined {
-  if (index === undefined || scope.params.q !== undefined) return undefined;
+  if (index === undefined || !takesFilters(scope)) return undefined;
   const { body, ...rest } = filtered(scope, [{ term: { _index: index } }]);
   const terminate_after = Math.min(FEW_DOCUMENTS, Math.max(LEAST_SLICE, 2 * budget));
   return { ...rest, body: { ...body, size: 1, stored_fields: "_none_", track_total_hits: true, terminate_after } };

@@ -4,7 +4,7 @@ import { mostKeys } from "../estimate/tree/keys.ts";
 import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import type { Lesson, Probe } from "./probe.ts";
-import { filtered, lessonOf, type Scope } from "./scope.ts";
+import { filtered, lessonOf, type Scope, takesFilters } from "./scope.ts";
 import { bucketsIn, COARSE, distinctOf, readDistinct, readSpan, sourcesOf, spanOf } from "./sources.ts";
 
 const MOST_OUTER_BUCKETS = 2000;
@@ -33,7 +33,7 @@ export function probeNestedCardinality({ all }: Tree, scope: Scope, facts: Facts
     const filters = path.filter(({ type }) => type === "filter").map(({ params }) => params);
     const levels = path.filter(({ type }) => type !== "filter");
     const isCountable = node.type !== "filter" && levels.length > 1 && levels.every(isPlain);
-    if (!isCountable || (filters.length > 0 && scope.params.q !== undefined)) return [];
+    if (!isCountable || (filters.length > 0 && !takesFilters(scope))) return [];
     return [{ node, levels, filters, most: levels.reduce((product, level) => product * keysOf(level), 1) }];
   });
   if (paths.reduce((sum, { most }) => sum + most, 0) <= budget / 2) return [];

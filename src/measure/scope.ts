@@ -43,9 +43,13 @@ export function wholeIndices(search: Search, filters: readonly Json[]): Scope {
   return filtered({ ...scope, body, isReusable: true }, filters);
 }
 
-/** `?q=` would replace the filters, so under it the scope stays as it is. */
+/** `?q=` would replace a filter. And a filter skips shards, whose term statistics count in the scores of a DFS search. */
+export const takesFilters = ({ params }: Pick<Scope, "params">): boolean =>
+  params.q === undefined && params.search_type !== "dfs_query_then_fetch";
+
+/** A scope that takes no filters stays as it is. */
 export function filtered(scope: Scope, filters: readonly Json[]): Scope {
-  if (filters.length === 0 || scope.params.q !== undefined) return scope;
+  if (filters.length === 0 || !takesFilters(scope)) return scope;
   const query = { bool: { must: scope.body.query ?? { match_all: {} }, filter: [...filters] } };
   return { ...scope, params: { ...scope.params, pre_filter_shard_size: "1" }, body: { ...scope.body, query } };
 }

@@ -1,10 +1,13 @@
+import { shardSizeOf } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { asList, asObject, asString, type Json, type JsonObject } from "../search/json.ts";
-import { hidesBuckets } from "./gathering.ts";
+import { Gathering } from "./gathering.ts";
 import {
+  childrenInPieces,
+  costOf,
   definitionsOf,
+  fillBucket,
   giveUp,
-  inside,
   type Job,
   type Place,
   rankingOf,
@@ -12,12 +15,16 @@ import {
   run,
   type Splitting,
   Stride,
+  selects,
   variantOf,
 } from "./job.ts";
-import { bucketsOf, keyOf, resultIn, weightOf } from "./results.ts";
+import { bucketsOf, keyOf, namedBucketsOf, resultIn, weightOf } from "./results.ts";
 
 /** The engine tries every filter on every document. */
 const MOST_FILTERS = 200;
+const MOST_SHARD_SIZE = 50_000;
+const BYTES_PER_KEY = 300;
+const COUNTS = "bucketguard-counts";
 
 /** The query for the documents of the bucket at `position`. */
 type FilterMaker = (params: JsonObject, buckets: JsonObject[], position: number) => Json;
@@ -53,35 +60,56 @@ export const hasFilters = ({ type, params, children }: Aggregation): boolean =>
   !children.some(readsBackground) &&
   !/"(?:script|missing)"/.test(JSON.stringify(params));
 
+/** A filter counts on every shard. The root's counts agree only if no shard has left a winner out of its answer. */
+function* rootAlone(node: Aggregation, place: Place, job: Job): Splitting<JsonObject> {
+  const { shape, params } = node;
+  const ask = (shard_size: Json | undefined) =>
+    run(place, { [node.name]: variantOf(node, job.tree, { ...params, shard_size }, rankingOf(node)) });
+  const perKey = BYTES_PER_KEY + costOf(rankingOf(node), job).memory;
+  const bearable = Math.min(MOST_SHARD_SIZE, Math.floor(job.pieceMemory / perKey / job.facts.shards));
+  const mayRaise = shape.kind === "sized" && shape.sizeKey === "size" && bearable > shardSizeOf(shape);
+  return (mayRaise ? yield* ask(bearable) : undefined) ?? (yield* ask(params.shard_size)) ?? giveUp();
+}
+
 /**
  * For a root that cannot be asked for some of its keys: it runs alone, and a filter then stands for each of its
  * buckets. A filter that finds another number of documents than the bucket had is no stand-in, and ends the split.
  */
 export function* splitByFilters(node: Aggregation, place: Place, job: Job): Splitting<JsonObject> {
-  const { children, params } = node;
-  const holder = (yield* run(place, { [node.name]: variantOf(node, job.tree, params, rankingOf(node)) })) ?? giveUp();
+  const holder = yield* rootAlone(node, place, job);
   const result = resultIn(holder, node.name);
   const listed = bucketsOf(result);
-  const filters = listed.map((_, at) => FILTERS[node.type]?.(params, listed, at) ?? giveUp());
-  const stride = new Stride(node, job);
-  const buckets: JsonObject[] = [];
+  const filters = listed.map(
+    (_, at) => [String(at), FILTERS[node.type]?.(node.params, listed, at) ?? giveUp()] as const,
+  );
+  const [stride, gathering] = [new Stride(node, job), new Gathering(node, job, undefined)];
+  const aggs = definitionsOf(childrenInPieces(node), job.tree);
+  const standingIn = (position: string, bucket: JsonObject): JsonObject => {
+    const own = listed[Number(position)];
+    return own?.doc_count === bucket.doc_count ? { ...own, ...bucket } : giveUp();
+  };
 
-  while (buckets.length < listed.length) {
-    const batch = filters.slice(buckets.length, buckets.length + Math.min(MOST_FILTERS, stride.buckets));
-    const definition = { filters: { filters: batch } };
-    const given = yield* run(place, { [node.name]: { ...definition, aggs: definitionsOf(children, job.tree) } });
+  for (let at = 0; at < listed.length; ) {
+    const batch = filters.slice(at, at + Math.min(MOST_FILTERS, stride.buckets));
+    const definition = { filters: { filters: Object.fromEntries(batch) } };
+    // A selector may drop the very bucket that would show a filter to be no stand-in.
+    const counts = selects(node) ? { [COUNTS]: definition } : {};
+    const given = yield* run(place, { ...counts, [node.name]: { ...definition, aggs } });
     if (!given && batch.length > 1) {
       stride.failed(batch.length);
       continue;
     }
-    const wrapper = { name: node.name, definition, pick: (inner: JsonObject) => bucketsOf(inner)[0] };
-    const filled = given ? bucketsOf(resultIn(given, node.name)) : [yield* job.fill(inside(place, wrapper), children)];
-    job.keep(given ? weightOf(filled) : 1);
-    if (given && !hidesBuckets(node)) stride.fitted(batch.length, weightOf(filled));
-    for (const bucket of filled.length === batch.length ? filled : giveUp()) {
-      const own = listed[buckets.length];
-      buckets.push(own?.doc_count === bucket.doc_count ? { ...own, ...bucket } : giveUp());
+    if (given) {
+      for (const [position, bucket] of namedBucketsOf(resultIn(given, COUNTS))) standingIn(position, bucket);
+      const buckets = namedBucketsOf(resultIn(given, node.name)).map((named) => standingIn(...named));
+      gathering.add(buckets.length === batch.length || selects(node) ? buckets : giveUp());
+      stride.fitted(batch.length, weightOf(buckets));
+    } else {
+      const wrapper = { name: node.name, definition, pick: (inner: JsonObject) => bucketsOf(inner)[0] };
+      const bucket = yield* fillBucket(node, wrapper, place, job);
+      if (bucket) gathering.add([standingIn(String(at), bucket)], 1);
     }
+    at += batch.length;
   }
-  return { [keyOf(holder, node.name) ?? giveUp()]: { ...result, buckets } };
+  return { [keyOf(holder, node.name) ?? giveUp()]: { ...result, buckets: gathering.joined() } };
 }

@@ -10,9 +10,6 @@ const WITHIN_A_BUCKET = /^(?:bucket_script|bucket_selector|\w+_bucket)$/;
 const sortUnder = ({ children }: Aggregation): Aggregation | undefined =>
   children.find(({ type }) => type === "bucket_sort");
 
-export const selects = ({ children }: Aggregation): boolean =>
-  children.some(({ shape }) => shape.kind === "pipeline" && shape.selects);
-
 /** Whether each pipeline under it either stays within a bucket, or is a last `bucket_sort` that the guard can follow. */
 export function canJoinPipelines(node: Aggregation): boolean {
   const pipelines = node.children.filter(({ shape, type }) => shape.kind === "pipeline" && type !== "rate");
@@ -21,8 +18,9 @@ export function canJoinPipelines(node: Aggregation): boolean {
   return pipelines.every(({ type }) => WITHIN_A_BUCKET.test(type));
 }
 
-/** Whether the engine builds buckets in it, or anywhere under it, that the reply does not show. */
-export const hidesBuckets = (node: Aggregation): boolean => selects(node) || node.children.some(hidesBuckets);
+/** Only a term's or a histogram's key is the same in a piece, and is one that the guard can sort by. */
+export const readsKeys = ({ children }: Aggregation): boolean =>
+  children.some(({ shape, params }) => shape.kind === "pipeline" && JSON.stringify(params).includes('"_key"'));
 
 /** How many of its buckets a `bucket_sort` leaves, of `all`. */
 export function keptBySort(node: Aggregation, all: number): number {

@@ -6,7 +6,7 @@ import { asObject, isObject, type JsonObject } from "../search/json.ts";
 import { toNumber } from "../search/numbers.ts";
 import { hull, NOTHING, type Span } from "../search/spans.ts";
 import { CLOCK_CHANGE } from "../search/zones.ts";
-import { Gathering, hidesBuckets, selects } from "./gathering.ts";
+import { Gathering } from "./gathering.ts";
 import {
   childrenInPieces,
   fillBucket,
@@ -17,6 +17,7 @@ import {
   run,
   type Splitting,
   Stride,
+  selects,
   variantOf,
 } from "./job.ts";
 import { byKey, orderOf } from "./order.ts";
@@ -109,7 +110,7 @@ export function* splitHistogram(node: Aggregation, place: Place, job: Job): Spli
       );
       if (bucket) gathering.add([bucket], 1);
     }
-    if (holder && !hidesBuckets(node)) stride.fitted(stride.buckets, weightOf(buckets));
+    if (holder) stride.fitted(stride.buckets, weightOf(buckets));
     // An outlier may lie billions of buckets away from the rest.
     sparseness = shape.minDocCount > 0 && bucketsOf(result).length === 0 && !selects(node) ? 8 * sparseness : 1;
     [from, start] = [to, to];

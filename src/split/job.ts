@@ -86,6 +86,12 @@ export function* fillBucket(
   }
 }
 
+export const selects = ({ children }: Aggregation): boolean =>
+  children.some(({ shape }) => shape.kind === "pipeline" && shape.selects);
+
+/** Whether the engine builds buckets in it, or anywhere under it, that the reply does not show. */
+export const hidesBuckets = (node: Aggregation): boolean => selects(node) || node.children.some(hidesBuckets);
+
 /** A `bucket_sort` reads across pieces, so the guard applies it. */
 export const childrenInPieces = (node: Aggregation): Aggregation[] =>
   node.children.filter(({ type }) => type !== "bucket_sort");
@@ -136,17 +142,21 @@ export const costOf = (roots: readonly Aggregation[], { tree, facts }: Pick<Job,
 export class Stride {
   buckets: number;
   readonly #target: number;
+  readonly #hidesBuckets: boolean;
   #most: number;
 
   constructor(node: Aggregation, job: Job) {
     const { cost, memory } = costOf(node.children, job);
     this.#target = job.pieceBuckets;
+    this.#hidesBuckets = hidesBuckets(node);
     this.#most = Math.max(1, Math.floor(Math.min(job.pieceBuckets, job.pieceMemory / memory)));
     this.buckets = Math.max(1, Math.min(this.#most, Math.floor(job.pieceBuckets / (1 + cost))));
   }
 
   /** `tried` buckets came to `weight` with their children. */
   fitted(tried: number, weight: number): void {
+    // What a selector drops was built too.
+    if (this.#hidesBuckets) return;
     this.buckets = Math.max(
       1,
       Math.min(this.#most, 8 * this.buckets, Math.floor((tried * this.#target) / Math.max(1, weight))),

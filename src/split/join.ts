@@ -1,5 +1,6 @@
 import { changesDocuments, hasBuckets, isChooser } from "../estimate/tree/shapes.ts";
 import { type Aggregation, definitionOf, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { takesFilters } from "../measure/scope.ts";
 import type { JsonObject } from "../search/json.ts";
 import { giveUp, inside, type Job, type Place, readsWholeShards, run, type Splitting } from "./job.ts";
 import { apart, type Method } from "./methods.ts";
@@ -38,7 +39,8 @@ const showsQuery = ({ type, params }: Aggregation): boolean =>
 
 /** A filter could also skip shards that an aggregation reads whatever the query. */
 const mayFilterQuery = ({ all, search }: Tree): boolean =>
-  !search.params.has("q") && !all.some((node) => readsWholeShards(node) || showsQuery(node));
+  takesFilters({ params: Object.fromEntries(search.params) }) &&
+  !all.some((node) => readsWholeShards(node) || showsQuery(node));
 
 /** One piece has the bucket itself and all that is small. Each of the rest is then worked out, and put in its place. */
 function* fill(place: Place, nodes: readonly Aggregation[], job: Job): Splitting<JsonObject> {

@@ -4,7 +4,7 @@ import { type Aggregation, definitionOf } from "../estimate/tree/tree.ts";
 import { asList, isObject, type JsonObject } from "../search/json.ts";
 import { hasFilters, splitByFilters } from "./by-filters.ts";
 import { splitComposite } from "./composite.ts";
-import { canJoinPipelines, selects } from "./gathering.ts";
+import { canJoinPipelines, readsKeys } from "./gathering.ts";
 import { canSplitHistogram, splitHistogram } from "./histogram.ts";
 import { costOf, giveUp, type Job, type Place, run, type Splitting } from "./job.ts";
 import { splitList } from "./lists.ts";
@@ -40,7 +40,7 @@ function methodOf(node: Aggregation, sizing: Sizing): Method {
   if ((cost <= sizing.pieceBuckets && memory <= sizing.pieceMemory) || !canJoinPipelines(node)) return ALONE;
   if (node.type === "terms") return TERMS;
   if (node.shape.kind === "histogram") return canSplitHistogram(node, sizing.facts) ? HISTOGRAM : ALONE;
-  if (selects(node)) return ALONE;
+  if (readsKeys(node)) return ALONE;
   if (hasFilters(node)) return FILTERED;
   if (node.type === "composite") return COMPOSITE;
   return /^(?:filters|(?:date_|ip_)?range|geo_distance)$/.test(node.type) ? LIST : ALONE;

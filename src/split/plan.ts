@@ -6,8 +6,8 @@ import type { Facts } from "../estimate/facts.ts";
 import { hasBuckets } from "../estimate/tree/shapes.ts";
 import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { Policy } from "../search/policy.ts";
-import { hidesBuckets, keptBySort, selects } from "./gathering.ts";
-import { costOf, type Job, rankingOf } from "./job.ts";
+import { keptBySort } from "./gathering.ts";
+import { costOf, hidesBuckets, type Job, rankingOf, selects } from "./job.ts";
 import { ALONE, apart } from "./methods.ts";
 import { isRepeatable } from "./request.ts";
 

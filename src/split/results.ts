@@ -14,6 +14,10 @@ export const resultIn = (holder: JsonObject, name: string): JsonObject => asObje
 export const bucketsOf = ({ buckets }: JsonObject): JsonObject[] =>
   (isObject(buckets) ? Object.values(buckets) : asList(buckets)).map(asObject);
 
+/** In a list, a bucket's name is its position. */
+export const namedBucketsOf = ({ buckets }: JsonObject): [string, JsonObject][] =>
+  Object.entries(buckets ?? {}).map(([name, bucket]) => [name, asObject(bucket)]);
+
 /** As `search.max_buckets` means them. */
 export function bucketsUnder(holder: JsonObject): number {
   let count = 0;

@@ -2,7 +2,7 @@ import type { Sized } from "../estimate/tree/shapes.ts";
 import type { Aggregation } from "../estimate/tree/tree.ts";
 import { isNumberLiteral, type Json, type JsonObject } from "../search/json.ts";
 import { isRuntimeField } from "../search/search.ts";
-import { Gathering, hidesBuckets, selects } from "./gathering.ts";
+import { Gathering } from "./gathering.ts";
 import {
   childrenInPieces,
   fillBucket,
@@ -12,6 +12,7 @@ import {
   run,
   type Splitting,
   Stride,
+  selects,
   variantOf,
 } from "./job.ts";
 import type { Compare } from "./order.ts";
@@ -38,8 +39,7 @@ export function* splitTerms(node: Aggregation, place: Place, job: Job): Splittin
       }
       const whole = buckets ?? (yield* splitWithin(batch[0] as JsonObject, node, place, job));
       gathering.add(whole, buckets ? weightOf(buckets) : whole.length);
-      // What a selector drops was built too.
-      if (buckets && !hidesBuckets(node)) stride.fitted(batch.length, weightOf(buckets));
+      if (buckets) stride.fitted(batch.length, weightOf(buckets));
       // Every shard has now counted these terms, where the root alone may have missed some.
       const before = new Map(batch.map(({ key, doc_count }) => [key, Number(doc_count)]));
       for (const { key, doc_count } of whole) found += Number(doc_count) - (before.get(key) ?? 0);

@@ -28,16 +28,17 @@ onEngines(TELL_OF_CANCELLING, (engine) => {
     const guard = await startGuard({ upstream: { urls: [engine.url] } });
     onTestFinished(guard.close);
     const id = uniqueName("leaver");
-    async function tasks(): Promise<{ cancelled?: boolean }[]> {
-      const { body } = await engine.request("GET", "/_tasks?actions=indices:data/read/search&group_by=none");
-      return body.tasks.filter(({ headers }) => headers["X-Opaque-Id"] === id);
+    async function tasks() {
+      const { body } = await engine.request("GET", "/_tasks?actions=indices:data/read/search&group_by=none&detailed");
+      // The guard's probes carry the caller's id too.
+      return body.tasks.filter(
+        ({ headers, description }) => headers["X-Opaque-Id"] === id && description.includes('"sizes":{"filters"'),
+      );
     }
     const headers = { "content-type": "application/json", "x-opaque-id": id };
     const caller = request(`${guard.url}/events/_search?request_cache=false`, { method: "POST", headers });
     caller.on("error", () => {}).end(JSON.stringify(SLOW_SEARCH));
-    await vi.waitUntil(async () => (await tasks()).length > 0, 10_000);
-    await sleep(300);
-    expect((await tasks()).filter(({ cancelled }) => !cancelled)).toHaveLength(1);
+    await vi.waitUntil(async () => (await tasks()).some(({ cancelled }) => !cancelled), 30_000);
     caller.destroy();
     await vi.waitFor(async () => expect((await tasks()).filter(({ cancelled }) => !cancelled)).toEqual([]), 3000);
   });

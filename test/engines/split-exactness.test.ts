@@ -9,7 +9,7 @@ import { onEngines, uniqueName } from "../support/shared-engines.ts";
 
 const SPLIT = { buckets: { max: 200, onExcess: "split", splitUpTo: 9000 } };
 const START = Date.now();
-const FIELDS = { user: "keyword", site: "keyword", text: "text", at: "date", bytes: "long" };
+const FIELDS = { user: "keyword", site: "keyword", text: "text", at: "date", bytes: "long", serial: "long" };
 
 /** The two indices have their words at other frequencies, so they score apart. */
 const documentOf = (isFirst) => (n) => ({
@@ -18,6 +18,7 @@ const documentOf = (isFirst) => (n) => ({
   text: `${"red ".repeat(1 + (n % 4))}${n % (isFirst ? 7 : 2) === 0 ? "green" : "blue"} w${n}`,
   at: START - n * 60_000,
   bytes: n,
+  serial: isFirst ? n : 600 + n,
 });
 
 const perUser = (aggs) => ({ users: { ...terms("user", 400, { shard_size: 2000 }), aggs } });
@@ -63,6 +64,11 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19", "elasticsearch-7.17"], (engi
   test.for([
     ["min_score with indices_boost", "", { query: GREEN, min_score: 1, ...boosted, aggs: SITES }],
     ["min_score with global term frequencies", DFS, { query: GREEN, min_score: 1, aggs: SITES }],
+    [
+      "global term frequencies, where a piece needs only one index",
+      DFS,
+      { query: GREEN, min_score: 1, aggs: nest({ histogram: { field: "serial", interval: 2 } }) },
+    ],
     ["top_hits with indices_boost", "", { query: GREEN, ...boosted, aggs: BEST }],
     ["top_hits with global term frequencies", DFS, { query: GREEN, aggs: BEST }],
     [

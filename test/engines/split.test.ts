@@ -42,6 +42,18 @@ const MOST = { most: { max: { field: "sizes" } } };
 const hourly = (more = {}) => every("1h", more);
 const EARLY = Date.parse("2026-03-18T00:00:00Z");
 
+const TOTAL = { total: { sum: { field: "sizes" } } };
+const KEEP = { bucket_selector: { buckets_path: { v: "total" }, script: "params.v % 3 > 0" } };
+const SECOND_AND_THIRD = { bucket_sort: { sort: [{ total: "desc" }], from: 1, size: 2 } };
+const SELECTED = {
+  composite: { composite: { size: 120, sources: [{ t: { terms: { field: "tags" } } }] } },
+  "pairs of terms": { multi_terms: { terms: [{ field: "status" }, { field: "tags" }], size: 150, shard_size: 2000 } },
+  filters: {
+    filters: { filters: Object.fromEntries(times(5, (n) => [`f${n}`, { range: { ratio: { gte: 9 * n } } }])) },
+  },
+  ranges: { range: { field: "ratio", ranges: times(5, (n) => ({ from: 9 * n })) } },
+};
+
 const TREES = {
   "terms by count": nest(by("user"), STATUS),
   "terms by rarity": nest(by("user", { order: { _count: "asc" } }), STATUS),
@@ -70,6 +82,12 @@ const TREES = {
   "automatic dates": nest({ auto_date_histogram: { field: "@timestamp", buckets: 20 } }, by("tags")),
   "pairs of terms": nest({ multi_terms: { terms: [{ field: "status" }, { field: "ok" }] } }, by("user")),
   "map tiles": nest({ geotile_grid: { field: "place", precision: 3 } }, by("tags")),
+  ...Object.fromEntries(
+    Object.entries(SELECTED).flatMap(([name, root]) => [
+      [`a selector under ${name}`, withChildren(root, { ...TOTAL, u: by("user"), keep: KEEP })],
+      [`a sort under ${name}`, withChildren(root, { ...TOTAL, u: by("user"), top: SECOND_AND_THIRD })],
+    ]),
+  ),
   "siblings, with meta": { x: { ...by("user"), meta: { of: "x" } }, y: hourly(), z: STATUS, ...MOST },
   "under single buckets": nest({ filter: { term: { ok: false } } }, { missing: { field: "rare" } }, by("user"), STATUS),
   "under filters": nest({ filters: { other_bucket: true, filters: { on: { term: { ok: true } } } } }, by("user")),
@@ -134,6 +152,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19", "elasticsearch-7.6"], (engin
     const { error } = (await direct("POST", path, { query: { match_none: {} }, aggs })).body;
     if (/unknown (?:BaseA|a)ggregation|unable to parse BaseAgg/i.test(error?.reason))
       skip("This build lacks that aggregation.");
+    if (name.startsWith("a selector") && engine.id !== "opensearch-2.19") skip("This build has no scripts.");
     if (name === "numbers with many values" && engine.id.endsWith("7.6")) skip("A shard counts the other values too.");
     await expectSame(guard, `${path}?typed_keys`, { ...SEARCH, aggs });
   });
