@@ -28,7 +28,7 @@ defaults:
   buckets:
     max: auto # the cluster's search.max_buckets
     maxPerShard: auto # max on engines that count on each shard, else 10 times max
-    onExcess: cap # or reject, or split
+    onExcess: auto # or cap, reject or split for every caller
     splitUpTo: auto # 10 times max
     widenIntervals: auto # true but for Kibana, which divides by its interval
     shrinkPages: false # true only if callers follow a composite's after_key

@@ -54,9 +54,9 @@ async function explainOnly(advice: string): Promise<void> {
   console.log(
     `${advice}\nUntil then, this is what \`bucketguard explain\` says of the demo's searches, with no cluster.`,
   );
-  for (const { title, index, body, isSplit } of SEARCHES) {
+  for (const { title, index, body, isSplit, headers } of SEARCHES) {
     const config = parseConfig({ upstream: { engine: ENGINE.replace("-", "@") }, defaults: isSplit ? SPLITTING : {} });
-    console.log(`\n=== ${title}\n\n${formatReport(await explain(body, { index, config }))}`);
+    console.log(`\n=== ${title}\n\n${formatReport(await explain(body, { index, config, headers }))}`);
   }
   console.log(advice);
 }

@@ -38,13 +38,13 @@ export async function sendBothWays(search: DemoSearch, engine: RunningEngine, gu
   return { direct, guarded };
 }
 
-async function send({ index, body }: DemoSearch, url: string, engine: RunningEngine): Promise<Outcome> {
+async function send({ index, body, headers }: DemoSearch, url: string, engine: RunningEngine): Promise<Outcome> {
   const frozenBefore = await queryPhases(engine, FROZEN_INDEX);
   const start = performance.now();
   // The cache would hand the second sender the first one's answer.
   const response = await fetch(`${url}/${index}/_search?request_cache=false`, {
     method: "POST",
-    headers: { "content-type": "application/json" },
+    headers: { "content-type": "application/json", ...headers },
     body: JSON.stringify(body),
   });
   const reply = asObject(await response.json());

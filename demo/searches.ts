@@ -4,6 +4,7 @@ export interface DemoSearch {
   body: object;
   /** It goes through a guard with `onExcess: split`. */
   isSplit?: true;
+  headers?: Record<string, string>;
 }
 
 const last30Days = { range: { "@timestamp": { gte: "now-30d", lte: "now" } } };
@@ -28,6 +29,13 @@ const IN_PIECES: DemoSearch = {
   index: "events",
   body: { size: 0, aggs: { per_user: terms("user", 100_000, { per_status: terms("status", 5) }) } },
   isSplit: true,
+};
+
+const PANEL: DemoSearch = {
+  title: "A Grafana panel, which would show no Warning, so it is answered whole: 200 hosts, hour by hour",
+  index: "events",
+  body: { size: 0, query: last30Days, aggs: { 1: terms("host", 200, { 2: overTime("1h") }) } },
+  headers: { "user-agent": "Grafana/12.1.0", "x-dashboard-uid": "fleet", "x-panel-id": "4" },
 };
 
 const HOPELESS: DemoSearch = {
@@ -61,4 +69,4 @@ const ONLY_LOOKS_BIG: DemoSearch = {
   },
 };
 
-export const SEARCHES = [ORDINARY, TOO_LARGE, IN_PIECES, HOPELESS, FROZEN, ONLY_LOOKS_BIG];
+export const SEARCHES = [ORDINARY, TOO_LARGE, IN_PIECES, PANEL, HOPELESS, FROZEN, ONLY_LOOKS_BIG];

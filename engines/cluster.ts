@@ -36,8 +36,8 @@ export async function startCluster(id: EngineId, count: number, options: StartOp
       return master.pid;
     },
     alive: () => nodes.every((node) => node.alive()),
-    async restart() {
-      await Promise.all(nodes.map((node) => node.restart()));
+    async restart(heap) {
+      await Promise.all(nodes.map((node) => node.restart(heap)));
       await requestOk(master, "GET", `/_cluster/health?wait_for_nodes=${count}&timeout=2m`);
     },
     stop,

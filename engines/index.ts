@@ -26,8 +26,8 @@ export interface RunningEngine extends EngineClient {
   alive(): boolean;
   /** Ends the engine and deletes its data. */
   stop(): Promise<void>;
-  /** Keeps the ports and the data. Also revives an engine that has crashed. */
-  restart(): Promise<void>;
+  /** Keeps the ports and the data. Also revives an engine that has crashed. Another `heap` holds from then on. */
+  restart(heap?: string): Promise<void>;
 }
 
 /** Says what to install before the engine can start, if anything. */
@@ -77,7 +77,8 @@ export async function startEngine(id: EngineId, options: StartOptions = {}): Pro
     },
     alive: () => node.jvm.alive(),
     request: (method, path, body) => sendRequest(url, { method, path, body }),
-    restart() {
+    restart(newHeap = jvmOptions.heap) {
+      jvmOptions.heap = newHeap;
       const restart = lastRestart.then(reboot);
       lastRestart = restart.catch(() => undefined);
       return restart;

@@ -1,19 +1,23 @@
 import { type Decision, type DecisionInputs, forward, inPieces, planOf, reject } from "./decision.ts";
 import { estimate } from "./estimate/estimate.ts";
 import { factsOf } from "./estimate/facts.ts";
-import { readTree } from "./estimate/tree/tree.ts";
+import { peakOf } from "./estimate/heap/peak.ts";
+import { labelForViewer, readTree } from "./estimate/tree/tree.ts";
 import { provedOver } from "./guards/proved-over.ts";
-import type { Subject } from "./guards/rule.ts";
+import type { Finding, Subject } from "./guards/rule.ts";
 import { check } from "./guards/rules.ts";
-import { atWorst, investigate, type SearchHistory, unmeasured } from "./investigate.ts";
+import { tooMuchHeap } from "./guards/too-much-heap.ts";
+import { atWorst, investigate, type SearchHistory, unmeasured, withShardsThatFetch } from "./investigate.ts";
+import type { Pieces } from "./measure/earlier-run.ts";
 import type { Probing } from "./measure/probe.ts";
-import { bearableOnShard, exceedsReduceMemory } from "./measure/reduce-memory.ts";
-import { cap } from "./rewriters/cap.ts";
+import { hasLargeQuery, mayBeLarge, sampleForHeap, sampleOfQuery } from "./predict-heap.ts";
+import { cap, isWorthCapping } from "./rewriters/cap.ts";
 import { clampSize } from "./rewriters/clamp-size.ts";
 import { revised, UNCHANGED } from "./rewriters/draft.ts";
 import { fitToData } from "./rewriters/fit-to-data.ts";
 import { narrow } from "./rewriters/narrow.ts";
 import { type Context, mayCap, mayEdit } from "./search/context.ts";
+import { hasViewer } from "./search/policy.ts";
 import type { Search } from "./search/search.ts";
 import { isSmall } from "./split/plan.ts";
 
@@ -22,6 +26,7 @@ export function* decide(sent: Search, context: Context, history: SearchHistory =
   const { policy, cluster, now, restriction } = context;
   const narrowed = narrow(sent, context);
   const tree = readTree(narrowed.search, now);
+  if (hasViewer(policy)) labelForViewer(tree);
   // Before measuring, which a clamp may make needless.
   const clamped = mayEdit(context) ? revised(tree, UNCHANGED, "clamp-size", clampSize(tree, policy)) : UNCHANGED;
   const [facts, { shapes }] = [factsOf(tree.search, cluster), clamped];
@@ -42,37 +47,55 @@ export function* decide(sent: Search, context: Context, history: SearchHistory =
   const ban = check("request", subject);
   if (ban) return reject({ subject, evidence: unmeasured(subject), draft: clamped, pieces: undefined }, ban);
 
-  const evidence = yield* investigate(subject, history);
+  const ofQuery = hasLargeQuery(subject) && overHeap({ ...subject, facts: yield* sampleOfQuery(subject, facts) });
+  if (ofQuery)
+    return reject({ subject, evidence: unmeasured(ofQuery.subject), draft: clamped, pieces: "impossible" }, ofQuery);
+  const evidence = yield* withShardsThatFetch(subject, yield* investigate(subject, history));
   const draft = mayEdit(context)
     ? revised(tree, clamped, "fit-to-data", fitToData(tree, evidence.facts, shapes, policy))
     : clamped;
-  const isWhole = restriction !== undefined || (!evidence.finding && isSmall(evidence.estimate, policy));
-  const pieces = isWhole ? "impossible" : history.pieces?.(tree.search);
-  const inputs: DecisionInputs = { subject, evidence, draft, pieces };
-
-  const mayFillReducer = !evidence.finding && evidence.estimate.perShard > bearableOnShard(evidence.facts, policy);
-  if (pieces || !mayFillReducer || !planOf(inputs)) return conclude(inputs);
-  const isNeeded = yield* exceedsReduceMemory(tree, evidence.facts, policy);
-  return conclude({ ...inputs, pieces: isNeeded ? "needed" : "needless" });
+  const piecesBy = (isOnePiece: boolean): Pieces | undefined =>
+    restriction !== undefined || isOnePiece ? "impossible" : history.pieces?.(tree.search);
+  const inputs = {
+    subject,
+    evidence,
+    draft,
+    pieces: piecesBy(!evidence.finding && isSmall(evidence.estimate, policy)),
+  };
+  const decision = conclude(inputs);
+  if (decision.action === "reject" || !mayBeLarge(peakOf(tree, evidence.facts, decision.shapes), subject))
+    return decision;
+  const sampled = yield* sampleForHeap(subject, evidence.facts, decision.shapes);
+  return conclude({ ...inputs, evidence: { ...evidence, facts: sampled }, pieces: piecesBy(false) });
 }
 
 function conclude(inputs: DecisionInputs): Decision {
   const { subject, draft, evidence, pieces } = inputs;
-  const { facts, finding, enforced } = evidence;
+  const { facts } = evidence;
   const isAsRead = facts === subject.facts && draft.shapes === subject.shapes;
   const measured = isAsRead ? subject : { ...subject, facts, shapes: draft.shapes, estimate: evidence.estimate };
   const excess = check("measured", measured);
   if (excess) return reject(inputs, excess);
-  const plan = finding || pieces === "needed" ? planOf(inputs) : undefined;
+
+  const peak = facts.sample && peakOf(subject.tree, facts, draft.shapes);
+  const finding = evidence.finding ?? (peak && overHeap({ ...measured, policy: evidence.enforced }));
+  const isLarge = peak !== undefined && peak.bytes >= subject.policy.memory.large;
+  const plan = finding || isLarge || pieces === "needed" ? planOf(inputs) : undefined;
   if (plan) return inPieces(inputs, plan);
   if (!finding) return forward(inputs, draft);
-  if (finding.rule === provedOver) return reject(inputs, finding);
+  if (finding.rule === provedOver || (peak && !evidence.finding && !isWorthCapping(peak)))
+    return reject(inputs, finding);
 
+  // A search that is capped for its heap gets no second cap, so this one also keeps it within the budget.
+  const enforced = evidence.finding ? evidence.enforced : subject.policy;
   const capped = mayCap(subject) ? cap(subject.tree, facts, draft, enforced) : draft;
   const after = estimate(subject.tree, facts, capped.shapes);
-  const left = check("budget", { ...measured, policy: enforced, shapes: capped.shapes, estimate: after });
+  const left = check("budget", { ...measured, policy: evidence.enforced, shapes: capped.shapes, estimate: after });
   return left ? reject(inputs, left) : forward(inputs, capped, after);
 }
+
+const overHeap = (subject: Subject): Finding | undefined =>
+  tooMuchHeap.isBroken(subject) ? { rule: tooMuchHeap, subject } : undefined;
 
 /** What an undecided search gets if its trial fails, for those who run none. */
 export function worstCaseOf(decision: Decision): Decision {

@@ -1,6 +1,9 @@
 import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
 import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
 import { factsOn, withFacts } from "./estimate/facts.ts";
+import type { Peak } from "./estimate/heap/peak.ts";
+import { peakOf } from "./estimate/heap/peak.ts";
+import type { Aggregation, Shapes } from "./estimate/tree/tree.ts";
 import { readTree } from "./estimate/tree/tree.ts";
 import type { Finding, Subject } from "./guards/rule.ts";
 import { asSent, check, culpritOf, rejection } from "./guards/rules.ts";
@@ -33,8 +36,8 @@ export type Decision = {
   /** What the caller should know although it is no change, such as a tier that no filter can exclude. */
   warnings: string[];
 } & (
-  | { action: "pass"; search: Search }
-  | { action: "rewrite"; search: Search; after: Estimate; plan?: Plan }
+  | { action: "pass"; search: Search; shapes: Shapes }
+  | { action: "rewrite"; search: Search; shapes: Shapes; after: Estimate; plan?: Plan }
   | { action: "reject"; error: GuardError; finding: Finding }
 );
 
@@ -45,8 +48,10 @@ export function forward(inputs: DecisionInputs, draft: Draft, known?: Estimate):
   const [search, sent, warnings] = [searchOf(tree, draft), estimateAsSent(inputs), warningsOf(inputs)];
   const after = known ?? (draft.changes.length > 0 ? estimate(tree, evidence.facts, draft.shapes) : sent);
   const isUndecided = evidence.enforced !== policy && !fits(after, policy);
-  if (changes.length === 0) return { action: "pass", search, inputs, estimate: sent, isUndecided, changes, warnings };
-  return { action: "rewrite", search, after, inputs, estimate: sent, isUndecided, changes, warnings };
+  const { shapes } = draft;
+  if (changes.length === 0)
+    return { action: "pass", search, shapes, inputs, estimate: sent, isUndecided, changes, warnings };
+  return { action: "rewrite", search, shapes, after, inputs, estimate: sent, isUndecided, changes, warnings };
 }
 
 /** Of the search with the policy's ceilings on it. Undefined where it cannot be split, or may not be. */
@@ -55,7 +60,12 @@ export function planOf(
   onExcess = policy.buckets.onExcess,
 ): Plan | undefined {
   if (pieces === "impossible") return undefined;
-  const buckets = { ...policy.buckets, onExcess, max: Math.min(policy.buckets.max, evidence.enforced.buckets.max) };
+  const max = Math.min(policy.buckets.max, evidence.enforced.buckets.max);
+  // Nothing shows it to be over the budget, and it cannot be tried whole. So only its pieces can tell.
+  const isUntried = !evidence.finding && evidence.facts.sample !== undefined && onExcess !== "split";
+  const buckets = isUntried
+    ? { ...policy.buckets, max, onExcess: "split" as const, splitUpTo: Math.min(max, policy.buckets.splitUpTo) }
+    : { ...policy.buckets, max, onExcess };
   if (draft.shapes.size === 0) return planSplit(tree, evidence.facts, evidence.estimate, { ...policy, buckets });
   const clamped = readTree(searchOf(tree, draft), now);
   const known = clamped.all.map((node, at) => [node, factsOn(tree.all[at] ?? node, evidence.facts)] as const);
@@ -70,6 +80,7 @@ export function inPieces(inputs: DecisionInputs, plan: Plan): Decision {
   return {
     action: "rewrite",
     search: plan.tree.search,
+    shapes: draft.shapes,
     after: estimate(plan.tree, plan.facts),
     plan,
     inputs,
@@ -94,6 +105,10 @@ export function reject(inputs: DecisionInputs, broken: Finding): Decision {
   return { action: "reject", isUndecided: false, error, finding, inputs, estimate, changes: [], warnings };
 }
 
+/** Whether the guard has left something out, to fit a budget. */
+export const isCapped = ({ changes }: Decision): boolean =>
+  changes.some(({ rule }) => rule === "cap-buckets" || rule === "cap-memory");
+
 export const isBlocked = (decision: Decision): boolean =>
   decision.action === "reject" && decision.error.id === "blocked";
 
@@ -106,13 +121,22 @@ const warningsOf = ({ subject, evidence }: DecisionInputs): string[] => [
   ...evidence.warnings,
 ];
 
+/** As it is forwarded, or as it was sent where it is not. Undefined where it was too small to be worth a sample. */
+export function predictedPeakOf(decision: Decision): Peak | undefined {
+  const { subject, evidence } = decision.inputs;
+  return (
+    evidence.facts.sample &&
+    peakOf(subject.tree, evidence.facts, decision.action === "reject" ? undefined : decision.shapes)
+  );
+}
+
 export const breakdownOf = ({ inputs }: Decision): NodeEstimate[] =>
   breakdown(inputs.subject.tree, inputs.evidence.facts);
 
-/** The names down to the aggregation that puts the search over a limit. Empty where it fits. */
-export function culpritNames(decision: Decision): string[] {
+/** From a root down to the aggregation that puts the search over a limit. Empty where it fits. */
+export function culpritPath(decision: Decision): Aggregation[] {
   const { subject, evidence } = decision.inputs;
   const asAsked = { ...subject, policy: evidence.enforced, facts: evidence.facts, estimate: decision.estimate };
   const finding = decision.action === "reject" ? decision.finding : check("budget", asAsked);
-  return finding ? culpritOf(finding).map(({ name }) => name) : [];
+  return finding ? culpritOf(finding) : [];
 }

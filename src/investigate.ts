@@ -5,8 +5,11 @@ import { shapeOf } from "./estimate/tree/tree.ts";
 import type { Finding, Subject } from "./guards/rule.ts";
 import { check } from "./guards/rules.ts";
 import { type EarlierRun, measurementOf, type Pieces, type Proof, stillApplies } from "./measure/earlier-run.ts";
+import { probeCount } from "./measure/match-count.ts";
 import { measure } from "./measure/measure.ts";
 import type { Measurement, Probing } from "./measure/probe.ts";
+import { ask } from "./measure/probe.ts";
+import { matching } from "./measure/scope.ts";
 import { isWorthFitting } from "./rewriters/fit-to-data.ts";
 import { mayCap, mayEdit } from "./search/context.ts";
 import type { Policy } from "./search/policy.ts";
@@ -128,4 +131,14 @@ export function atWorst(evidence: Evidence, subject: Subject): Evidence {
   const { facts, estimate, isWhole } = evidence;
   const finding = check("budget", { ...subject, facts, estimate });
   return { ...evidence, enforced: subject.policy, finding, warnings: isWhole ? [] : [NOT_MEASURED] };
+}
+
+/** `hits.max` counts a `top_hits` once for each shard. */
+export function* withShardsThatFetch({ tree, policy }: Subject, evidence: Evidence): Probing<Evidence> {
+  const isNeeded = policy.hits && evidence.shards === Infinity && tree.all.some(({ type }) => type === "top_hits");
+  const scope = isNeeded && policy.measure.enabled ? matching(tree.search) : undefined;
+  const [matches] = yield* ask(scope ? [probeCount(scope)] : []);
+  return matches
+    ? { ...evidence, shards: matches.shards, facts: { ...evidence.facts, shards: matches.shards } }
+    : evidence;
 }

@@ -45,8 +45,11 @@ export async function revive(engine: RunningEngine, { status }: EngineResponse):
   return true;
 }
 
-export async function askDirect(engine: RunningEngine, search: object, target: string, params = ""): Promise<Reply> {
-  const reply = await engine.request("POST", pathOf(search, target) + params, search).catch(() => NO_REPLY);
+const askDirect = (engine: RunningEngine, search: object, target: string): Promise<Reply> =>
+  askAt(engine, pathOf(search, target), search);
+
+export async function askAt(engine: RunningEngine, path: string, search: object): Promise<Reply> {
+  const reply = await engine.request("POST", path, search).catch(() => NO_REPLY);
   return { ...reply, isLethal: await revive(engine, reply) };
 }
 

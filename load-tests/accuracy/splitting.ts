@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
-import { startGuard } from "../../engines/guard.ts";
 import type { EngineResponse } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
 import { bucketsIn } from "../../engines/replies.ts";
-import { askDirect, limitBuckets, pathOf, revive } from "./comparison.ts";
+import { askAt, limitBuckets, revive } from "./comparison.ts";
 import { Dice } from "./dice.ts";
 import { LIMIT } from "./outcome.ts";
+import { type SenderName, startSender } from "./senders.ts";
 import { makeSplitSearch } from "./split-searches.ts";
 
 /** Enough for any answer within `splitUpTo`, with what an engine counts beside it. */
@@ -13,12 +13,14 @@ const RAISED_LIMIT = 100 * LIMIT;
 const SPLIT_UP_TO = 10 * LIMIT;
 const EVERY_TERM = 100_000;
 
-type Ask = (search: object) => Promise<EngineResponse & { isSplit?: boolean; isOver?: boolean }>;
+type Ask = (search: object) => Promise<EngineResponse & { isSplit?: boolean; isOver?: boolean; isTold?: boolean }>;
 
 export interface SplitOutcome {
   search: object;
   params: string;
   isSplit: boolean;
+  /** It was changed, and nothing shows that to whoever sent it. */
+  isSilentlyCapped: boolean;
   /** The engine gives a whole answer with its limit raised, and that is within `splitUpTo`. */
   isWithinReach: boolean;
   /** Undefined where it was not split, or the engine has no whole answer to compare with even at its raised limit. */
@@ -27,9 +29,13 @@ export interface SplitOutcome {
 
 const withEveryTerm = (aggs: object, limit: "size" | "shard_size"): object =>
   JSON.parse(JSON.stringify(aggs), (key, value) => {
-    if (/^(?:multi_|significant_)?terms$/.test(key) && (value.field ?? value.terms))
-      return { ...value, [limit]: EVERY_TERM };
-    // OpenSearch cuts the terms of each finer bucket to their size before it merges them.
+    if (/^(?:(?:multi_|significant_)?terms|geotile_grid)$/.test(key) && (value.field ?? value.terms))
+      return {
+        ...value,
+        [limit]: EVERY_TERM,
+        ...(limit === "size" && value.min_doc_count > 1 && { min_doc_count: 1 }),
+      };
+    // OpenSearch applies `size` and `min_doc_count` to the terms of each finer bucket before it merges them.
     return value?.auto_date_histogram && limit === "shard_size" ? withEveryTerm(value, "size") : value;
   });
 
@@ -75,6 +81,7 @@ async function compareSplit(
     search,
     params,
     isSplit: joined.isSplit === true,
+    isSilentlyCapped: !joined.isSplit && !joined.isTold,
     isWithinReach: isAnswered && bucketsIn(whole.body.aggregations) <= SPLIT_UP_TO,
   };
   if (!outcome.isSplit || isBeyondEngine(whole)) return { ...outcome, differs: undefined };
@@ -94,6 +101,7 @@ export async function compareSplitOn(
   count: number,
   seed: number,
   target: string,
+  as: SenderName,
   onOutcome: (outcome: SplitOutcome) => void,
 ): Promise<SplitOutcome[]> {
   let limit: number | null = null;
@@ -102,26 +110,27 @@ export async function compareSplitOn(
     limit = wanted;
   }
   await withLimit(LIMIT);
-  const guard = await startGuard({
-    upstream: { urls: [engine.url] },
-    defaults: { buckets: { max: LIMIT, onExcess: "split" } },
-  });
+  const sender = await startSender(as, engine.url);
   const [dice, outcomes] = [new Dice(seed), [] as SplitOutcome[]];
   try {
     while (outcomes.filter(({ differs }) => differs !== undefined).length < count && outcomes.length < 3 * count) {
       const { search, params } = makeSplitSearch(dice, engine.id);
       const guarded: Ask = async (body) => {
         await withLimit(LIMIT);
-        const reply = await guard.request("POST", pathOf(body, target) + params, body);
+        const reply = await sender.send(body, target, params);
         await revive(engine, reply);
         const action = reply.headers["x-bucketguard-action"];
         return {
           ...reply,
           isSplit: "x-bucketguard-pieces" in reply.headers,
-          isOver: action === "rewrite" || action === "reject",
+          isOver:
+            action === "rewrite" ||
+            action === "reject" ||
+            JSON.stringify(reply.body.error ?? "").includes("too_many_buckets"),
         };
       };
-      const raised: Ask = (body) => withLimit(RAISED_LIMIT).then(() => askDirect(engine, body, target, params));
+      const raised: Ask = (body) =>
+        withLimit(RAISED_LIMIT).then(() => askAt(engine, sender.directPath(body, target, params), body));
       const outcome = await compareSplit(search, params, guarded, raised);
       if (!outcome) continue;
       outcomes.push(outcome);
@@ -129,7 +138,7 @@ export async function compareSplitOn(
     }
     return outcomes;
   } finally {
-    await guard.close();
+    await sender.close();
     if (engine.alive()) await withLimit(null);
   }
 }

@@ -2,6 +2,8 @@ import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
 import type { Roster } from "../admission/roster.ts";
 import { type Gap, statusOf } from "../cluster/facts/status.ts";
+import type { Headers } from "../config/caller.ts";
+import { CALLER_CHOICES, HEADERS_OF } from "../config/dashboards.ts";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
 import type { Cluster } from "../search/context.ts";
@@ -58,16 +60,23 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
 
   app.get("/admission", restricted, () => sources.roster());
 
-  app.post<{ Body: Buffer | undefined; Querystring: { index?: string | string[] } }>(
+  app.post<{ Body: Buffer | undefined; Querystring: { index?: string | string[]; as?: string } }>(
     "/explain",
     restricted,
     async ({ body, query }) =>
       explain(body ? decodeText(body) : "", {
         index: [query.index].flat().join() || undefined,
+        headers: headersOf(query.as),
         config: sources.config(),
         cluster: sources.cluster(),
       }),
   );
+}
+
+function headersOf(as = "program"): Headers {
+  const choice = CALLER_CHOICES.find((name) => name === as);
+  if (!choice) throw new GuardError("bad-request", `as must be one of ${CALLER_CHOICES.join(", ")}.`);
+  return HEADERS_OF[choice];
 }
 
 function asAnswer(error: FastifyError | GuardError | Denial, faults: FaultLog): GuardError | Denial {

@@ -1,4 +1,7 @@
 import type { Decision } from "../decision.ts";
+import { predictedPeakOf } from "../decision.ts";
+import { bytesOf, isFetched } from "../estimate/heap/peak.ts";
+import { SHARE_WORTH_COUNTING } from "../search/policy.ts";
 
 /** On two cores, an answer of this size takes about a tenth of a second. */
 const HEAVY_BUCKETS = 10_000;
@@ -7,15 +10,34 @@ const SHARE_OF_MEMORY = 1 / 4;
 
 export type Heaviness = "estimate" | "trial";
 
+/** What a search takes of one node's heap, where that is enough to wait for. */
+export interface HeapClaim {
+  bytes: number;
+  /** Of those, what the node holds until the caller has read the reply. */
+  answerBytes: number;
+  /** What the node can give. */
+  limit: number;
+}
+
+export function heapClaimOf(decision: Decision): HeapClaim | undefined {
+  const [peak, { policy, searches = 1 }] = [predictedPeakOf(decision), decision.inputs.subject];
+  const limit = policy.memory.onNode;
+  if (!peak || peak.bytes * searches < SHARE_WORTH_COUNTING * limit) return undefined;
+  const pieceMemory = decision.action === "rewrite" ? decision.plan?.pieceMemory : undefined;
+  if (pieceMemory) return { bytes: Math.min(peak.bytes, pieceMemory), answerBytes: 0, limit };
+  return { bytes: peak.bytes, answerBytes: peak.answerBytes > 0 ? bytesOf(peak, isFetched) : 0, limit };
+}
+
 /** Why a search takes a turn, as far as its decision tells. One that was slow before does too. */
 export function heavinessOf(decision: Decision): Heaviness | undefined {
   if (decision.action === "reject") return undefined;
+  if (heapClaimOf(decision) && !decision.isUndecided) return "estimate";
   // One that was within the budget is still on trial, but no longer unknown, so a quick run makes it light.
   if (decision.isUndecided) return decision.inputs.evidence.wasWithin ? "estimate" : "trial";
   const { cost, perShard, memory } = decision.action === "rewrite" ? decision.after : decision.estimate;
   const isLarge = cost >= HEAVY_BUCKETS || perShard >= SHARD_HEADROOM * HEAVY_BUCKETS;
   const isSplit = decision.action === "rewrite" && decision.plan !== undefined;
-  return isLarge || isSplit || memory >= SHARE_OF_MEMORY * decision.inputs.subject.policy.memory.max
+  return isLarge || isSplit || memory >= SHARE_OF_MEMORY * decision.inputs.subject.policy.memory.large
     ? "estimate"
     : undefined;
 }

@@ -5,7 +5,8 @@ import type { Decision } from "../decision.ts";
 import { windowOf } from "../measure/window.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import { type Search, type Unparsed, withBody } from "../search/search.ts";
-import { type Heaviness, heavinessOf } from "./heavy.ts";
+import type { HeapClaim } from "./heavy.ts";
+import { type Heaviness, heapClaimOf, heavinessOf } from "./heavy.ts";
 
 const LONGEST_KEY = 128;
 
@@ -14,6 +15,7 @@ export interface Load {
   search: Unparsed;
   heaviness: Heaviness | undefined;
   cost: number;
+  heap: HeapClaim | undefined;
   /** By the index list, or by a probe. */
   shards: number | undefined;
   /** Undefined for most light searches. */
@@ -28,7 +30,7 @@ export function loadOf(decision: Decision, search: Unparsed, caller: Caller, tim
   const own = isWanted || times.knowsSlow(now) ? fingerprint(sent.body, sent.kind) : undefined;
   const timed = own && (isWanted || times.mayBeSlow(own, now)) ? timedOf(sent, own, caller, now) : undefined;
   const shards = evidence.shards < Infinity ? evidence.shards : undefined;
-  return { search, heaviness, cost: decision.estimate.cost, shards, timed };
+  return { search, heaviness, cost: decision.estimate.cost, heap: heapClaimOf(decision), shards, timed };
 }
 
 /** A short range is not slow because a long one was, so the range counts by its length, in powers of two. */
@@ -47,8 +49,9 @@ export function startTiming(load: Load, caller: Caller, now: number): Timed {
   return load.timed;
 }
 
-export function isHeavy({ heaviness, cost, timed }: Load, times: Times, now: number): boolean {
+export function isHeavy({ heaviness, cost, heap, timed }: Load, times: Times, now: number): boolean {
   if (!timed) return false;
+  if (heap) return true;
   return heaviness === "trial" || (heaviness ? !times.isQuick(timed.key, cost, now) : times.of(timed.key, now).isSlow);
 }
 

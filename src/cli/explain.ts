@@ -1,5 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
+import type { CallerChoice } from "../config/dashboards.ts";
+import { HEADERS_OF } from "../config/dashboards.ts";
 import { whyUnreadable } from "../config/file.ts";
 import { type ExplainOptions, explain } from "../explain/explain.ts";
 import { printableLines } from "../explain/printable.ts";
@@ -10,13 +12,14 @@ import { type OfflineFlags, offlineConfig } from "./offline.ts";
 
 interface ExplainFlags extends OfflineFlags {
   index?: string;
+  as: CallerChoice;
 }
 
 export async function explainCommand(file: string | undefined, flags: ExplainFlags): Promise<void> {
   const config = offlineConfig(flags);
   const request = decodeText(await readInput(file ?? "-"));
   const explainOn = (cluster?: ExplainOptions["cluster"], measure?: ExplainOptions["measure"]) =>
-    explain(request, { index: flags.index, config, cluster, measure });
+    explain(request, { index: flags.index, headers: HEADERS_OF[flags.as], config, cluster, measure });
 
   const report = await (flags.upstream
     ? (await import("./ask-cluster.ts")).askCluster(config, explainOn)

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
-import { Command, CommanderError } from "commander";
+import { Command, CommanderError, Option } from "commander";
+import { CALLER_CHOICES } from "../config/dashboards.ts";
 import { ConfigError } from "../config/mistakes.ts";
 import { ConfigSource } from "../config/source.ts";
 import { printableLines } from "../explain/printable.ts";
@@ -79,6 +80,11 @@ function createProgram(): Command {
     .description("show what a search would cost, and what the guard would do with it")
     .argument("[file]", "the search; - or none reads standard input")
     .option("--index <pattern>", "the indices searched, in place of those in a pasted path")
+    .addOption(
+      new Option("--as <caller>", "who sends it; kibana is a dashboard's panel")
+        .choices(CALLER_CHOICES)
+        .default("program"),
+    )
     .addOption(engineOption())
     .addOption(upstreamOption())
     .addOption(configOption())

@@ -9,8 +9,3 @@ export function userOf({ authorization }: Headers): string | undefined {
   const colon = credentials.indexOf(":");
   return colon > 0 ? credentials.slice(0, colon) : undefined;
 }
-
-/** Or from OpenSearch Dashboards, which began as a copy of it. */
-export const comesFromKibana = (headers: Headers): boolean =>
-  headers["x-elastic-product-origin"] === "kibana" ||
-  headers["x-opensearch-product-origin"] === "opensearch-dashboards";

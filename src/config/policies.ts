@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { Catalog } from "../search/catalog.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Policy, Share } from "../search/policy.ts";
-import { comesFromKibana } from "./caller.ts";
+import { kindOf } from "./dashboards.ts";
 import { indexPatternsOf } from "./index-patterns.ts";
 import { firstMatches, type Matcher, matcherOf, type PolicyRequest, possibleMatches, reachesHidden } from "./match.ts";
 import { DEFAULT_POLICY, resolvePolicy } from "./resolve.ts";
@@ -24,8 +24,7 @@ const memos = new WeakMap<Config, Memo>();
 export function policyFor(config: Config, request: PolicyRequest, cluster: Cluster): Policy {
   const { matchers, policies } = memoOf(config);
   const admitted = matchers.filter(({ admits }) => admits(request));
-  const isKibana = comesFromKibana(request.headers);
-  let key = `${stateOf(cluster)} ${isKibana} ${reachesHidden(request)}`;
+  let key = `${stateOf(cluster)} ${kindOf(request.headers, request.params)} ${reachesHidden(request)}`;
   for (const matcher of admitted) key += ` ${matchers.indexOf(matcher)}`;
   for (const target of request.targets) key += `,${target}`;
   let policy = policies.get(key);
@@ -40,14 +39,16 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
 /** Whether any policy that the configuration holds has a rule for counts and statements. */
 export const mayJudgeQueries = ({ defaults, policies, block }: Config): boolean =>
   block.length > 0 ||
-  [defaults, ...policies].some(({ tiers, lookback, range }) => Boolean(lookback || range || tiers?.exclude?.length));
+  [defaults, ...policies].some(({ tiers, lookback, range, time }) =>
+    Boolean(lookback || range || time || tiers?.exclude?.length),
+  );
 
 function combine(config: Config, matchers: Matcher[], request: PolicyRequest, cluster: Cluster): Policy {
   const hasBuiltIn = config.policies.every(({ name }) => name !== STACK_MONITORING);
   const isMonitoring = hasBuiltIn && readsOnlyMonitoring(request.targets);
   const withBuiltIn = (policy: Policy): Policy => (isMonitoring ? withStackMonitoring(policy) : policy);
   const resolve = ({ policy }: Matcher): Policy =>
-    resolvePolicy(config.defaults, policy, cluster, comesFromKibana(request.headers));
+    resolvePolicy(config.defaults, policy, cluster, kindOf(request.headers, request.params));
 
   const read = firstMatches(matchers, request, cluster.catalog);
   const policy = withBuiltIn(read.map(resolve).reduce(strictest));

@@ -89,15 +89,17 @@ const buckets = section("The bucket budget of one search.", {
     .prefault("auto")
     .describe("Buckets that one shard builds. auto is max on engines that count on each shard, else 10 times max."),
   onExcess: z
-    .enum(["cap", "reject", "split"])
-    .prefault("cap")
-    .describe("What happens to a search whose answer is over the budget."),
+    .enum(["auto", "cap", "reject", "split"])
+    .prefault("auto")
+    .describe(
+      "What happens to a search whose answer is over the budget. auto caps for programs, and splits for dashboards and alerts.",
+    ),
   splitUpTo: value.countOrAuto
     .prefault("auto")
     .describe("The largest answer that is joined from pieces. auto is 10 times max; 1 splits nothing."),
   widenIntervals: value.flagOrAuto
     .prefault("auto")
-    .describe("Whether a cap may widen a histogram's interval. auto allows it, but not for Kibana."),
+    .describe("Whether a cap may widen a histogram's interval. auto allows it, but not for Kibana or Grafana."),
   shrinkPages: value.flag
     .prefault(false)
     .describe("Whether a cap may shrink a composite page. Safe only for callers that follow after_key."),
@@ -112,7 +114,9 @@ const sizes = section("Ceilings on each aggregation, whatever the budget.", {
 const memory = section("The memory budget of one search.", {
   max: value.bytesOrAuto
     .prefault("auto")
-    .describe("Sketches on one shard. auto is a quarter of the request circuit breaker, else 2gb."),
+    .describe(
+      "Sketches on one shard. auto is the request circuit breaker, else 2gb. A larger value also raises the bound on a node's heap.",
+    ),
 });
 
 const tiers = section("Data tiers that searches are kept off.", {
@@ -142,10 +146,18 @@ const range = z
   .describe("Rejects a search that reads a longer time range, or has no lower bound.");
 
 const hits = z
-  .strictObject({ max: value.count.describe("Hits in all: from + size, inner hits, and top_hits in every bucket.") })
+  .strictObject({
+    max: value.count.describe("Hits in all: from + size, inner hits, and top_hits in every bucket of every shard."),
+  })
   .nullable()
   .prefault(null)
   .describe("Rejects a search that asks for more hits.");
+
+const time = z
+  .strictObject({ max: value.wait.describe("How long it may run, not counting a wait for its turn.") })
+  .nullable()
+  .prefault(null)
+  .describe("Cancels a search that runs for longer.");
 
 const measure = section("Asking the cluster about the data, where the search alone does not decide.", {
   enabled: value.flag.prefault(true).describe("Whether to measure."),
@@ -173,6 +185,7 @@ const defaults = section("The rules for every search that no policy overrides.",
   lookback,
   range,
   hits,
+  time,
   measure,
   onUnreadable,
 });
@@ -197,6 +210,7 @@ const policy = z.strictObject({
   lookback: override(lookback),
   range: override(range),
   hits: override(hits),
+  time: override(time),
   measure: overrideEach(measure),
   onUnreadable: override(onUnreadable),
 });

@@ -49,7 +49,7 @@ export const SETTINGS: readonly Setting[] = [
     flag: "on-excess",
     argument: "action",
     path: ["defaults", "buckets", "onExcess"],
-    help: "cap, reject or split a search that is over the budget",
+    help: "auto, cap, reject or split: what becomes of a search that is over the budget",
     read: asText,
   },
   {

@@ -20,10 +20,12 @@ export function strictest(a: Policy, b: Policy): Policy {
   return {
     name: b.buckets.max < a.buckets.max ? b.name : a.name,
     mode: a.mode,
+    caller: a.caller,
     buckets: {
       max: Math.min(a.buckets.max, b.buckets.max),
       maxPerShard: Math.min(a.buckets.maxPerShard, b.buckets.maxPerShard),
       onExcess: strictestOf(["reject", "cap", "split"], a.buckets.onExcess, b.buckets.onExcess),
+      capShowsAs: strictestOf(["nothing", "failure", "warning"], a.buckets.capShowsAs, b.buckets.capShowsAs),
       splitUpTo: Math.min(a.buckets.splitUpTo, b.buckets.splitUpTo),
       widenIntervals: a.buckets.widenIntervals && b.buckets.widenIntervals,
       shrinkPages: a.buckets.shrinkPages && b.buckets.shrinkPages,
@@ -33,7 +35,12 @@ export function strictest(a: Policy, b: Policy): Policy {
       maxShardSize: lower(a.sizes.maxShardSize, b.sizes.maxShardSize),
       fitToData: a.sizes.fitToData || b.sizes.fitToData,
     },
-    memory: { max: Math.min(a.memory.max, b.memory.max) },
+    memory: {
+      max: Math.min(a.memory.max, b.memory.max),
+      onNode: Math.min(a.memory.onNode, b.memory.onNode),
+      large: Math.min(a.memory.large, b.memory.large),
+    },
+    time: tighter(a.time, b.time),
     tiers: {
       always: union(a.tiers.always, b.tiers.always),
       whenUnbounded: union(a.tiers.whenUnbounded, b.tiers.whenUnbounded),

@@ -5,6 +5,7 @@ import { countLeast } from "./count/least.ts";
 import { countOverhead } from "./count/overhead.ts";
 import { TOP } from "./count/parents.ts";
 import type { Facts } from "./facts.ts";
+import { peakOf } from "./heap/peak.ts";
 import { AS_ASKED, type Shapes, type Tree } from "./tree/tree.ts";
 
 /** Upper bounds, but for `least`. `Infinity` where nothing bounds one. */
@@ -39,13 +40,24 @@ function beyondResponse({ roots }: Tree, response: number, counting: Counting): 
   return { cost, perShard };
 }
 
-/** Which count of buckets could be over the policy's budget, if any. */
-export function overBudgetIn(tree: Tree, counting: Counting, { buckets }: Policy): "response" | "shard" | undefined {
+/** Which count of buckets could be over the policy's budget, or fill a node's heap. */
+export function overBudgetIn(
+  tree: Tree,
+  counting: Counting,
+  { buckets, memory }: Policy,
+): "response" | "shard" | undefined {
   const response = countBuckets(tree.roots, TOP, "response", counting);
   if (response > buckets.max) return "response";
   const { cost, perShard } = beyondResponse(tree, response, counting);
-  return cost > buckets.max ? "response" : perShard > buckets.maxPerShard ? "shard" : undefined;
+  if (cost > buckets.max) return "response";
+  return perShard > buckets.maxPerShard || exceedsHeap(tree, counting, memory.onNode) ? "shard" : undefined;
 }
+
+export const exceedsHeap = (
+  tree: Tree,
+  { facts, shapes }: Pick<Counting, "facts" | "shapes">,
+  bytes: number,
+): boolean => facts.sample !== undefined && bytes < Infinity && peakOf(tree, facts, shapes).bytes > bytes;
 
 export const fits = ({ cost, perShard, memory }: Estimate, policy: Policy): boolean =>
   cost <= policy.buckets.max && perShard <= policy.buckets.maxPerShard && memory <= policy.memory.max;

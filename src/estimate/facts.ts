@@ -29,6 +29,26 @@ export interface AggregationFacts {
   readonly extendedBounds?: Span;
   /** Assumed: a shard meets this many keys, or as many as it returns. */
   readonly likelyKeys?: number;
+  /** That reach it, through the single buckets above it. */
+  readonly documents?: number;
+  readonly sampled?: Sampled;
+}
+
+/** What a sample of the documents holds for one aggregation. These are likely values, and bound nothing. */
+export interface Sampled extends Pick<AggregationFacts, "distinct" | "values" | "documents" | "span"> {
+  readonly keysPerParent?: number;
+  /** Whatever the query. `min_doc_count: 0` gives each of them a bucket. */
+  readonly keysInIndex?: number;
+  /** Of one hit of a `top_hits`, as the reply would hold it. */
+  readonly hitBytes?: number;
+}
+
+/** The documents that were looked at to predict the heap: all that match, or a slice of one index. */
+export interface Sample {
+  readonly documents: number;
+  readonly shards: number;
+  /** How many times as much the whole search reads. */
+  readonly scale: number;
 }
 
 /** What a count depends on, beside the aggregations themselves. */
@@ -38,6 +58,9 @@ export interface Facts {
   readonly engineLimit: number;
   /** `Infinity` until known. */
   readonly shards: number;
+  /** Of one of the search's own hits, with its inner hits. */
+  readonly hitBytes?: number | undefined;
+  readonly sample?: Sample;
   readonly aggregations: ReadonlyMap<Aggregation, AggregationFacts>;
 }
 
@@ -63,8 +86,11 @@ export function withFacts(facts: Facts, additions: Additions): Facts {
   return { ...facts, aggregations };
 }
 
-const LIKELY_SHARDS = 5;
-const LIKELY_PER_SEEN = 4;
+export const withSampled = (facts: Facts, node: Aggregation, added: Sampled): Facts =>
+  withFacts(facts, [[node, { sampled: { ...factsOn(node, facts).sampled, ...added } }]]);
+
+export const LIKELY_SHARDS = 5;
+export const LIKELY_PER_SEEN = 4;
 
 /** For when no measurement is coming: likely values for what would else be unbounded, although it is seldom large. */
 export function withAssumptions({ all }: Tree, facts: Facts): Facts {

@@ -1,8 +1,9 @@
 import { heavinessOf } from "../admission/heavy.ts";
-import { breakdownOf, culpritNames, type Decision } from "../decision.ts";
+import { breakdownOf, culpritPath, type Decision } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { AggregationFacts } from "../estimate/facts.ts";
+import { describePart, largestPartOf, peakOf } from "../estimate/heap/peak.ts";
 import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
@@ -44,6 +45,17 @@ export interface EstimateReport {
   memory: Pick<Range, "atMost">;
 }
 
+/** The heap that the search takes on one node, as it was sent. */
+export interface HeapReport {
+  bytes: Count;
+  /** False where it is the worst case, with each hit taken as 1 MB. Nothing is refused by that. */
+  measured: boolean;
+  /** What a node can give it. Absent where the cluster does not tell. */
+  limit?: number;
+  /** What takes the most, in words. */
+  culprit: string;
+}
+
 export interface SearchReport {
   action: Action;
   /** Nothing proves it over budget, so `serve` would try it as it is. The rest of the report is the worst case. */
@@ -55,6 +67,7 @@ export interface SearchReport {
   fingerprint: string;
   policy: { name: string; mode: Policy["mode"]; maxBuckets: number; maxBucketsPerShard: number; maxMemory: number };
   estimate: EstimateReport;
+  heap?: HeapReport;
   aggregations: AggregationReport[];
   /** Names from the top of the tree down to the aggregation that puts the search over a limit, if one does. */
   culprit: string[];
@@ -89,8 +102,9 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
     fingerprint: fingerprint(search.body, search.kind),
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },
     estimate: totalsOf(estimate),
+    ...heapOf(decision),
     aggregations: breakdownOf(decision).map(treeOf),
-    culprit: decision.action === "pass" ? [] : culpritNames(decision),
+    culprit: decision.action === "pass" ? [] : culpritPath(decision).map(({ name }) => name),
     changes: [],
     warnings: [],
     advice,
@@ -114,6 +128,14 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
     ...(decision.plan && { pieces: decision.plan.pieces }),
     rewritten: { targets, params: Object.fromEntries(params), body: text, estimate: totalsOf(decision.after) },
   };
+}
+
+function heapOf({ inputs: { subject, evidence } }: Decision): { heap?: HeapReport } {
+  const [peak, { onNode }] = [peakOf(subject.tree, evidence.facts), subject.policy.memory];
+  const part = largestPartOf(peak);
+  if (!part) return {};
+  const amount = { bytes: jsonCount(Math.round(peak.bytes)), measured: evidence.facts.sample !== undefined };
+  return { heap: { ...amount, ...(onNode < Infinity && { limit: onNode }), culprit: describePart(part) } };
 }
 
 const unknownTypeWarning = (type: string): string => `${type} is not a known aggregation, so it counts as one bucket.`;

@@ -1,5 +1,6 @@
 import { describePath } from "../estimate/tree/tree.ts";
 import { formatBytes, formatCount } from "../search/units.ts";
+import { describeHeap } from "./heap-text.ts";
 import { printable, printableLines } from "./printable.ts";
 import type { AggregationReport, Count, EstimateReport, Report, SearchReport } from "./report.ts";
 
@@ -78,7 +79,17 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-const verdictRows = ({ action, undecided, changes, warnings, advice, error, pieces, heavy }: SearchReport): Row[] => [
+const verdictRows = ({
+  action,
+  undecided,
+  changes,
+  warnings,
+  advice,
+  error,
+  pieces,
+  heavy,
+  heap,
+}: SearchReport): Row[] => [
   ["Verdict", action],
   ...(undecided
     ? [["Undecided", "That is the worst case. The guard tries the search as it is, and acts only on proof."]]
@@ -88,6 +99,7 @@ const verdictRows = ({ action, undecided, changes, warnings, advice, error, piec
     rule === "split" ? ["Split", description] : ["Edit", `${description} (${rule})`],
   ),
   ...(pieces ? [["Pieces", `about ${formatCount(pieces)}, joined into the exact answer`]] : []),
+  ...(heap ? [["Heap", describeHeap(heap)]] : []),
   ...(heavy ? [["Heavy", "It takes turns with other heavy searches."]] : []),
   ...warnings.map((warning) => ["Warning", warning]),
   ...advice.map((line) => ["Advice", line]),

@@ -11,11 +11,15 @@ import { asksForAll, emptyExcess, findLocks } from "../rewriters/locks.ts";
 import { mayCap } from "../search/context.ts";
 import { largestPassing, MAX_INT } from "../search/numbers.ts";
 import type { Policy } from "../search/policy.ts";
+import { hasViewer } from "../search/policy.ts";
 import { NOTHING } from "../search/spans.ts";
-import { formatDuration, SECOND } from "../search/units.ts";
+import { formatCount, formatDuration, SECOND } from "../search/units.ts";
 import type { Subject } from "./rule.ts";
 
-export const FEWER = "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
+export const askForLess = (policy: Policy): string =>
+  hasViewer(policy)
+    ? "Shorten the time range, use a longer interval, or show fewer values."
+    : "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
 /** Each one that is tried costs some dozens of estimates. */
 const MOST_TRIED = 4;
 const MOST_NAMED = 5;
@@ -28,15 +32,17 @@ type FitsAs = (shape: Shape) => boolean;
 export function howToFit(path: Aggregation[], subject: Subject): string {
   const { tree, policy } = subject;
   const counting = countingOf(subject.facts, AS_ASKED);
-  if (isIntricate(tree)) return FEWER;
+  if (isIntricate(tree)) return askForLess(policy);
   const padded = emptyExcess(tree, counting, policy);
   if (padded.length > 0) {
     const names =
       padded.length > MOST_NAMED ? "every aggregation" : padded.map((node) => describePath([node])).join(" and ");
+    if (hasViewer(policy))
+      return "Only empty buckets are the excess: leave out empty rows, or set the minimum document count to 1.";
     return `Only empty buckets are the excess: give ${names} min_doc_count: 1.`;
   }
   const fitsWith = (shapes: Shapes): boolean => !overBudgetIn(tree, withShapes(counting, shapes), policy);
-  const locks = mayCap(subject) ? findLocks(tree, policy) : undefined;
+  const locks = mayCap(subject) && !hasViewer(policy) ? findLocks(tree, policy) : undefined;
   const byFactor = path.map((node) => ({ node, factor: factorOf(node, counting) })).sort((a, b) => b.factor - a.factor);
   for (const { node, factor } of byFactor.slice(0, MOST_TRIED)) {
     const { shape } = node;
@@ -46,19 +52,19 @@ export function howToFit(path: Aggregation[], subject: Subject): string {
       advice = adviseInterval(shape, widthOf(filledSpan(shape, factsOn(node, counting.facts))), fitsAs);
     } else if (shape.kind === "sized") {
       const wantsAll = path.findLast(asksForAll);
-      const page = largestPage(wantsAll ?? node, policy, fitsWith);
+      const page = hasViewer(policy) ? 0 : largestPage(wantsAll ?? node, policy, fitsWith);
       const isPoor =
         page > 0 &&
         (wantsAll !== undefined ||
           !fitsAs(withSize({ ...shape, shardSize: undefined }, Math.ceil(Math.min(page, factor) / MOST_WASTE))));
       advice = isPoor
         ? `Page through ${describePath(lineage(wantsAll ?? node))} with a composite aggregation of size ${page} or less.`
-        : adviseSize(describePath([node]), shape, factor, fitsAs);
+        : adviseSize(node, shape, factor, fitsAs);
     }
     const lock = locks?.get(node);
     if (advice) return lock ? `${advice} It was not capped, because ${lock}.` : advice;
   }
-  return FEWER;
+  return askForLess(policy);
 }
 
 /** Of one `composite` that takes the place of a `terms` and of those above it. 0 where there can be none. */
@@ -70,13 +76,16 @@ function largestPage(node: Aggregation, { buckets }: Policy, fitsWith: (shapes: 
   return largestPassing(0, Math.min(buckets.max, MAX_INT), (size) => fitsWith(asPage(size)));
 }
 
-function adviseSize(name: string, shape: Sized, factor: number, fitsAs: FitsAs): string | undefined {
+function adviseSize(node: Aggregation, shape: Sized, factor: number, fitsAs: FitsAs): string | undefined {
   if (!shape.sizeKey) return undefined;
+  const name = describePath([node]);
   if (shape.shardSize !== undefined && fitsAs({ ...shape, shardSize: shape.size })) {
     const most = largestPassing(shape.size, shardSizeOf(shape), (shardSize) => fitsAs({ ...shape, shardSize }));
     return `Give ${name} a shard_size of ${most} or less.`;
   }
   const most = largestPassing(0, Math.min(shape.size, factor), (size) => fitsAs(withSize(shape, size)));
+  if (node.label && most > 0)
+    return `Show ${formatCount(most)} or fewer in place of ${name}, or narrow the panel with a filter.`;
   const what = shape.sizeKey === "size" ? `a size of ${most} or less` : `${most} buckets or fewer`;
   return most > 0 ? `Give ${name} ${what}.` : undefined;
 }

@@ -1,7 +1,8 @@
 import { describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
+import { hasViewer } from "../search/policy.ts";
 import { formatCount } from "../search/units.ts";
-import { FEWER } from "./how-to-fit.ts";
+import { askForLess } from "./how-to-fit.ts";
 import type { Rule } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 
@@ -14,9 +15,10 @@ export const provedOver: Rule = {
   isBroken: ({ proof, estimate, policy }) =>
     proof !== undefined && (proof.wasCapped || estimate.cost <= policy.buckets.max),
   weigh: tooManyBuckets.weigh,
-  reject({ policy: { buckets } }, culprit) {
+  reject({ policy }, culprit) {
+    const { buckets } = policy;
     const excess = `${describePath(culprit)} built more than ${formatCount(buckets.max)} buckets when the cluster ran it`;
-    const advice = culprit.at(-1)?.shape.kind === "histogram" ? HARD_BOUNDS : FEWER;
+    const advice = culprit.at(-1)?.shape.kind === "histogram" && !hasViewer(policy) ? HARD_BOUNDS : askForLess(policy);
     return new GuardError("too-many-buckets", `${excess}. ${advice}`, buckets.max);
   },
 };

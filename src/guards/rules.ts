@@ -9,6 +9,7 @@ import type { Finding, Rule, Stage, Subject } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 import { tooManyHits } from "./too-many-hits.ts";
 import { tooManyShardBuckets } from "./too-many-shard-buckets.ts";
+import { tooMuchHeap } from "./too-much-heap.ts";
 import { tooMuchMemory } from "./too-much-memory.ts";
 import { unboundedBuckets } from "./unbounded-buckets.ts";
 
@@ -22,6 +23,7 @@ const RULES: readonly Rule[] = [
   tooManyBuckets,
   tooManyShardBuckets,
   tooMuchMemory,
+  tooMuchHeap,
 ];
 
 /** The first rule of that stage that the search breaks. */
@@ -34,7 +36,8 @@ export function check(stage: Stage, subject: Subject): Finding | undefined {
 export function asSent(left: Finding, estimate: Estimate): Finding {
   if (left.rule.stage !== "budget" || left.rule === provedOver) return left;
   const subject = { ...left.subject, shapes: AS_ASKED, estimate, proof: undefined };
-  if (left.rule === tooMuchMemory) return left.rule.isBroken(subject) ? { ...left, subject } : left;
+  if (left.rule === tooMuchMemory || left.rule === tooMuchHeap)
+    return left.rule.isBroken(subject) ? { ...left, subject } : left;
   return check("budget", subject) ?? left;
 }
 

@@ -1,7 +1,9 @@
 import { leastKeys } from "../estimate/tree/keys.ts";
 import { type Aggregation, describePath } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
+import { hasViewer } from "../search/policy.ts";
 import { formatCount } from "../search/units.ts";
+import { askForLess } from "./how-to-fit.ts";
 import { policyAllows, type Rule } from "./rule.ts";
 import { tooManyBuckets } from "./too-many-buckets.ts";
 
@@ -14,7 +16,11 @@ export const unboundedBuckets: Rule = {
     const limit = policy.buckets.max;
     const excess = `${describePath(culprit)} could build any number of buckets`;
     const allowed = `${policyAllows(policy)} ${formatCount(limit)}`;
-    return new GuardError("unbounded-buckets", `${excess}; ${allowed}. ${howToBound(culprit.at(-1), limit)}`, limit);
+    return new GuardError(
+      "unbounded-buckets",
+      `${excess}; ${allowed}. ${hasViewer(policy) ? askForLess(policy) : howToBound(culprit.at(-1), limit)}`,
+      limit,
+    );
   },
 };
 

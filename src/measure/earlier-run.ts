@@ -33,7 +33,7 @@ export interface EarlierRun {
 }
 
 /** What a search's earlier runs, or its request, say about running it in pieces. */
-export type Pieces = "needed" | "needless" | "impossible";
+export type Pieces = "needed" | "impossible";
 
 /** The same for each refresh of a panel: its window counts only by its length, in steps of a fifth. */
 export function outlineOf(search: Search, now: number): string {
@@ -63,7 +63,7 @@ export function periodOf(search: Search, now: number): Pick<EarlierRun, "at" | "
 
 export const measuredOf = (tree: Tree, { facts, isWhole }: Measurement): EarlierRun["measured"] => ({
   shards: facts.shards,
-  aggregations: tree.all.map((node) => factsOn(node, facts)),
+  aggregations: tree.all.map((node) => ({ ...factsOn(node, facts), sampled: undefined })),
   isWhole,
 });
 

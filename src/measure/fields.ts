@@ -1,12 +1,21 @@
 import { type Additions, type AggregationFacts, withFacts } from "../estimate/facts.ts";
-import { isChooser } from "../estimate/tree/shapes.ts";
+import { isChooser, type Shape } from "../estimate/tree/shapes.ts";
 import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { asObject, type JsonObject, stringify } from "../search/json.ts";
 import { times } from "../search/numbers.ts";
 import { NOTHING } from "../search/spans.ts";
 import { type Lesson, type Probe, readCount } from "./probe.ts";
 import { lessonOf, type Scope } from "./scope.ts";
-import { distinctOf, FINE, readDistinct, readSpan, readValue, sourcesOf, spanOf, USUAL } from "./sources.ts";
+import {
+  distinctOf,
+  FINE,
+  readDistinct,
+  readSpan,
+  readValue,
+  spanOf,
+  USUAL,
+  sourcesOf as usualSourcesOf,
+} from "./sources.ts";
 
 /** Each source takes a sketch on every shard, so a search of many gets coarser counts, and then none. */
 const MOST_FINE_NODES = 16;
@@ -15,10 +24,18 @@ const MOST_NODES = 500;
 const DOCUMENTS = { documents: { filter: { match_all: {} } } };
 const NO_DOCUMENTS: AggregationFacts = { distinct: 0, values: 0, valuesPerDocument: 0, span: NOTHING };
 
+const needsSpan = (shape: Shape): boolean =>
+  shape.kind === "histogram" || (shape.kind === "metric" && shape.sketch?.type === "hdr");
+
 const choosersOf = (node: Aggregation): Aggregation[] => lineage(node).filter(({ shape }) => isChooser(shape));
 
 /** Each field's distinct values, minimum and maximum. All the documents give upper bounds, and a slice only lower. */
-export function probeFields({ all }: Tree, scope: Scope, extent: "all" | "slice"): Probe<Lesson>[] {
+export function probeFields(
+  { all }: Tree,
+  scope: Scope,
+  extent: "all" | "slice",
+  sourcesOf = usualSourcesOf,
+): Probe<Lesson>[] {
   // `global` would read whole indices for what is meant to be a slice.
   const isInReach = (node: Aggregation): boolean =>
     extent === "all" || lineage(node).every(({ type }) => type !== "global");
@@ -38,7 +55,7 @@ export function probeFields({ all }: Tree, scope: Scope, extent: "all" | "slice"
     }
     for (const source of sourcesOf(node)) {
       const name = nameOf(stringify(source));
-      if (node.shape.kind === "histogram") Object.assign(holder, spanOf(source, name));
+      if (needsSpan(node.shape)) Object.assign(holder, spanOf(source, name));
       if (node.shape.kind === "sized") holder[`${name}distinct`] = distinctOf(source, precision);
       if (extent === "slice") continue;
       holder[`${name}values`] = { value_count: source };
@@ -56,14 +73,16 @@ export function probeFields({ all }: Tree, scope: Scope, extent: "all" | "slice"
   ): AggregationFacts {
     const name = nameOf(stringify(source));
     const distinct = shape.kind === "sized" ? readDistinct(holder, `${name}distinct`, precision) : undefined;
-    const span = shape.kind === "histogram" ? readSpan(holder, name) : undefined;
+    const span = needsSpan(shape) ? readSpan(holder, name) : undefined;
     const seen = { distinct: distinct?.min ?? 0, span: span ?? NOTHING, shards: Math.max(1, shards) };
     if (extent === "slice") return { seen };
     const values = readValue(holder, `${name}values`);
     const lacking = readCount(asObject(holder[`${name}missing`]).doc_count ?? 0);
-    const withValue = source.script !== undefined ? 1 : readCount(asObject(holder.documents).doc_count) - lacking;
+    const documents = readCount(asObject(holder.documents).doc_count);
+    const withValue = source.script !== undefined ? 1 : documents - lacking;
     return {
       seen,
+      documents,
       distinct: distinct?.max ?? values,
       values,
       valuesPerDocument: Math.max(1, values - withValue + 1),
@@ -98,6 +117,7 @@ function combined(a: AggregationFacts, b: AggregationFacts): AggregationFacts {
   const product = (x = Infinity, y = Infinity): number => times(x, y);
   if (a.values === undefined) return {};
   return {
+    documents: a.documents,
     distinct: product(a.distinct, b.distinct),
     values: Math.min(product(a.values, b.valuesPerDocument), product(b.values, a.valuesPerDocument)),
     valuesPerDocument: product(a.valuesPerDocument, b.valuesPerDocument),

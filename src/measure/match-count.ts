@@ -9,6 +9,8 @@ const QUICK_MS = 1000;
 const LEAST_SLICE = 100_000;
 
 export interface MatchCount {
+  /** Exact where they are few. */
+  documents: number;
   isFew: boolean;
   isSlow: boolean;
   shards: number;
@@ -23,6 +25,7 @@ export function probeCount(scope: Scope): Probe<MatchCount> {
     const { total, hits } = asObject(reply.hits);
     return {
       shards: readResult(reply).shards,
+      documents: readCount(asObject(total).value),
       isFew: readCount(asObject(total).value) <= FEW_DOCUMENTS,
       isSlow: Number(reply.took) > QUICK_MS,
       index: asString(asObject(asList(hits)[0])._index),

@@ -9,6 +9,10 @@ export interface Probe<Reading = unknown> {
   body: JsonObject;
   /** Its reply says nothing of the caller's own filters or window, so it serves other searches for a while. */
   isReusable?: boolean;
+  /** Stands for it in the cache, where one reply is to serve probes that differ. */
+  sameAs?: string;
+  /** Only the length of its hits matters, so it reads a reply of `{ hits, bytes }`, which are both numbers. That is kept longer. */
+  weighsHits?: boolean;
   /** What the cluster's reply shows. Throws `UnusableReply`. */
   read(reply: JsonObject): Reading;
   /** It holds nothing but parts of the caller's search, so if it is malformed, the search is too. */

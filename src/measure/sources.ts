@@ -11,7 +11,7 @@ import { readCount, UnusableReply } from "./probe.ts";
 export function sourcesOf({ shape, params }: Aggregation): JsonObject[] {
   let sources: JsonObject[] = [];
   if (shape.kind === "sized") sources = shape.sources ?? [];
-  if (shape.kind === "metric" && shape.sketch?.grows) sources = [sourceOf(params)];
+  if (shape.kind === "metric" && shape.sketch?.type === "digest") sources = [sourceOf(params)];
   if (shape.kind === "histogram") sources = [shape.source];
   // `format` reads a `missing` date.
   return sources.map((source) => (source.missing === undefined ? source : { ...source, format: params.format }));

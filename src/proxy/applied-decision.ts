@@ -1,6 +1,8 @@
 import type { Load } from "../admission/load.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Decision } from "../decision.ts";
+import { isCapped } from "../decision.ts";
+import { askForLess } from "../guards/how-to-fit.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";
 import { ACTIONS, type Policy } from "../search/policy.ts";
@@ -21,9 +23,13 @@ export type AppliedDecision = {
   /** The cluster's answer to a probe. It stands for the answer to the search, which is then not sent. */
   refusal?: Refusal;
   trial?: Trial | undefined;
+  /** It may be over the limit, and has not run before. */
+  isUntried?: boolean;
   /** Undefined where it waits for no turn, whatever it costs. */
   load?: Load | undefined;
   split?: Split | undefined;
+  /** What a panel is to show as the reason why it is incomplete. */
+  incomplete?: string | undefined;
   /** How many it took. */
   pieces?: number;
 } & (
@@ -42,7 +48,7 @@ export interface Split {
 
 export type Summary = Pick<AppliedDecision, "action" | "cost" | "notes" | "pieces">;
 
-export function applied(decision: Decision, { mode }: Policy): AppliedDecision {
+export function applied(decision: Decision, { mode, buckets }: Policy): AppliedDecision {
   const { cost } = decision.estimate;
   if (mode === "observe")
     return { action: decision.action === "pass" ? "pass" : `would-${decision.action}`, cost, notes: [] };
@@ -50,7 +56,21 @@ export function applied(decision: Decision, { mode }: Policy): AppliedDecision {
   if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings };
   const told = decision.changes.filter(({ isPrecaution }) => !isPrecaution);
   const notes = [...told.map(({ description }) => description), ...decision.warnings];
-  return { action: "rewrite", cost, notes, search: decision.search };
+  const isShown = buckets.capShowsAs === "failure" && isCapped(decision);
+  return {
+    action: "rewrite",
+    cost,
+    notes,
+    search: decision.search,
+    incomplete: isShown ? whyIncomplete(decision) : undefined,
+  };
+}
+
+function whyIncomplete({ changes, inputs }: Decision): string {
+  const cuts = changes
+    .filter(({ rule }) => rule.startsWith("cap-"))
+    .map(({ description }) => description.replaceAll(" -> ", " became "));
+  return `[bucketguard] This panel asks for more than the cluster allows, so it shows less (${cuts.slice(0, 5).join("; ")}). ${askForLess(inputs.subject.policy)}`;
 }
 
 export function decisionHeaders({ action, cost, notes, pieces }: Summary, engine: Engine): RawHeaders {

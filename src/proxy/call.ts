@@ -31,6 +31,7 @@ export class Call implements Exchange<Services> {
   readonly targets: readonly string[];
   readonly caller: Caller;
   readonly startedAt = performance.now();
+  searches = 1;
   lease: Lease | undefined;
   /** For a request that holds many searches. */
   pacer: Pacer | undefined;

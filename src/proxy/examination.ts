@@ -9,6 +9,8 @@ const QUICK_LOOK = 512;
 
 /** An item of an `_msearch`, and OpenSearch's asynchronous search, fail with a status of 200. */
 const FAILED = /^\s*\{\s*"error"|"state"\s*:\s*"FAILED"/;
+/** An asynchronous search gives its error after the partial results. */
+const ASYNC_STATE = /"is_(?:partial|running)"/;
 const PARTIAL = /"failures"\s*:|"timed_out"\s*:\s*true/;
 const SHARDS = /"_shards"\s*:\s*\{\s*"total"\s*:\s*(\d+)(?:[^}]*"skipped"\s*:\s*(\d+))?/;
 const TOOK = /"took"\s*:\s*(\d+)/;
@@ -67,9 +69,15 @@ export class Examination {
   }
 
   #readHead(isLast: boolean): string | undefined {
-    const isAll = isLast || this.#length >= (this.#isError ? LONGEST_ERROR : LONGEST_HEAD);
+    const isErrorLast = this.#isError && ASYNC_STATE.test(this.#uncounted[0]?.toString("latin1", 0, QUICK_LOOK) ?? "");
+    const isAll = isLast || (!isErrorLast && this.#length >= (this.#isError ? LONGEST_ERROR : LONGEST_HEAD));
     if (this.#isError && !isAll) return undefined;
     const start = this.#uncounted.length === 1 ? (this.#uncounted[0] as Buffer) : Buffer.concat(this.#uncounted);
+    if (isErrorLast && start.length > LONGEST_ERROR)
+      return (
+        start.toString("latin1", 0, LONGEST_HEAD) +
+        start.toString("latin1", start.length - LONGEST_ERROR + LONGEST_HEAD)
+      );
     if (this.#isError) return start.toString("latin1");
     let text = "";
     for (const length of [QUICK_LOOK, LONGEST_HEAD]) {

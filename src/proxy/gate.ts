@@ -10,36 +10,63 @@ import { SECOND } from "../search/units.ts";
 import { callerText } from "../telemetry/caller-text.ts";
 import { nameOf } from "../telemetry/decision-record.ts";
 import type { Call } from "./call.ts";
-import { mayBeAsync } from "./endpoints/routes.ts";
+import { LONGEST_WAIT_OF_SUBMIT, timeLeftFor } from "./deadline.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
 import { readParams, withParams } from "./http/url.ts";
 import type { Item } from "./item.ts";
+import { isPolled } from "./item.ts";
+import { withHeap } from "./node-heap.ts";
+import { strictestTimeLimit } from "./time-limit.ts";
 
 // Every probe, piece and search goes to the cluster from here.
 
-const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch"];
-/** Kibana gives up on a submit after 30 s. This leaves time to measure it and send it within 25. */
-const LONGEST_WAIT_OF_SUBMIT = 19 * SECOND;
+const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch", "poll"];
 const WAIT_WORTH_LOGGING = SECOND;
 
 /** Waits for a turn if some of these searches are heavy. Light ones are not even made to wait for a promise. */
 export function admit(call: Call, items: readonly Item[]): Promise<void> | undefined {
   const { times } = call.services.history;
   const heavy: Load[] = [];
-  for (const { decision, submission } of items)
-    if (!submission && decision?.load && isHeavy(decision.load, times, Date.now())) heavy.push(decision.load);
+  for (const item of items) {
+    const load = item.decision?.load;
+    if (load && !isPolled(item) && isHeavy(load, times, Date.now())) heavy.push(load);
+  }
   if (heavy.length === 0) return undefined;
-  return admitHeavy(call, heavy, () => !heavy.some((load) => isHeavy(load, times, Date.now())));
+  return admitHeavy(call, heavy, call.signal, () => !heavy.some((load) => isHeavy(load, times, Date.now())));
 }
 
-/** Fails with `busy` after `admission.wait`, or when the caller leaves. */
-export async function admitHeavy(call: Call, loads: readonly Load[], isLight?: () => boolean): Promise<void> {
+/** Fails with `busy` after `admission.wait`, or with the signal's reason. */
+export async function admitHeavy(
+  call: Call,
+  loads: readonly Load[],
+  signal: AbortSignal,
+  isLight?: () => boolean,
+): Promise<void> {
   const { times } = call.services.history;
   const need = await Promise.all(
     loads.map((load) => shardsOf(load, times, Date.now()) ?? shardsIn(call, load.search.targets)),
   );
-  call.turn = await takeTurn(call, { need, isProbe: false, isLight }, loads[0]?.timed?.fingerprint ?? "", call.signal);
+  const take = (): Promise<Turn> =>
+    takeTurn(call, { need, isProbe: false, isLight }, loads[0]?.timed?.fingerprint ?? "", signal);
+  const claims = loads.flatMap(({ heap }) => heap ?? []);
+  call.turn = await (claims.length > 0
+    ? withinPatience(call, signal, (patient) => withHeap(call, claims, patient, take))
+    : take());
+}
+
+async function withinPatience(
+  call: Call,
+  signal: AbortSignal,
+  waitFor: (signal: AbortSignal) => Promise<Turn>,
+): Promise<Turn> {
+  const { wait } = call.services.config.admission;
+  const longest = Math.min(wait ?? Infinity, timeLeftFor("wait", call));
+  if (longest === Infinity) return waitFor(signal);
+  const timeout = AbortSignal.timeout(Math.max(0, Math.ceil(longest)));
+  return waitFor(AbortSignal.any([signal, timeout])).catch((error) => {
+    throw timeout.aborted && !(error instanceof GuardError) ? busy(longest === wait ? wait : undefined) : error;
+  });
 }
 
 export function endTurn(call: Call): void {
@@ -76,7 +103,7 @@ async function takeTurn(
   const [{ turns, metrics, config, waitLog }, { caller, startedAt }] = [call.services, call];
   const [{ wait }, { user, address }, askedAt] = [config.admission, nameOf(caller), performance.now()];
   const label = { user, address, viewer: caller.viewerName && callerText(caller.viewerName), fingerprint };
-  const deadline = mayBeAsync(call) ? startedAt + LONGEST_WAIT_OF_SUBMIT : undefined;
+  const deadline = askedAt + timeLeftFor("wait", call);
   const claim = {
     account: caller.account,
     viewer: caller.viewer,
@@ -109,9 +136,11 @@ function busy(patience: number | undefined): GuardError {
   return Object.assign(error, { retryAfter: Math.max(1, Math.ceil((patience ?? LONGEST_WAIT_OF_SUBMIT) / SECOND)) });
 }
 
-/** Sends the caller's own request, within the share of its turn. */
-export function sendSearches(call: Call, forwarding: Forwarding): Promise<Reply> {
+/** Sends the caller's own request, within the share of its turn and its `time.max`. */
+export function sendSearches(call: Call, items: readonly Item[], forwarding: Forwarding): Promise<Reply> {
   const { turn, caller, route } = call;
+  const limit = items.some(isPolled) ? undefined : strictestTimeLimit(items);
+  if (limit && limit.ms < (forwarding.timeLimit?.ms ?? Infinity)) forwarding.timeLimit = limit;
   if (!turn || caller.credentials === "signed") return send(call, forwarding);
   const url = withinShare(turn, forwarding.url ?? call.url, TAKES_SHARD_LIMIT.includes(route.endpoint));
   return send(call, { ...forwarding, url });

@@ -1,10 +1,11 @@
 import { Call } from "./call.ts";
 import { PollEndpoint } from "./endpoints/async-search.ts";
+import { AtOnceEndpoint } from "./endpoints/at-once.ts";
 import { contentOf } from "./endpoints/content.ts";
 import { type Endpoint, unreadableItem } from "./endpoints/endpoint.ts";
 import { MsearchEndpoint } from "./endpoints/msearch.ts";
 import { readLines } from "./endpoints/msearch-lines.ts";
-import { findRoute, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
+import { findRoute, isStatusPoll, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
 import { SearchEndpoint, searchItem } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
 import { statementItem } from "./endpoints/statement.ts";
@@ -27,9 +28,11 @@ export function handle(exchange: Exchange<Services>): void {
   }
   const id = polledId(method, url);
   const submitted = id && services.asyncSearches.get(id);
-  if (submitted) {
+  // A status holds no result, so it matters only once the cluster has forgotten the search.
+  if (submitted && (!isStatusPoll(url) || submitted.submission?.error)) {
     const call = new Call(exchange, POLL_ROUTE, unreadBody());
-    void serve(call, new PollEndpoint(call, submitted));
+    const poll = new PollEndpoint(call, submitted);
+    void serve(call, submitted.submission?.path ? new AtOnceEndpoint(call, poll) : poll);
   } else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
   else relay(exchange);
 }
@@ -47,7 +50,8 @@ function endpointOf(call: Call): Endpoint | undefined {
   const { route, targets, params, services } = call;
   if (route.endpoint !== "msearch" && route.endpoint !== "msearch-template") {
     const item = route.endpoint === "statement" ? statementItem(call) : searchItem(call);
-    return item && new SearchEndpoint(call, item);
+    const single = item && new SearchEndpoint(call, item);
+    return single && route.endpoint === "async-search" ? new AtOnceEndpoint(call, single) : single;
   }
   try {
     return new MsearchEndpoint(call, readLines(contentOf(call), call, services.cluster.facts.engine));

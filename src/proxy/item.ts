@@ -34,13 +34,23 @@ export interface Item extends Omit<Unparsed, "text"> {
   /** With `cluster`, its endpoint holds the reply. A buffer is an answer that was joined from pieces. */
   answer?: "cluster" | Buffer | GuardError | Refusal | undefined;
   /** Of an asynchronous search. Each of its polls has a copy of the item, and all share this. */
-  submission?: Submission;
+  submission?: Submission | undefined;
+  /** It failed at a poll, and is run again for that poll alone. */
+  isRunAgain?: boolean;
 }
 
 export interface Submission {
   id: string;
   turn: Turn | undefined;
   isCounted: boolean;
+  /** Whose it is. */
+  account: string;
+  /** Where it is fetched and deleted. Undefined for a statement. */
+  path: string | undefined;
+  /** Ends it at `time.max`. */
+  timer?: NodeJS.Timeout;
+  /** Why the guard has deleted it. */
+  error?: GuardError;
 }
 
 /** What the cluster's reply shows. `unknown` where it could not be read far enough. */
@@ -60,6 +70,8 @@ export type Outcome =
   | { kind: "outdated" | "still-running" };
 
 export const UNKNOWN: Run = { kind: "unknown" };
+
+export const isPolled = ({ submission, isRunAgain }: Item): boolean => submission !== undefined && !isRunAgain;
 
 export const isOpen = ({ answer }: Item): boolean => answer === undefined;
 

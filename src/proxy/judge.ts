@@ -2,6 +2,7 @@ import { loadOf } from "../admission/load.ts";
 import { Lookup } from "../cluster/history/history.ts";
 import { decide } from "../decide.ts";
 import { type Decision, isBlocked } from "../decision.ts";
+import { HARMLESS_LENGTH } from "../estimate/heap/automata.ts";
 import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
 import type { Probing } from "../measure/probe.ts";
 import { narrow } from "../rewriters/narrow.ts";
@@ -13,6 +14,7 @@ import { judgesQueries, narrows, type Policy } from "../search/policy.ts";
 import { aggregationsKey, type Search, type Unparsed, withBody, withoutBody } from "../search/search.ts";
 import { applied } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
+import { replyFormatOf } from "./endpoints/content.ts";
 import { probeGate } from "./gate.ts";
 import { buffersFull } from "./http/buffers.ts";
 import { leaseOf } from "./http/exchange.ts";
@@ -36,7 +38,7 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
   try {
     if (item.config !== services.config) await findPolicy(call, item);
     const policy = item.policy as Policy;
-    if (isExempt(item, policy)) return { kind: "decided", decision: undefined };
+    if (isExempt(call, item, policy)) return { kind: "decided", decision: undefined };
     while (pacer?.isTired) await pacer.rest();
     const { parse } = item;
     item.parse = undefined;
@@ -57,8 +59,11 @@ export function isOutdated({ services }: Call, { config, search, decision }: Ite
   return search !== undefined && (config !== services.config || Boolean(proof && proof !== knownProof));
 }
 
-const isExempt = ({ kind }: Item, policy: Policy): boolean =>
-  policy.mode === "off" || !(kind === "search" || (kind === "index-filter" ? narrows : judgesQueries)(policy));
+function isExempt({ body }: Call, { kind }: Item, policy: Policy): boolean {
+  if (policy.mode === "off") return true;
+  const mayHoldPatterns = kind === "count" && Buffer.isBuffer(body.content) && body.content.length >= HARMLESS_LENGTH;
+  return !(kind === "search" || mayHoldPatterns || (kind === "index-filter" ? narrows : judgesQueries)(policy));
+}
 
 async function decideOn(call: Call, item: Item, search: Search, policy: Policy): Promise<Outcome> {
   const { services, caller, pacer } = call;
@@ -68,8 +73,10 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   const isSigned = caller.credentials === "signed";
   const restriction: Restriction | undefined = isSigned
     ? "no-edit"
-    : (item.restriction ?? RESTRICTIONS[caller.credentials]);
-  const context: Context = { policy, cluster, now: Date.now(), restriction };
+    : cannotShowCap(call, policy)
+      ? "no-cap"
+      : (item.restriction ?? RESTRICTIONS[caller.credentials]);
+  const context: Context = { policy, cluster, now: Date.now(), restriction, searches: call.searches };
   const lookup = new Lookup(history, caller, policy, context.now, item.proof);
 
   while (pacer?.isTired) await pacer.rest();
@@ -86,6 +93,7 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   const { subject, evidence } = decision.inputs;
   if (evidence.source === "measurement" || item.proof) lookup.keyOf(subject.tree.search);
   inMode.trial = trialOf(decision, lookup);
+  inMode.isUntried = decision.isUndecided && !evidence.wasWithin && policy.mode === "enforce";
   if (config.admission.heavy !== "off" && decision.action !== "reject" && policy.mode === "enforce")
     inMode.load = loadOf(decision, item.search as Unparsed, caller, history.times);
   inMode.entry = services.decisions.entryOf(caller, inMode.action, decision, inMode.load?.timed?.fingerprint);
@@ -95,6 +103,10 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
     inMode.notes = [...inMode.notes, UNNARROWED];
   return { kind: "decided", decision: inMode, learned: [lookup, decision] };
 }
+
+/** The failure that tells a panel of a cap goes into JSON that has its `_shards`. No panel asks for anything else. */
+const cannotShowCap = (call: Call, { buckets }: Policy): boolean =>
+  buckets.capShowsAs === "failure" && (call.params.has("filter_path") || replyFormatOf(call) !== "json");
 
 const wouldBeNarrowed = (search: Search, context: Context): boolean =>
   narrow(search, { ...context, restriction: undefined }).changes.some(({ isPrecaution }) => !isPrecaution);

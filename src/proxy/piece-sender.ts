@@ -14,6 +14,7 @@ import { at, firstRequest, laterRequest, type PieceRequest, withoutPointInTime }
 import type { Call } from "./call.ts";
 import { ask } from "./gate.ts";
 import type { Lease } from "./http/buffers.ts";
+import type { TimeLimit } from "./time-limit.ts";
 
 /** A reply is there as bytes, as text and parsed, until only the last is left. */
 const BYTES_WHILE_PARSED = 6;
@@ -37,18 +38,22 @@ export class PieceSender {
   readonly #plan: Plan;
   readonly #search: Search;
   readonly #lease: Lease;
+  readonly #timeLimit: TimeLimit | undefined;
+  readonly #signal: AbortSignal;
   readonly #timeout: number;
   readonly #allowsPartial: boolean;
   #now = 0;
   #pointInTime: PointInTime | undefined;
 
-  constructor(call: Call, plan: Plan, lease: Lease) {
+  constructor(call: Call, plan: Plan, lease: Lease, timeLimit: TimeLimit | undefined, signal: AbortSignal) {
     const { search } = plan.tree;
     const timeout = parseDuration(search.params.get("timeout") ?? asString(search.body.timeout) ?? "") ?? -1;
     this.#call = call;
     this.#plan = plan;
     this.#search = search;
     this.#lease = lease;
+    this.#timeLimit = timeLimit;
+    this.#signal = signal;
     this.#timeout = timeout < 0 ? Infinity : timeout;
     this.#allowsPartial = search.params.get("allow_partial_search_results") !== "false";
   }
@@ -112,6 +117,8 @@ export class PieceSender {
       takeOrFail(lease, BYTES_WHILE_PARSED * length);
       passing += BYTES_WHILE_PARSED * length;
     };
+    const limit = this.#timeLimit;
+    const overtime = limit && AbortSignal.timeout(Math.max(0, Math.ceil(limit.ms - this.runningTime)));
     this.sent++;
     let reply: JsonObject;
     try {
@@ -119,16 +126,17 @@ export class PieceSender {
         method: "POST",
         path: pathTo(targets, `_search?${query}`),
         body: stringify(body),
-        signal: call.signal,
+        signal: overtime ? AbortSignal.any([this.#signal, overtime]) : this.#signal,
         admit,
       } as const;
       const text = await ask(call, question, call.turn);
       if (holdsMark(text)) throw new Unsplittable();
       reply = parseDocument(text, Infinity, Infinity).body;
     } catch (error) {
+      if (limit && overtime?.aborted) throw limit.error;
       if (error instanceof Refusal && limitPassed(error.body.toString()) !== undefined) return undefined;
       const isKnown = error instanceof Refusal || error instanceof GuardError || error instanceof Unsplittable;
-      throw isKnown || call.signal.aborted ? error : unreachable(error as Error);
+      throw isKnown || this.#signal.aborted ? error : unreachable(error as Error);
     } finally {
       lease.giveBack(passing);
       this.runningTime += performance.now() - startedAt;

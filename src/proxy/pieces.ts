@@ -1,21 +1,25 @@
-import type { Reservation } from "../admission/split-memory.ts";
+import type { Reservation } from "../admission/memory-queue.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { clustersLost } from "../measure/probe.ts";
 import { asObject, type JsonObject, stringify } from "../search/json.ts";
+import { SECOND } from "../search/units.ts";
 import { heapSizeOf } from "../split/heap-size.ts";
 import { Unsplittable } from "../split/job.ts";
 import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import type { AppliedDecision, Split } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
+import { timeLeftFor } from "./deadline.ts";
 import { admitHeavy, endTurn } from "./gate.ts";
 import type { Lease } from "./http/buffers.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
 import type { Item, Outcome } from "./item.ts";
 import { isOutdated } from "./judge.ts";
 import { OutOfMemory, PieceSender, takeOrFail } from "./piece-sender.ts";
+import { timeLimitOf } from "./time-limit.ts";
 
 const MOST_PIECES = 2000;
+const SLOW_SPLIT = 10 * SECOND;
 /** Parsed, and then written. */
 const BYTES_PER_BUCKET = 160;
 /** What writing an answer takes beside its parsed form, as a share of that. */
@@ -30,13 +34,16 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
   const { split, load } = item.decision as AppliedDecision;
   const { plan, isPrecaution } = split as Split;
   const lease = call.services.buffers.lease(call.response);
-  const sender = new PieceSender(call, plan, lease);
-  const waitForTurn = async (): Promise<void> => load && admitHeavy(call, [load]);
+  const left = timeLeftFor("split", call);
+  const signal =
+    left < Infinity ? AbortSignal.any([call.signal, AbortSignal.timeout(Math.max(0, Math.ceil(left)))]) : call.signal;
+  const sender = new PieceSender(call, plan, lease, timeLimitOf(item.policy), signal);
+  const waitForTurn = async (): Promise<void> => load && admitHeavy(call, [load], signal);
   let reservation: Reservation | undefined;
   try {
     // The plan keeps the parsed search for as long as it waits.
     takeOrFail(lease, parsingCost(Buffer.from(plan.tree.search.text)));
-    reservation = await reserve(call, BYTES_PER_BUCKET * plan.size);
+    reservation = await reserve(call, BYTES_PER_BUCKET * plan.size, signal);
     await waitForTurn();
     if (mayWaitAgain && isOutdated(call, item)) return { kind: "outdated" };
     const reply = await join(plan, sender, lease, () => {
@@ -52,6 +59,9 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
     reservation = undefined;
     return { kind: "joined", answer, pieces: sender.sent };
   } catch (error) {
+    // A split that only waited may well be in time on the next refresh.
+    if (signal.aborted && !call.signal.aborted)
+      return { kind: "unsplittable", isLasting: sender.runningTime > SLOW_SPLIT };
     if (error instanceof Unsplittable || (isPrecaution && isShardFault(error)))
       return { kind: "unsplittable", isLasting: !(error instanceof OutOfMemory) || error.isAlone };
     throw error;
@@ -83,8 +93,9 @@ async function join(plan: Plan, sender: PieceSender, lease: Lease, nextTurn: () 
 }
 
 async function reserve(
-  { services, caller: { account, viewer }, response, signal }: Call,
+  { services, caller: { account, viewer }, response }: Call,
   bytes: number,
+  signal: AbortSignal,
 ): Promise<Reservation> {
   const reservation = await services.splitMemory.reserve({ account, viewer, bytes }, signal);
   if (response.destroyed) reservation.end();

@@ -4,7 +4,7 @@ import type { Call } from "./call.ts";
 import type { Endpoint } from "./endpoints/endpoint.ts";
 import { admit, endTurn, sendAtOnce, sendSearches } from "./gate.ts";
 import { asGuardError, fail } from "./http/replies.ts";
-import { type Item, isOpen, type Outcome, UNKNOWN } from "./item.ts";
+import { type Item, isOpen, isPolled, type Outcome, UNKNOWN } from "./item.ts";
 import { isOutdated, judge } from "./judge.ts";
 import { runPieces } from "./pieces.ts";
 import { findPolicy } from "./policy.ts";
@@ -67,8 +67,8 @@ async function run(call: Call, endpoint: Endpoint, open: readonly Item[], round:
         ));
     }
 
-    if (!items[0]?.submission) takeOff(call, items);
-    const reply = await (call.earlyReply ?? sendSearches(call, endpoint.forwarding(items)));
+    if (!items.some(isPolled)) takeOff(call, items);
+    const reply = await (call.earlyReply ?? sendSearches(call, items, endpoint.forwarding(items)));
     if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
     const reading = endpoint.outcomes(reply, items);
     if (reading instanceof Promise) await conclude(call, await reading);

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { InFlight } from "../admission/in-flight.ts";
+import { MemoryQueue } from "../admission/memory-queue.ts";
+import { LONG_WAIT } from "../admission/overtime.ts";
 import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
-import { SplitMemory } from "../admission/split-memory.ts";
 import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import { History } from "../cluster/history/history.ts";
@@ -43,7 +44,10 @@ export interface Services {
   asyncSearches: AsyncSearches;
   turns: Turns<Label>;
   inFlight: InFlight;
-  splitMemory: SplitMemory;
+  /** The guard's own, for the answers that it joins. */
+  splitMemory: MemoryQueue;
+  /** A node's, for large searches. */
+  nodeHeap: MemoryQueue;
   waitLog: WaitLog;
   roster(): Roster;
   buffers: Buffers;
@@ -102,7 +106,8 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     asyncSearches,
     turns,
     inFlight,
-    splitMemory: new SplitMemory(() => SHARE_FOR_SPLITS * mostPerRequest()),
+    splitMemory: new MemoryQueue(() => SHARE_FOR_SPLITS * mostPerRequest()),
+    nodeHeap: new MemoryQueue(() => (cluster.facts.requestBreakerBytes ?? Infinity) / workers, LONG_WAIT),
     waitLog,
     roster,
     buffers: new Buffers(),

@@ -1,15 +1,20 @@
 import { STILL_RUNNING } from "../admission/in-flight.ts";
 import { startTiming } from "../admission/load.ts";
 import { LONG_WAIT } from "../admission/overtime.ts";
+import type { Caller } from "../cluster/caller.ts";
 import { historyKey } from "../cluster/history/history.ts";
 import { SLOW } from "../cluster/history/times.ts";
 import { GuardError } from "../search/errors.ts";
 import type { Policy } from "../search/policy.ts";
 import { withBody } from "../search/search.ts";
-import { splitEntry } from "../telemetry/decisions.ts";
+import { lateEntry, splitEntry } from "../telemetry/decisions.ts";
 import type { Call } from "./call.ts";
-import type { Item, Outcome, Run } from "./item.ts";
+import { resultPathOf } from "./endpoints/routes.ts";
+import { without } from "./http/url.ts";
+import type { Item, Outcome, Run, Submission } from "./item.ts";
+import { isPolled } from "./item.ts";
 import type { Services } from "./services.ts";
+import { cancelIfRunning, timeLimitOf } from "./time-limit.ts";
 import type { Trial } from "./trial.ts";
 
 /** A light search that takes this long, and several times as long as usual, has been slowed. */
@@ -46,7 +51,7 @@ export function settle(call: Call, item: Item, outcome: Outcome): void {
   }
   if (!item.answer) return;
   if (outcome.kind !== "running" || !item.submission) count(services, item);
-  if (item.submission) keepForPolls(services, item);
+  if (isPolled(item)) keepForPolls(services, item);
 }
 
 function settleDecision(services: Services, item: Item, { decision, learned }: Outcome & { kind: "decided" }): void {
@@ -65,7 +70,8 @@ function settleRun(call: Call, item: Item, run: Run): void {
   const now = Date.now();
   const trial = decision?.trial;
   const policy = item.policy as Policy;
-  if (run.asyncId && decision) item.submission ??= { id: run.asyncId, turn: undefined, isCounted: false };
+  if (run.asyncId && decision) item.submission ??= submissionOf(call, item, run.asyncId);
+  if (run.kind !== "running") clearTimeout(item.submission?.timer);
   if (run.kind === "running") {
     item.answer = "cluster";
     handOverTurn(call, item);
@@ -82,6 +88,7 @@ function settleRun(call: Call, item: Item, run: Run): void {
     history.noteOver(keyOf(call, trial, policy), withBody(trial.narrowed), item.proof, policy, now);
     item.isLastRun ||= run.isLastRun || policy.mode === "observe" || !mayRepeat(call, item);
     if (item.isLastRun && policy.mode === "enforce" && item.restriction !== "no-edit") item.restriction = "no-cap";
+    if (item.submission && !item.isLastRun) leaveSubmission(call, item, item.submission);
     return;
   }
   if (run.kind === "answered" && trial && isNews) {
@@ -94,27 +101,73 @@ function settleRun(call: Call, item: Item, run: Run): void {
   const error = run.kind === "failed" ? run.error : undefined;
   item.answer = error ?? (decision?.action === "reject" ? decision.error : "cluster");
   if (decision?.split) endSplit(item, error instanceof GuardError ? error : undefined);
+  else if (error instanceof GuardError && error.status === 400) rejectLate(call.caller, item, error);
+}
+
+/** For a rule that a search is seen to break only beside others, or as it runs. */
+function rejectLate(caller: Caller, item: Item, error: GuardError): void {
+  const { decision, search, policy } = item;
+  if (!decision || !search || !policy) return;
+  item.decision = {
+    ...decision,
+    action: "reject",
+    notes: [],
+    error,
+    entry: lateEntry(caller, policy, withBody(search), decision.cost, error),
+  };
+}
+
+function submissionOf(call: Call, item: Item, id: string): Submission {
+  const { caller, services } = call;
+  const [path, limit] = [resultPathOf(call, id), timeLimitOf(item.policy)];
+  const submission: Submission = { id, path, account: caller.account, turn: undefined, isCounted: false };
+  if (!path || !limit) return submission;
+  const cancel = async (): Promise<void> => {
+    if (!(await cancelIfRunning(caller, services, path))) return;
+    submission.error = limit.error;
+    rejectLate(caller, item, limit.error);
+    count(services, item);
+    keepForPolls(services, item);
+  };
+  submission.timer = setTimeout(cancel, (item.sentAt ?? 0) + limit.ms - performance.now()).unref();
+  return submission;
+}
+
+/** The asynchronous search has failed, and another takes its place. */
+function leaveSubmission({ route, params }: Call, item: Item, submission: Submission): void {
+  submission.turn?.end();
+  if (route.endpoint !== "poll") item.submission = undefined;
+  else if (item.search) {
+    // It is the poll that says how the results are written.
+    const asked = [
+      ...without(item.search.params, "typed_keys"),
+      ...[...params].filter(([name]) => name === "typed_keys"),
+    ];
+    item.search = { ...item.search, params: new Map(asked) };
+    item.isRunAgain = true;
+    if (item.restriction === "no-split") item.restriction = undefined;
+  }
 }
 
 const keyOf = ({ caller }: Call, trial: Trial, policy: Policy): string =>
   trial.key ?? historyKey(caller, withBody(trial.narrowed), policy, Date.now());
 
-/** A search only reads. But its credentials may work only once, a pipeline or a plugin may write, and an id is kept. */
+/** A search only reads. But its credentials may work only once, and a pipeline or a plugin may write. */
 const mayRepeat = ({ caller }: Call, { search, submission }: Item): boolean =>
   caller.credentials !== "single-use" &&
-  !submission &&
+  (!submission || submission.path !== undefined) &&
   !search?.params.has("search_pipeline") &&
   !/"(?:search_pipeline|ext)"\s*:/.test(search?.text ?? "");
 
 /** Only a success says how long a search takes, and only by the engine's own `took`. */
 function noteTime(call: Call, item: Item, run: Run, now: number): void {
   const { history, turns } = call.services;
-  const { decision, sentAt, submission } = item;
+  const { decision, sentAt } = item;
   const load = decision?.load;
   if (!load || sentAt === undefined || run.kind !== "answered") return;
   const elapsed = performance.now() - sentAt;
   // Where the reply has no `took`, as a count's, the clock can show only that it was not slow.
-  const took = run.took ?? (elapsed < SLOW && !submission ? elapsed : undefined);
+  const took = run.took ?? (elapsed < SLOW && !isPolled(item) ? elapsed : undefined);
   if (took === undefined || (took < SLOW && !load.timed)) return;
   const timed = startTiming(load, call.caller, now);
   const usual = history.times.of(timed.key, now).took ?? Infinity;

@@ -30,9 +30,14 @@ export interface Context {
   cluster: Cluster;
   now: number;
   restriction?: Restriction | undefined;
+  /** In the same request. */
+  searches?: number | undefined;
 }
 
 export const mayEdit = ({ restriction }: Context): boolean => restriction !== "no-edit";
 
 export const mayCap = ({ policy, restriction }: Context): boolean =>
-  policy.buckets.onExcess !== "reject" && restriction !== "no-cap" && restriction !== "no-edit";
+  policy.buckets.onExcess !== "reject" &&
+  policy.buckets.capShowsAs !== "nothing" &&
+  restriction !== "no-cap" &&
+  restriction !== "no-edit";

@@ -8,6 +8,10 @@ export interface Engine {
   recountsEmpty: boolean;
   /** Counts a histogram's empty buckets while it builds them, so that the limit stops it in time. */
   stopsAtEmpty: boolean;
+  /** Gives a histogram, under each of its parents, a list with room for the buckets of all of them. */
+  oversizesLists: boolean;
+  /** The heap for each byte of a hit: while the answers of a `top_hits` are joined, and while a reply is written. */
+  hitCopies: { inTopHits: number; inReply: number };
   defaultMaxBuckets: number;
   /** The `_tier` clause that is safe and skips most: excluding the tiers, naming the others, or none at all. */
   tierClause: "exclude" | "others" | "none";
@@ -18,6 +22,10 @@ export interface Engine {
   major: number;
 }
 
+/** Later Elasticsearch writes a reply in chunks. The others build all of it first. */
+const STREAMED = { inTopHits: 1.5, inReply: 0 };
+const BUFFERED = { inTopHits: 1.8, inReply: 0.7 };
+
 /** Assumes the least, so that no working search breaks on a guess. */
 export const UNKNOWN_ENGINE: Engine = {
   name: "unknown",
@@ -25,6 +33,8 @@ export const UNKNOWN_ENGINE: Engine = {
   counts: "winners",
   recountsEmpty: false,
   stopsAtEmpty: false,
+  oversizesLists: false,
+  hitCopies: STREAMED,
   defaultMaxBuckets: 65_535,
   tierClause: "exclude",
   hasTypes: false,
@@ -48,6 +58,8 @@ export function parseEngine(text: string): Engine | undefined {
       counts: "candidates",
       recountsEmpty: false,
       stopsAtEmpty: false,
+      oversizesLists: true,
+      hitCopies: BUFFERED,
       defaultMaxBuckets: 65_535,
       tierClause: "none",
       hasTypes: major < 2,
@@ -63,6 +75,8 @@ export function parseEngine(text: string): Engine | undefined {
     counts: since(7, 14) ? "winners" : since(7, 9) ? "candidates" : "shard",
     recountsEmpty: since(8, 0),
     stopsAtEmpty: since(7, 17),
+    oversizesLists: since(7, 9) && !since(7, 14),
+    hitCopies: since(8, 12) ? STREAMED : BUFFERED,
     defaultMaxBuckets: since(7, 13) ? 65_536 : since(7, 9) ? 65_535 : 10_000,
     tierClause: everyIndexHasTier ? "others" : since(7, 13) ? "exclude" : "none",
     hasTypes: major < 8,

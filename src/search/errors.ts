@@ -6,6 +6,7 @@ const ERRORS = {
   "too-much-memory": { status: 400, type: "illegal_argument_exception" },
   "too-many-hits": { status: 400, type: "illegal_argument_exception" },
   "range-too-long": { status: 400, type: "illegal_argument_exception" },
+  "took-too-long": { status: 400, type: "task_cancelled_exception" },
   blocked: { status: 400, type: "illegal_argument_exception" },
   unreadable: { status: 400, type: "parsing_exception" },
   "too-deep": { status: 400, type: "parsing_exception" },

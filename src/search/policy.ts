@@ -6,20 +6,44 @@ export const ACTIONS = ["pass", "would-rewrite", "would-reject", "rewrite", "rej
 /** A decision's action once the policy's mode is applied. */
 export type Action = (typeof ACTIONS)[number];
 
+/** Of what a node can hold. Below the first, a search's bytes are not admitted, and below the second it is not split. */
+export const [SHARE_WORTH_COUNTING, SHARE_WORTH_SPLITTING] = [1 / 8, 1 / 4];
+
+/** A cap and a piece of advice aim this far below that bound, as the prediction is no exact one. */
+export const SHARE_FOR_SMALLER = 1 / 2;
+
+/** A `panel` is one of Kibana or OpenSearch Dashboards. Kibana's other apps read their replies as programs do. */
+export type CallerKind = "program" | "kibana-app" | "panel" | "grafana" | "alert";
+
+/** A person who never saw the search's JSON reads the errors. */
+export const hasViewer = ({ caller }: Pick<Policy, "caller">): boolean =>
+  caller !== "program" && caller !== "kibana-app";
+
 /** The rules for one search, with every `auto` resolved. Durations are in milliseconds. */
 export interface Policy {
   name: string;
   mode: "enforce" | "observe" | "off";
+  caller: CallerKind;
   buckets: {
     max: number;
     maxPerShard: number;
     onExcess: "split" | "cap" | "reject";
+    /** How the caller learns of a cap: by a `Warning`, by a shard failure too, or not at all, which rules a cap out. */
+    capShowsAs: "warning" | "failure" | "nothing";
     splitUpTo: number;
     widenIntervals: boolean;
     shrinkPages: boolean;
   };
   sizes: { maxSize: number | null; maxShardSize: number | null; fitToData: boolean };
-  memory: { max: number };
+  memory: {
+    /** Of sketches on one shard. */
+    max: number;
+    /** Of heap on one node. `Infinity` where the cluster does not tell its own. */
+    onNode: number;
+    /** From which pieces spare the node. */
+    large: number;
+  };
+  time: { max: number } | null;
   /** The tiers to exclude from every search, and from those with no lower time bound. */
   tiers: { always: readonly string[]; whenUnbounded: readonly string[] };
   lookback: { field: string; max: number } | null;
@@ -55,4 +79,4 @@ export const narrows = ({ tiers, lookback }: Policy): boolean =>
 
 /** Whether any rule holds for a count or a statement, which have no aggregations. */
 export const judgesQueries = (policy: Policy): boolean =>
-  narrows(policy) || policy.range !== null || policy.block !== undefined;
+  narrows(policy) || policy.range !== null || policy.time !== null || policy.block !== undefined;

@@ -1,6 +1,8 @@
 import { type Estimate, estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { type Aggregation, definitionOf, type Tree } from "../estimate/tree/tree.ts";
+import type { Peak } from "../estimate/heap/peak.ts";
+import { bytesOf } from "../estimate/heap/peak.ts";
+import { type Aggregation, definitionOf, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { Json, JsonObject } from "../search/json.ts";
 import { resultIn } from "./results.ts";
 
@@ -39,6 +41,8 @@ export interface Job {
   pieceBuckets: number;
   mostBuckets: number;
   pieceMemory: number;
+  /** Of the whole search, where it was sampled. */
+  peak: Peak | undefined;
   /** What the joined answer may hold. */
   answerBuckets: number;
   /** Counts buckets that stay in the answer. Throws `Unsplittable` past the limit. */
@@ -138,6 +142,16 @@ export function variantOf(
 export const costOf = (roots: readonly Aggregation[], { tree, facts }: Pick<Job, "tree" | "facts">): Estimate =>
   estimate({ ...tree, roots }, facts);
 
+const answeredOf = (node: Aggregation | undefined, peak: Peak): number =>
+  node ? Math.max(1, peak.answered.get(node) ?? answeredOf(node.parent, peak)) : 1;
+
+/** The heap that an aggregation and all under it take on a node: in one bucket of its parent, and for one of its own. */
+export function heapOf(node: Aggregation, { peak }: Pick<Job, "peak">): { whole: number; perBucket: number } {
+  if (!peak) return { whole: 0, perBucket: 0 };
+  const bytes = bytesOf(peak, (part) => part.node !== undefined && lineage(part.node).includes(node));
+  return { whole: bytes / answeredOf(node.parent, peak), perBucket: bytes / answeredOf(node, peak) };
+}
+
 /** How many of an aggregation's buckets go into a piece. It starts from their upper bound, and follows what they held. */
 export class Stride {
   buckets: number;
@@ -149,7 +163,10 @@ export class Stride {
     const { cost, memory } = costOf(node.children, job);
     this.#target = job.pieceBuckets;
     this.#hidesBuckets = hidesBuckets(node);
-    this.#most = Math.max(1, Math.floor(Math.min(job.pieceBuckets, job.pieceMemory / memory)));
+    this.#most = Math.max(
+      1,
+      Math.floor(Math.min(job.pieceBuckets, job.pieceMemory / Math.max(memory, heapOf(node, job).perBucket))),
+    );
     this.buckets = Math.max(1, Math.min(this.#most, Math.floor(job.pieceBuckets / (1 + cost))));
   }
 

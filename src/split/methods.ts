@@ -6,7 +6,7 @@ import { hasFilters, splitByFilters } from "./by-filters.ts";
 import { splitComposite } from "./composite.ts";
 import { canJoinPipelines, readsKeys } from "./gathering.ts";
 import { canSplitHistogram, splitHistogram } from "./histogram.ts";
-import { costOf, giveUp, type Job, type Place, run, type Splitting } from "./job.ts";
+import { costOf, giveUp, heapOf, type Job, type Place, run, type Splitting } from "./job.ts";
 import { splitList } from "./lists.ts";
 import { bucketsUnder, keyOf, resultIn } from "./results.ts";
 import { splitTerms } from "./terms.ts";
@@ -33,10 +33,15 @@ const COMPOSITE: Method = { name: "in smaller pages", split: splitComposite };
 const FILTERED: Method = { name: "its buckets, then their children in batches", split: splitByFilters };
 const LIST: Method = { name: "bucket by bucket", split: splitList };
 
-type Sizing = Pick<Job, "tree" | "facts" | "pieceBuckets" | "pieceMemory">;
+type Sizing = Pick<Job, "tree" | "facts" | "pieceBuckets" | "pieceMemory" | "peak">;
+
+function demandOf(node: Aggregation, sizing: Sizing): { cost: number; memory: number } {
+  const { cost, memory } = costOf([node], sizing);
+  return { cost, memory: Math.max(memory, heapOf(node, sizing).whole) };
+}
 
 function methodOf(node: Aggregation, sizing: Sizing): Method {
-  const { cost, memory } = costOf([node], sizing);
+  const { cost, memory } = demandOf(node, sizing);
   if ((cost <= sizing.pieceBuckets && memory <= sizing.pieceMemory) || !canJoinPipelines(node)) return ALONE;
   if (node.type === "terms") return TERMS;
   if (node.shape.kind === "histogram") return canSplitHistogram(node, sizing.facts) ? HISTOGRAM : ALONE;
@@ -64,7 +69,7 @@ export function apart(nodes: readonly Aggregation[], sizing: Sizing): Map<Aggreg
       if (read.has(node.name)) continue;
       if (isChooser(node.shape)) visit(node.children);
       if (isChooser(node.shape) || (!hasBuckets(node.shape) && node.children.length === 0)) continue;
-      const { cost, memory } = costOf([node], sizing);
+      const { cost, memory } = demandOf(node, sizing);
       if (cost > room.buckets || memory > room.memory) found.set(node, methodOf(node, sizing));
       else [room.buckets, room.memory] = [room.buckets - cost, room.memory - memory];
     }

@@ -3,17 +3,22 @@ import { type Counting, countingOf } from "../estimate/count/counting.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "../estimate/count/least.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
+import { bytesOf, peakOf } from "../estimate/heap/peak.ts";
 import { hasBuckets } from "../estimate/tree/shapes.ts";
 import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { LIMITS } from "../search/limits.ts";
 import type { Policy } from "../search/policy.ts";
 import { keptBySort } from "./gathering.ts";
-import { costOf, hidesBuckets, type Job, rankingOf, selects } from "./job.ts";
+import { costOf, heapOf, hidesBuckets, type Job, rankingOf, selects } from "./job.ts";
+import type { Method } from "./methods.ts";
 import { ALONE, apart } from "./methods.ts";
 import { isRepeatable } from "./request.ts";
 
 /** Small pieces cost the engine less in all, and leave room for other callers between them. */
 const PIECES_PER_BUDGET = 8;
 const SMALLEST_PIECE = 4000;
+/** The guard holds the joined answer several times over. */
+const MOST_HIT_BYTES = LIMITS.bufferedBytes / 10;
 
 export interface Plan extends Omit<Job, "keep" | "drop" | "fill"> {
   /** The most buckets that the answer can have. */
@@ -30,7 +35,7 @@ function pieceBucketsOf(mostBuckets: number): number {
 
 /** One piece would hold all of it. */
 export const isSmall = ({ cost, memory }: Estimate, policy: Policy): boolean =>
-  cost <= pieceBucketsOf(policy.buckets.max) && memory <= policy.memory.max / 2;
+  cost <= pieceBucketsOf(policy.buckets.max) && memory <= policy.memory.large / 2;
 
 /** Undefined where the search cannot be split, or its answer would be larger than the policy lets one be. */
 export function planSplit(tree: Tree, facts: Facts, whole: Estimate, { buckets, memory }: Policy): Plan | undefined {
@@ -43,15 +48,19 @@ export function planSplit(tree: Tree, facts: Facts, whole: Estimate, { buckets, 
   if (!mayFit && leastKept(tree.roots, countingOf(facts, AS_ASKED), TOP_FLOOR) > answerBuckets) return undefined;
   if (hasLethalGaps(tree, countingOf(facts, AS_ASKED))) return undefined;
 
+  const peak = facts.sample && peakOf(tree, facts);
+  if (peak && peak.answerBytes > MOST_HIT_BYTES) return undefined;
+
   const mostBuckets = Math.min(buckets.max, facts.engineLimit);
   const pieceBuckets = pieceBucketsOf(mostBuckets);
-  const sizing = { tree, facts, pieceBuckets, mostBuckets, pieceMemory: memory.max / 2, answerBuckets };
+  const sizing = { tree, facts, pieceBuckets, mostBuckets, pieceMemory: memory.large / 2, peak, answerBuckets };
   const large = [...apart(tree.roots, sizing)];
   const isSelected = large.some(([node, method]) => method !== ALONE && hidesBuckets(node));
   const divides =
     large.some(([, method]) => method !== ALONE) || (large.length > 0 && tree.all.filter(isBranch).length > 1);
   const fitInPieces = large.every(([node, method]) => fitsInPieces(node, method === ALONE, sizing, memory.max));
   if (!(mayFit || isSelected) || !divides || !fitInPieces) return undefined;
+  if (largestPiece(large, sizing) > memory.onNode) return undefined;
 
   const size = Math.min(answerBuckets, whole.response);
   const piecesOf = (node: Aggregation): number =>
@@ -81,6 +90,19 @@ function leastKept(nodes: readonly Aggregation[], counting: Counting, parent: Fl
     total += (hasBuckets(node.shape) ? all : 0) + leastKept(node.children, counting, kept);
   }
   return total;
+}
+
+/** The heap of the first piece, of a single bucket, or of the children that rank all the keys at once. */
+function largestPiece(large: [Aggregation, Method][], sizing: Pick<Job, "peak">): number {
+  const { peak } = sizing;
+  if (!peak) return 0;
+  const under = (nodes: Aggregation[]): number =>
+    bytesOf(peak, ({ node }) => node !== undefined && lineage(node).some((above) => nodes.includes(above)));
+  const query = bytesOf(peak, ({ cause }) => cause === "automata");
+  const later = large.map(([node, method]) =>
+    method === ALONE ? under([node]) : Math.max(heapOf(node, sizing).perBucket, under(rankingOf(node))),
+  );
+  return Math.max(peak.bytes - under(large.map(([node]) => node)), ...later.map((bytes) => bytes + query));
 }
 
 /** A multi-bucket aggregation with none above it. */

@@ -55,10 +55,10 @@ export class DecisionLog {
     this.#rejections.endPeriod();
   }
 
-  /** The same search from another caller is no repeat: each of them is named. */
+  /** The same search from another caller or panel is no repeat: each of them is named. */
   #admit(record: DecisionRecord, budget: LineBudget): object | undefined {
-    const { fingerprint, action, rules, policy, address, user, estimate } = record;
-    const suppressed = this.#repeats.admit([fingerprint, action, rules, policy, address, user].join(" "));
+    const { fingerprint, action, rules, policy, address, user, panel, estimate } = record;
+    const suppressed = this.#repeats.admit([fingerprint, action, rules, policy, address, user, panel].join(" "));
     if (suppressed === undefined || !budget.take(record, suppressed + 1)) return undefined;
     return { ...record, estimate: jsonCount(estimate), suppressed };
   }

@@ -1,10 +1,12 @@
 import type { Logger } from "pino";
 import type { Caller } from "../cluster/caller.ts";
-import { breakdownOf, culpritNames, type Decision } from "../decision.ts";
+import { culpritPath, type Decision } from "../decision.ts";
+import { peakOf } from "../estimate/heap/peak.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import type { Action, Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
 import { callerText } from "./caller-text.ts";
 import { DecisionLog } from "./decision-log.ts";
 import { type DecisionRecord, indicesOf, nameOf } from "./decision-record.ts";
@@ -33,7 +35,8 @@ export class Decisions {
 
   /** `known` is its fingerprint, where admission has worked that out already. */
   entryOf(caller: Caller, action: Action, decision: Decision, known: string | undefined): Entry {
-    const { sent, tree, policy } = decision.inputs.subject;
+    const { subject, evidence } = decision.inputs;
+    const { sent, tree, policy } = subject;
     const { cost } = decision.estimate;
     for (const type of tree.unknownTypes) this.#log.unknownType(type);
     if (decision.action === "pass") return { kind: "passed", policy: policy.name, cost };
@@ -45,6 +48,7 @@ export class Decisions {
       ...nameOf(caller),
       fingerprint: known ?? fingerprint(sent.body, sent.kind),
       estimate: cost,
+      heapBytes: evidence.facts.sample && Math.round(peakOf(tree, evidence.facts).bytes),
       pieces: decision.action === "rewrite" ? decision.plan?.pieces : undefined,
     };
     const culprit = this.#recent.culpritOf(record) ?? culpritOf(decision);
@@ -84,6 +88,18 @@ export function unreadableEntry(
   return { kind: "unreadable", record: { ...about, fingerprint: error.id, estimate: Infinity }, culprit: "", error };
 }
 
+/** For a search that had passed, or had been rewritten, before it broke a rule. */
+export function lateEntry(caller: Caller, policy: Policy, search: Search, estimate: number, error: GuardError): Entry {
+  const about = {
+    action: "reject" as const,
+    rules: [error.id],
+    policy: policy.name,
+    indices: indicesOf(search.targets),
+  };
+  const record = { ...about, ...nameOf(caller), fingerprint: fingerprint(search.body, search.kind), estimate };
+  return { kind: "rejected", record, culprit: "", error };
+}
+
 /** A split counts by its end: as joined from that many pieces, as the guard's error, or else as passed. */
 export function splitEntry(entry: Entry, end: number | GuardError | undefined): Entry {
   if (entry.kind !== "rewritten") return entry;
@@ -99,7 +115,8 @@ const rulesOf = (decision: Intervention): string[] =>
 
 /** A search that was only narrowed or clamped has no culprit, so its first aggregations stand for it. */
 function culpritOf(decision: Intervention): string {
-  const path = culpritNames(decision).map((name) => ({ name }));
-  if (path.length === 0) for (let [first] = breakdownOf(decision); first; [first] = first.children) path.push(first);
+  const path = culpritPath(decision);
+  if (path.length === 0)
+    for (let [first] = decision.inputs.subject.tree.roots; first; [first] = first.children) path.push(first);
   return callerText(describePath(path), 300);
 }

@@ -17,12 +17,15 @@ export interface DecisionGroup {
   estimate: number | "unbounded";
   /** The path to the heaviest aggregation of that search, as in `per_host > per_second`. Empty if it has none. */
   culprit: string;
+  /** Of the latest whose heap was predicted. */
+  heapBytes?: number | undefined;
   /** Of the latest that was split. */
   pieces?: number | undefined;
   /** The latest few of each, the latest first. */
   indices: string[];
   users: string[];
   opaqueIds: string[];
+  panels: string[];
   /** In milliseconds since the epoch. */
   firstSeen: number;
   lastSeen: number;
@@ -58,10 +61,12 @@ export class RecentDecisions {
       policy,
       estimate: heavier?.estimate ?? jsonCount(estimate),
       culprit: heavier?.culprit ?? culprit,
+      heapBytes: record.heapBytes ?? known?.heapBytes,
       pieces: record.pieces ?? known?.pieces,
       indices: latest(record.indices, known?.indices),
       users: latest([record.user], known?.users),
       opaqueIds: latest([record.opaqueId], known?.opaqueIds),
+      panels: latest([record.panel], known?.panels),
       firstSeen: known?.firstSeen ?? now,
       lastSeen: now,
     });
@@ -99,6 +104,7 @@ function mergeTwo(later: DecisionGroup, earlier: DecisionGroup): DecisionGroup {
     indices: latest(later.indices, earlier.indices),
     users: latest(later.users, earlier.users),
     opaqueIds: latest(later.opaqueIds, earlier.opaqueIds),
+    panels: latest(later.panels, earlier.panels),
     firstSeen: Math.min(later.firstSeen, earlier.firstSeen),
   };
 }

@@ -7,6 +7,7 @@ import { Catalog } from "../../src/search/catalog.ts";
 import type { Cluster } from "../../src/search/context.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../../src/search/engine.ts";
 import { splitTargets } from "../../src/search/targets.ts";
+import { situation } from "../support/searches.ts";
 
 interface Circumstances extends Partial<Cluster> {
   headers?: Headers;
@@ -35,9 +36,12 @@ describe("auto", () => {
     expect(policy("a", { engine, maxBuckets }).buckets).toMatchObject({ max, maxPerShard });
   });
 
-  test("memory is a quarter of the request breaker", () => {
+  test("memory is the request breaker, and an operator's lowers only the bound on sketches", () => {
     expect(policy("a").memory.max).toBe(2 * 2 ** 30);
-    expect(policy("a", { requestBreakerBytes: 4000 }).memory.max).toBe(1000);
+    expect(policy("a", { requestBreakerBytes: 4000 }).memory).toEqual({ max: 4000, onNode: 4000, large: 1000 });
+    expect(
+      situation({}, { requestBreakerBytes: 4000, defaults: { memory: { max: "1kb" } } }).context.policy.memory.onNode,
+    ).toBe(4000);
   });
 });
 

@@ -1,7 +1,10 @@
 import { expect, onTestFinished, test } from "vitest";
+import { startAsyncSearch } from "../../engines/async-search.ts";
 import { NO_RECORDED_SEARCHES, recordedSearches } from "../../engines/corpus.ts";
 import { startGuard } from "../../engines/guard.ts";
+import { openKibana } from "../../engines/kibana.ts";
 import { bucketsIn } from "../../engines/replies.ts";
+import { guardOf } from "../support/fixtures.ts";
 import { loadRecordedData } from "../support/recorded-data.ts";
 import { onEngines, uniqueName } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";
@@ -49,4 +52,25 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
     expect(answered).toBeGreaterThan(recordedSearches.length * 0.4);
     expect(measured).toBeLessThanOrEqual(recordedSearches.length * 0.05);
   });
+
+  test.runIf(engine.id === "elasticsearch-8.19")(
+    "as a panel sends them, asynchronously, they pass too",
+    async ({ skip }) => {
+      skip(recordedSearches.length === 0, NO_RECORDED_SEARCHES);
+      const index = uniqueName("recorded");
+      await loadRecordedData(engine, index);
+      const front = await startAsyncSearch(engine.url);
+      const guards = await Promise.all([guardOf(front), guardOf(front)]);
+      onTestFinished(async () => void (await Promise.all([front.close(), engine.request("DELETE", `/${index}`)])));
+      const load = openKibana({ urls: guards.map(({ url }) => url) });
+      for (const recorded of recordedSearches) {
+        const { last, incomplete } = await load(`${index}*`, JSON.parse(recorded));
+        expect([last.headers["x-bucketguard-action"] ?? "pass", last.headers.warning, String(incomplete)]).toEqual([
+          "pass",
+          undefined,
+          expect.not.stringContaining("bucketguard"),
+        ]);
+      }
+    },
+  );
 });

@@ -44,7 +44,7 @@ const EARLY = Date.parse("2026-03-18T00:00:00Z");
 
 const TOTAL = { total: { sum: { field: "sizes" } } };
 const KEEP = { bucket_selector: { buckets_path: { v: "total" }, script: "params.v % 3 > 0" } };
-const SECOND_AND_THIRD = { bucket_sort: { sort: [{ total: "desc" }], from: 1, size: 2 } };
+const ALL_BUT_FIRST = { bucket_sort: { sort: [{ total: "desc" }], from: 1, size: 100 } };
 const SELECTED = {
   composite: { composite: { size: 120, sources: [{ t: { terms: { field: "tags" } } }] } },
   "pairs of terms": { multi_terms: { terms: [{ field: "status" }, { field: "tags" }], size: 150, shard_size: 2000 } },
@@ -85,7 +85,7 @@ const TREES = {
   ...Object.fromEntries(
     Object.entries(SELECTED).flatMap(([name, root]) => [
       [`a selector under ${name}`, withChildren(root, { ...TOTAL, u: by("user"), keep: KEEP })],
-      [`a sort under ${name}`, withChildren(root, { ...TOTAL, u: by("user"), top: SECOND_AND_THIRD })],
+      [`a sort under ${name}`, withChildren(root, { ...TOTAL, u: by("user"), top: ALL_BUT_FIRST })],
     ]),
   ),
   "siblings, with meta": { x: { ...by("user"), meta: { of: "x" } }, y: hourly(), z: STATUS, ...MOST },

@@ -158,7 +158,7 @@ describe("hits", () => {
     ["", { query: { term: { inner_hits: { value: 1 } } } }, "10", "search_after"],
     ["", { query: { has_parent: { inner_hits: {} } } }, "20", "search_after"],
     ["", { collapse: { field: "a", inner_hits: [{ size: 1 }, { size: 4 }] } }, "60", "inner_hits"],
-    ["", { aggs: { by: { terms: { field: "a", size: 1000 }, aggs: top } } }, "5,010", "by > top"],
+    ["", { aggs: { by: { terms: { field: "a", size: 1000 }, aggs: top } } }, "7,560", "by > top"],
   ])("%s %j asks for %s", async ([params, body, count, advice]) => {
     const under = (max: number) => judged({ defaults: { hits: { max } } }, body, `logs/_search${params}`);
     const exact = Number(count.replace(",", ""));
@@ -170,7 +170,7 @@ describe("hits", () => {
 
   test("a clamped size counts as clamped", async () => {
     const body = { size: 0, aggs: { by: { terms: { field: "a", size: 1000 }, aggs: top } } };
-    expect((await judged({ defaults: { hits: { max: 50 }, sizes: { maxSize: 10 } } }, body)).action).toBe("rewrite");
+    expect((await judged({ defaults: { hits: { max: 125 }, sizes: { maxSize: 10 } } }, body)).action).toBe("rewrite");
   });
 });
 

@@ -27,12 +27,18 @@ const lastOf = (path, lines) => ({
 });
 const polled = (path, poll) => ({
   poll,
+  resends: true,
   async send(guard, search, headers) {
     const submitted = await guard.request("POST", path, search, headers);
     if (!submitted.body.id) return submitted;
     const again = () => guard.request("GET", poll + encodeURIComponent(submitted.body.id), undefined, headers);
     const reply = await again();
-    return { ...reply, body: reply.body.response ?? reply.body, status: reply.body.status, again };
+    return {
+      ...reply,
+      body: reply.body.response ?? reply.body,
+      status: reply.body.status ?? reply.body.response?.status,
+      again,
+    };
   },
 });
 

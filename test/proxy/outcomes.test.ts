@@ -99,7 +99,7 @@ onEveryEndpoint((endpoint) => {
     const { search, searches, guard } = await setUp(refuseDoomed, { defaults });
     const reply = await search(DOOMED);
     expect(reply).toMatchObject({ status: 503, body: REFUSAL });
-    if (endpoint.resends) expect(reply.headers["x-bucketguard-action"]).toBe(action);
+    if (endpoint.resends && !endpoint.poll) expect(reply.headers["x-bucketguard-action"]).toBe(action);
     expect([searches.length, await countsOf(guard, "decisions_total")]).toEqual([1, { [action]: 1 }]);
   });
 
@@ -185,10 +185,10 @@ onEveryEndpoint((endpoint) => {
   test.runIf(endpoint.poll)("a failure that is polled twice is counted once, and can still be deleted", async () => {
     const { search, guard } = await setUp(refuseDoomed);
     const first = await search(DOOMED);
-    expect((await first.again()).body).toEqual(first.body);
+    expect((await first.again()).body.response).toEqual(first.body);
     expect([await countsOf(guard, "trials_total"), await countsOf(guard, "decisions_total")]).toEqual([
-      { over: 1 },
-      { reject: 1 },
+      { over: 1, held: 1 },
+      { rewrite: 1 },
     ]);
     expect((await guard.request("DELETE", `${endpoint.poll}id0==`)).body.error).toEqual(REFUSAL.error);
   });

@@ -66,7 +66,12 @@ test.for([
 ])("a search within the budget whose %i shards would fill the node that joins them gets a %s", ([shards, action]) => {
   const body = { query: lastDays(30), aggs: nest(terms("host", 200), every("3h")) };
   const { search, context } = situation(body, { requestBreakerBytes: 600 * 2 ** 20 });
-  const onShards = (reply) => ({ ...reply, _shards: { total: shards, successful: shards, failed: 0 } });
+  const everyThreeHours = { outer: { buckets: [{ inner: { buckets: Array(240).fill({}) } }] } };
+  const onShards = (reply) => ({
+    ...reply,
+    aggregations: { ...reply.aggregations, ...everyThreeHours },
+    _shards: { total: shards, successful: shards, failed: 0 },
+  });
   const cluster = { ...context.cluster, catalog: { resolve: () => ({ shards }) } };
   const { result } = answered(
     decide(search, { ...context, cluster }),

@@ -106,10 +106,8 @@ test.for([
       : [200, { id: "capped==", response: ANSWER }];
   });
   const run = async () => guard.request("GET", poll + encodeURIComponent((await search(DOOMED, {}, submit)).body.id));
-  expect(await run()).toMatchObject({
-    status: 400,
-    body: { error: { reason: expect.stringContaining("[bucketguard:") } },
-  });
-  expect(await run()).toMatchObject({ status: 200, headers: { warning: expect.stringContaining("100000 -> 65536") } });
+  const capped = { status: 200, headers: { warning: expect.stringContaining("100000 -> 65536") } };
+  expect(await run()).toMatchObject({ ...capped, body: { id: "doomed==" } });
+  expect(await run()).toMatchObject({ ...capped, body: { id: "capped==" } });
   expect(tries()).toBe(1);
 });

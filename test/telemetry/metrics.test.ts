@@ -59,7 +59,7 @@ test("a cluster that goes away shows in the metrics, and in one line", async () 
   const text = await scrape(guard);
   expect(text).toContain(`bucketguard_upstream_node_up{node="${stub.url}"} 0\n`);
   expect(text).toContain("bucketguard_upstream_errors_total 7\n");
-  expect(text).toContain('bucketguard_measurements_total{result="failed"} 1\n');
+  expect(text).toContain('bucketguard_measurements_total{result="failed"} 2\n');
   const lines = guard.logs.filter(({ msg, code }) => msg === "the cluster did not answer" && code === "ECONNREFUSED");
   expect(lines).toHaveLength(1);
 });

@@ -37,6 +37,8 @@ shutdownGraceSeconds: 5
 service:
   type: ClusterIP
   port: 9280
+  # Keeps a client on one replica, so that the polls of an asynchronous search reach the one that knows it.
+  sessionAffinity: ClientIP
   annotations: {}
 
 podDisruptionBudget:

@@ -10,8 +10,8 @@ export class NeedsToken extends Error {}
 
 export const keepToken = (token: string): void => sessionStorage.setItem(TOKEN_KEY, token);
 
-export const requestReport = (search: string, index: string): Promise<Report> =>
-  call(`explain?${new URLSearchParams({ index })}`, { method: "POST", body: search });
+export const requestReport = (search: string, index: string, as: string): Promise<Report> =>
+  call(`explain?${new URLSearchParams({ index, as })}`, { method: "POST", body: search });
 
 export const requestCluster = (): Promise<ClusterStatus> => call("cluster");
 

@@ -15,6 +15,7 @@ const tokenHint = byId("token-hint", HTMLElement);
 const explainForm = byId("explain", HTMLFormElement);
 const searchField = byId("search", HTMLTextAreaElement);
 const indexField = byId("index", HTMLInputElement);
+const callerField = byId("caller", HTMLSelectElement);
 const announcement = byId("announcement", HTMLElement);
 const reportArea = byId("report", HTMLElement);
 const clusterArea = byId("cluster", HTMLElement);
@@ -30,7 +31,7 @@ async function explain(): Promise<void> {
   const search = searchField.value;
   const index = indexField.value.trim();
   try {
-    const report = await requestReport(search, index);
+    const report = await requestReport(search, index, callerField.value);
     if (question !== latestQuestion) return;
     reportArea.replaceChildren(...drawReport(report, readSearches(search, index || undefined)));
     announcement.textContent = `Verdict: ${ACTION_LABELS[report.action]}`;
@@ -92,6 +93,8 @@ explainForm.addEventListener("submit", (event) => {
   event.preventDefault();
   void explain();
 });
+callerField.addEventListener("change", () => void explain());
+
 searchField.addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
   if (key === "Enter" && (ctrlKey || metaKey)) explainForm.requestSubmit();
 });

@@ -1,6 +1,6 @@
 import { printable } from "../../explain/printable.ts";
 import { ACTIONS } from "../../search/policy.ts";
-import { formatCount } from "../../search/units.ts";
+import { formatBytes, formatCount } from "../../search/units.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 import { numberOf } from "./amounts.ts";
 import { drawBadge } from "./badge.ts";
@@ -28,8 +28,10 @@ function drawGroup(group: DecisionGroup): HTMLElement {
   const facts = [
     ...drawFact("Index", group.indices),
     ...drawFact("User", group.users),
+    ...drawFact("Panel", group.panels),
     ...drawFact("Opaque id", group.opaqueIds),
     ...drawFact("Rule", group.rules),
+    ...drawFact("Heap", group.heapBytes ? [`about ${formatBytes(group.heapBytes)} on a node`] : []),
     ...drawFact("Pieces", group.pieces ? [formatCount(group.pieces)] : []),
     ...drawFact("Policy", [group.policy]),
   ];

@@ -1,3 +1,4 @@
+import { describeHeap } from "../../explain/heap-text.ts";
 import { printable } from "../../explain/printable.ts";
 import type { Count, Report, SearchReport } from "../../explain/report.ts";
 import type { Search } from "../../search/search.ts";
@@ -30,6 +31,7 @@ function drawSearch(search: SearchReport, sent: Search | undefined, scope: strin
     ...changes.map(({ rule, description }) =>
       rule === "split" ? drawNote("Split", description) : drawNote("Edit", `${description} (${rule})`),
     ),
+    ...(search.heap ? [drawNote("Heap", describeHeap(search.heap))] : []),
     ...(search.heavy ? [drawNote("Heavy", "It takes turns with other heavy searches.")] : []),
     ...warnings.map((warning) => drawNote("Warning", warning)),
     ...advice.map((line) => drawNote("Advice", line)),

@@ -7,7 +7,7 @@ const COSTS = {
   engine: "The engine is unknown: buckets may be counted too low, and tiers are not excluded on OpenSearch.",
   max_buckets: "search.max_buckets is unknown: a budget of auto is the engine's default, whatever the cluster's limit.",
   breaker:
-    "Node statistics are unknown: a memory budget of auto is 2gb, whatever the nodes' heap, and heavy searches wait only once they have slowed others.",
+    "Node statistics are unknown: a memory budget of auto is 2gb, whatever the nodes' heap, no search is held to that heap, and heavy searches wait only once they have slowed others.",
   indices:
     "Indices are not listed: an alias can dodge a policy on index, upstream.tiers excludes nothing, and shards have to be measured.",
   templates: "For callers who may not render them, templates pass unjudged.",

@@ -60,11 +60,9 @@ export class History {
   }
 
   /** Keeps what a decision has measured. */
-  noteDecision(lookup: Lookup, { inputs: { subject, evidence, pieces } }: Decision): void {
+  noteDecision(lookup: Lookup, { inputs: { subject, evidence } }: Decision): void {
     const { tree, policy, now } = subject;
     const { proof, finding } = evidence;
-    if (pieces && pieces !== "impossible" && !lookup.knewOfPieces)
-      this.notePieces(lookup.keyOf(tree.search), pieces, policy, now);
     // A quick failure is cheap to ask again.
     const isWorthKeeping = evidence.isWhole || !finding || Date.now() - now >= policy.measure.timeout / 2;
     if (!lookup.proof && !(evidence.source === "measurement" && isWorthKeeping)) return;
@@ -99,7 +97,6 @@ export class Lookup implements SearchHistory {
   key: string | undefined;
   /** What the history held for that key at the time. */
   knownProof: Proof | undefined;
-  knewOfPieces = false;
   readonly #history: History;
   readonly #caller: Caller;
   readonly #policy: Policy;
@@ -126,8 +123,6 @@ export class Lookup implements SearchHistory {
   }
 
   pieces(narrowed: Search): Pieces | undefined {
-    const pieces = this.#history.knowsOfPieces ? this.#history.piecesOf(this.keyOf(narrowed), this.#now) : undefined;
-    this.knewOfPieces = pieces !== undefined;
-    return pieces;
+    return this.#history.knowsOfPieces ? this.#history.piecesOf(this.keyOf(narrowed), this.#now) : undefined;
   }
 }

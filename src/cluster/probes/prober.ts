@@ -117,7 +117,11 @@ export class Prober {
 
   async #read(probe: Probe, { caller, gate, clock, slots, settings, signal }: Errand): Promise<unknown> {
     const startedAt = Date.now();
-    const key = hash("sha256", JSON.stringify([caller.key, probe.targets, probe.params, probe.body]), "base64");
+    const key = hash(
+      "sha256",
+      JSON.stringify([caller.key, probe.targets, probe.sameAs ?? [probe.params, probe.body]]),
+      "base64",
+    );
     const kept = (reach: number): string | undefined => {
       const reply = this.#replies.get(key);
       return reply && Math.abs(Date.now() - reply.at) < reach ? reply.text : undefined;
@@ -132,11 +136,13 @@ export class Prober {
     };
     try {
       // An equal probe may be answered while this one waits for its slot.
-      const text = kept(settings.ttl) ?? (await slots.run(signal, async () => kept(settings.ttl) ?? send()));
+      const reach = probe.weighsHits ? STALE_TTLS * settings.ttl : settings.ttl;
+      const text = kept(reach) ?? (await slots.run(signal, async () => kept(reach) ?? send()));
       const reply = parseDocument(text).body;
       const reading = probe.read(reply);
       if (isPartial(reply)) outcome = { result: "failed", reason: "the answer is partial" };
-      if (outcome.result === "measured" && probe.isReusable) this.#replies.set(key, { text, at: startedAt });
+      if (outcome.result === "measured" && (probe.isReusable || probe.sameAs))
+        this.#replies.set(key, { text, at: startedAt });
       return reading;
     } catch (error) {
       outcome = { result: error instanceof Refusal ? "refused" : "abandoned" };

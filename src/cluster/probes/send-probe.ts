@@ -12,6 +12,8 @@ export interface Question {
   path: string;
   body?: string;
   signal?: AbortSignal;
+  /** The rest of a 200 is read, and not kept. */
+  keptBytes?: number;
   /** Sees each part of the reply, and may throw to stop it. */
   admit?(chunk: Buffer, length: number): void;
 }
@@ -27,7 +29,7 @@ function admitSmall(_: Buffer, length: number): void {
 export async function askAs(
   caller: Caller,
   node: Dispatcher,
-  { admit = admitSmall, ...question }: Question,
+  { admit = admitSmall, keptBytes = Infinity, ...question }: Question,
 ): Promise<string> {
   if (caller.credentials === "single-use") throw new UnusableReply("the caller's credentials work only once");
   return caller.login.run(async () => {
@@ -35,9 +37,9 @@ export async function askAs(
     const chunks: Buffer[] = [];
     let length = 0;
     for await (const chunk of body) {
+      admit(chunk, length + chunk.length);
+      if (length < keptBytes || statusCode !== 200) chunks.push(chunk);
       length += chunk.length;
-      admit(chunk, length);
-      chunks.push(chunk);
     }
     if (statusCode === 200) return Buffer.concat(chunks).toString();
     const isUnsigned = caller.credentials === "signed" && deniesCaller(statusCode);
@@ -49,16 +51,31 @@ export async function askAs(
 /** Does what `askAs` does, for one caller. */
 export type Ask = (question: Question) => Promise<string>;
 
+const NO_HITS = '{"hits":0,"bytes":0}';
+const HEAD_BYTES = 1024;
+
+/** A few hits may be megabytes, of which the guard keeps nothing. */
+async function weighHits(ask: Ask, question: Question): Promise<string> {
+  let bytes = 0;
+  const head = await ask({ ...question, keptBytes: HEAD_BYTES, admit: (_, length) => (bytes = length) });
+  const total = /"total"\s*:\s*\{\s*"value"\s*:\s*(\d+)/.exec(head.slice(0, HEAD_BYTES))?.[1];
+  return total ? JSON.stringify({ hits: Number(total), bytes }) : NO_HITS;
+}
+
 /** Fails with a `Refusal` only where the cluster would tell the search itself the same. */
 export async function sendProbe(
   ask: Ask,
-  { targets, params, body, isPreflight }: Probe,
+  { targets, params, body, isPreflight, weighsHits }: Probe,
   signal: AbortSignal,
 ): Promise<string> {
   const path = pathTo(targets, `_search?${new URLSearchParams(params)}`);
+  const question = { method: "POST", path, body: stringify(body), signal } as const;
   try {
-    return await ask({ method: "POST", path, body: stringify(body), signal });
+    return await (weighsHits ? weighHits(ask, question) : ask(question));
   } catch (error) {
+    // A size that cannot be learned is remembered too, or each search would ask again.
+    const isLasting = error instanceof UnusableReply || (error instanceof Refusal && error.status === 400);
+    if (weighsHits && isLasting) return NO_HITS;
     if (!(error instanceof Refusal) || deniesCaller(error.status) || (isPreflight && error.isMalformed)) throw error;
     throw new UnusableReply(error.message);
   }

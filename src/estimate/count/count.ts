@@ -51,7 +51,7 @@ function predicted({ children }: Aggregation): number {
 }
 
 /** A growing sketch starts at about this size. */
-const EMPTY_DIGEST_BYTES = 1024;
+export const EMPTY_DIGEST_BYTES = 1024;
 
 /**
  * Bytes of the sketches that one shard holds while it collects. On every engine, terms(user, 10) > cardinality runs
@@ -63,8 +63,9 @@ export function countMemory(nodes: Nodes, parent: Level, counting: Counting, tal
   for (const node of nodes) {
     const shape = shapeOf(node, counting.shapes);
     if (shape.kind === "metric" && shape.sketch) {
-      const { bytes, precision, grows } = shape.sketch;
-      const values = grows ? times(parent.copies, factsOn(node, counting.facts).values ?? Infinity) : Infinity;
+      const { bytes, precision, type } = shape.sketch;
+      const values =
+        type === "digest" ? times(parent.copies, factsOn(node, counting.facts).values ?? Infinity) : Infinity;
       const own = Math.min(
         times(parent.filled, bytes(precision)),
         parent.filled * EMPTY_DIGEST_BYTES + values * CENTROID_BYTES,

@@ -21,27 +21,40 @@ export interface Hits {
 }
 
 /**
- * A page of 10 with inner_hits(3) is 10 + 10 × 3 = 40, and terms(100) > top_hits(5) adds 100 × 5. The inner hits of
- * the query come with every hit: with those of a `collapse` and of a `top_hits` too.
+ * A page of 10 with inner_hits(3) is 10 + 10 × 3 = 40. Each shard fetches the hits of all the buckets that it sends, so
+ * terms(100) > top_hits(5) on 2 shards adds 2 × 160 × 5. The inner hits of the query come with every hit: with those of
+ * a `collapse` and of a `top_hits` too.
  */
 export function countHits({ search, roots }: Tree, counting: Counting): Hits {
-  const { query, post_filter, knn, sub_searches, retriever, collapse } = search.body;
-  const perHit = innerHitsIn({ query, post_filter, knn, sub_searches, retriever });
+  const perHit = innerHitsOfQuery(search);
+  const { shards } = counting.facts;
   const top = new Map<Aggregation, number>();
-
   function countTop(nodes: readonly Aggregation[], parent: Level): void {
     for (const node of nodes) {
-      if (node.type === "top_hits") top.set(node, times(parent.filled, hitsOf(node.params, perHit)));
-      else if (node.children.length > 0) countTop(node.children, levelOf(node, parent, "response", counting));
+      const onShard = node.type === "top_hits" ? times(parent.filled, hitsOf(node.params, perHit)) : undefined;
+      if (onShard !== undefined) top.set(node, onShard * (shards === Infinity ? 1 : Math.max(1, shards)));
+      else if (node.children.length > 0) countTop(node.children, levelOf(node, parent, "shard", counting));
     }
   }
-
   countTop(roots, TOP);
-  const size = pagingOf(search, "size") ?? DEFAULT_SIZE;
-  const { inner_hits } = asObject(collapse ?? asObject(asObject(retriever).standard).collapse);
-  const perGroup = sum(asList(inner_hits).map((inner) => hitsOf(asObject(inner), perHit)));
-  return { page: (pagingOf(search, "from") ?? 0) + size, inner: times(size, perHit + perGroup), top };
+  const size = pageSizeOf(search);
+  return { page: (pagingOf(search, "from") ?? 0) + size, inner: times(size, hitsPerHit(search)), top };
 }
+
+export const pageSizeOf = (search: Search): number => pagingOf(search, "size") ?? DEFAULT_SIZE;
+
+export const topHitsSizeOf = ({ params }: Aggregation): number => toCount(params.size) ?? DEFAULT_INNER_SIZE;
+
+/** The most inner hits that come with one of the search's own. */
+export function hitsPerHit(search: Search): number {
+  if (!search.text.includes("inner_hits")) return 0;
+  const [{ collapse, retriever }, perHit] = [search.body, innerHitsOfQuery(search)];
+  const { inner_hits } = asObject(collapse ?? asObject(asObject(retriever).standard).collapse);
+  return perHit + sum(asList(inner_hits).map((inner) => hitsOf(asObject(inner), perHit)));
+}
+
+const innerHitsOfQuery = ({ body: { query, post_filter, knn, sub_searches, retriever } }: Search): number =>
+  innerHitsIn({ query, post_filter, knn, sub_searches, retriever });
 
 /** The URL beats the body. */
 const pagingOf = ({ params, body }: Search, key: "from" | "size"): number | undefined =>

@@ -84,8 +84,8 @@ export interface Sketch {
   /** Below this, a cap would make the result worthless. */
   leastPrecision: number;
   bytes(precision: number): number;
-  /** Takes memory as values arrive, rather than all at once. */
-  grows: boolean;
+  /** A digest takes its memory as values arrive, and an `hdr` as their range widens. */
+  type: "cardinality" | "digest" | "hdr";
 }
 
 export interface Metric {

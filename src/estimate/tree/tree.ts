@@ -3,6 +3,7 @@ import { asObject, isObject, type JsonObject, type JsonPath } from "../../search
 import { LIMITS } from "../../search/limits.ts";
 import { aggregationsKey, type Search } from "../../search/search.ts";
 import { formatCount } from "../../search/units.ts";
+import { labelOf } from "./labels.ts";
 import { type Scope, scopeOfSearch } from "./scope.ts";
 import { hasBuckets, type Shape } from "./shapes.ts";
 import { TYPES, UNKNOWN_TYPE } from "./types.ts";
@@ -17,6 +18,8 @@ export interface Aggregation {
   readonly children: readonly Aggregation[];
   /** As the request has it. */
   readonly shape: Shape;
+  /** Set where messages are for a viewer. */
+  label?: string | undefined;
 }
 
 export interface Tree {
@@ -111,8 +114,15 @@ export const definitionOf = (node: Aggregation, { search }: Tree): JsonObject =>
 
 const LONGEST_NAME = 40;
 
-/** As in `per_host > per_minute`, and short enough for a header. */
-export function describePath(path: readonly { name: string }[]): string {
+/** From here on, messages call its aggregations by what they show. */
+export function labelForViewer({ all }: Tree): void {
+  for (const node of all) node.label = labelOf(node.type, node.params, node.shape);
+}
+
+/** As in `per_host > per_minute`, or for a viewer `the top 1,000 of host.name, by @timestamp every 10m`. */
+export function describePath(path: readonly Pick<Aggregation, "name" | "label">[]): string {
+  const labels = path.flatMap(({ label }) => label ?? []);
+  if (labels.length > 0) return labels.slice(-4).join(", ");
   const names = path.map(({ name }) => (name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME)}...` : name));
   return (names.length > 6 ? [...names.slice(0, 2), "...", ...names.slice(-3)] : names).join(" > ");
 }

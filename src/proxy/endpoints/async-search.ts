@@ -10,7 +10,7 @@ import { type Item, type Run, UNKNOWN } from "../item.ts";
 import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
 
 const ID = /^\s*\{\s*"id"\s*:\s*"([^"\\]{1,2000})"/;
-const RUNNING = /"is_running"\s*:\s*true|"state"\s*:\s*"(?:INIT|RUNNING)"/;
+export const RUNNING = /"is_running"\s*:\s*true|"state"\s*:\s*"(?:INIT|RUNNING)"/;
 
 /** Adds what only the reply to a submit or a poll shows. A statement's may be a table, with its state in headers. */
 export function asyncRun(reply: Reply, head: string, run: Run): Run {
@@ -43,6 +43,10 @@ export class PollEndpoint implements Endpoint {
     return [[item, await this.#read(this.#reply)]];
   }
 
+  async discard(): Promise<void> {
+    this.#reply?.drop();
+  }
+
   /** Whoever the cluster does not give the result learns nothing of it here either. */
   headers(): RawHeaders {
     const [{ decision, proof }] = this.items;
@@ -64,6 +68,8 @@ export class PollEndpoint implements Endpoint {
 
   async #read(buffered: BufferedReply): Promise<Run> {
     const { reply } = buffered;
+    const { error, account } = this.items[0].submission ?? {};
+    if (error && reply.status === 404 && account === this.#call.caller.account) return { kind: "failed", error };
     // A caller that may not see the search is told 401, 403 or 404 while it runs.
     if (deniesCaller(reply.status)) return { kind: "running" };
     if (this.#isDelete) return reply.status === 200 ? UNKNOWN : { kind: "running" };

@@ -2,6 +2,7 @@ import { Pacer } from "../../cluster/probes/pacer.ts";
 import { Refusal } from "../../cluster/probes/refusal.ts";
 import { GuardError } from "../../search/errors.ts";
 import { decodeText } from "../../search/formats.ts";
+import { asIncomplete } from "../../search/incomplete.ts";
 import { parseDocument } from "../../search/json.ts";
 import { LIMITS } from "../../search/limits.ts";
 import type { Search } from "../../search/search.ts";
@@ -43,6 +44,7 @@ export class MsearchEndpoint implements Endpoint {
 
   constructor(call: Call, all: Lines[]) {
     this.#call = call;
+    call.searches = all.length;
     if (all.length > 1) call.pacer = new Pacer();
     const restriction = replyFormatOf(call) === "smile" ? "no-split" : undefined;
     let valuesLeft: number = LIMITS.values;
@@ -80,7 +82,11 @@ export class MsearchEndpoint implements Endpoint {
   forwarding(items: readonly Item[]): Forwarding {
     const call = this.#call;
     const isAll = items.length === this.items.length;
-    this.#isEdited ||= !isAll || this.#reply !== undefined || (this.#isInDoubt(items) && this.#isFiltered);
+    this.#isEdited ||=
+      !isAll ||
+      items.some(isShownAsIncomplete) ||
+      this.#reply !== undefined ||
+      (this.#isInDoubt(items) && this.#isFiltered);
     const counts = items.some(({ decision }) => decision?.trial?.countsUpTo !== undefined);
     const reply = this.#isEdited ? askingForJson(call, counts) : undefined;
     const rewrites = items.map(rewriteOf);
@@ -110,7 +116,7 @@ export class MsearchEndpoint implements Endpoint {
 
     const isPlain = replyFormatOf(call) === "json";
     if (!this.#isEdited && !(isPlain && sent.some(isTelling))) return yield all(UNKNOWN);
-    const canStream = isFirst && isPlain && !this.#isFiltered;
+    const canStream = isFirst && isPlain && !this.#isFiltered && !sent.some(isShownAsIncomplete);
     const most =
       this.#isEdited && !canStream ? Infinity : this.#isInDoubt(sent) ? BUFFERED_IN_DOUBT : BUFFERED_OTHERWISE;
     if (!(await buffered.holdUpTo(most))) {
@@ -124,7 +130,8 @@ export class MsearchEndpoint implements Endpoint {
     if (cut.after.length > 0) this.#cut ??= cut;
     yield sent.map((item, position) => {
       const given = cut.answers[position];
-      if (given) this.#answers.set(item, given);
+      const incomplete = item.decision?.incomplete;
+      if (given) this.#answers.set(item, incomplete ? asIncomplete(given, incomplete) : given);
       else this.#answers.delete(item);
       return [item, (given && new Examination(item.decision?.trial).read(given, true)) ?? UNKNOWN];
     });
@@ -168,6 +175,8 @@ export class MsearchEndpoint implements Endpoint {
     return mayEdit && replyFormatOf(call) === "json" && sent.some(({ decision }) => decision?.trial?.isInDoubt);
   }
 }
+
+const isShownAsIncomplete = ({ decision }: Item): boolean => decision?.incomplete !== undefined;
 
 /** Whether its answer could change its decision, its Warning or its place among the heavy searches. */
 const isTelling = (item: Item): boolean =>

@@ -90,7 +90,7 @@ export const withTargets = (url: string, route: Route, targets: readonly string[
   `/${targets.map((target) => encodeURIComponent(target)).join()}${url.slice(route.indexEnd)}`;
 
 const POLL =
-  /^\/(?:_async_search|_(?:plugins|opendistro)\/_asynchronous_search|_(?:query|sql)\/async|_eql\/search)\/([^/]+)\/*$/;
+  /^\/(?:_async_search(?:\/status)?|_(?:plugins|opendistro)\/_asynchronous_search|_(?:query|sql)\/async|_eql\/search)\/([^/]+)\/*$/;
 /** It answers with what an ES|QL statement has found so far. */
 const STOP = /^\/_query\/async\/([^/]+)\/stop\/*$/;
 
@@ -101,6 +101,16 @@ export function polledId(method: string, url: string): string | undefined {
   const route = method === "GET" || method === "DELETE" ? POLL : method === "POST" ? STOP : undefined;
   const id = route?.exec(pathOf(url))?.[1];
   return id && decodeSegment(id);
+}
+
+export const isOpenSearchForm = (url: string): boolean => pathOf(url).includes("/_asynchronous_search");
+
+export const isStatusPoll = (url: string): boolean => url.startsWith("/_async_search/status/");
+
+/** Where the search of this submit is fetched and deleted. */
+export function resultPathOf({ route, url }: { route: Route; url: string }, id: string): string | undefined {
+  const endpoint = pathOf(url).slice(route.indexEnd).replace(/\/+$/, "");
+  return route.endpoint === "async-search" ? `${endpoint}/${encodeURIComponent(id)}` : undefined;
 }
 
 /** SQL and EQL become asynchronous by a setting in the body, so any of their replies may hold an id. */

@@ -1,7 +1,9 @@
 import { askAs } from "../../cluster/probes/send-probe.ts";
 import { applyPathFilter, readPathFilter } from "../../search/filter-path.ts";
 import { toJsonText } from "../../search/formats.ts";
+import { asIncomplete } from "../../search/incomplete.ts";
 import { parseDocument } from "../../search/json.ts";
+import { toBoolean } from "../../search/numbers.ts";
 import type { Search } from "../../search/search.ts";
 import type { Call } from "../call.ts";
 import { Examination, widenedFilter } from "../examination.ts";
@@ -29,11 +31,17 @@ export function readSearch(call: Call, kind: Search["kind"]): Search {
   return { kind, targets: call.targets, params, text, body: parseDocument(text).body };
 }
 
+/** A program that has its result kept will come back for it. Kibana keeps one for its sessions, and does without. */
+export const expectsId = ({ params, policy }: Item): boolean =>
+  toBoolean(params.get("keep_on_completion") || params.has("keep_on_completion")) === true &&
+  policy?.caller !== "panel";
+
 export function searchItem(call: Call): Item {
   const { endpoint } = call.route;
   const kind = endpoint === "count" || endpoint === "index-filter" ? endpoint : "search";
   const parse = (): Search => {
-    if (endpoint === "async-search" || replyFormatOf(call) === "smile") item.restriction = "no-split";
+    if (replyFormatOf(call) === "smile" || (endpoint === "async-search" && expectsId(item)))
+      item.restriction = "no-split";
     return readSearch(call, kind);
   };
   const item: Item = { kind, targets: call.targets, params: call.params, parse };
@@ -93,6 +101,9 @@ export class SearchEndpoint implements Endpoint {
     const given = this.items[0].answer;
     if (given instanceof Error) return fail(call, given, this.headers());
     if (Buffer.isBuffer(given)) return this.#writeJoined(given);
+    const incomplete = this.items[0].decision?.incomplete;
+    if (incomplete && reply?.reply.status === 200)
+      return reply.whole().then((whole) => reply.replace(asIncomplete(whole, incomplete), this.headers()));
     if (this.#filter === undefined || reply?.reply.status !== 200) return reply?.passOn(this.headers());
     return reply.whole().then((whole) => reply.replace(filtered(whole, this.#filter), this.headers()));
   }
@@ -108,7 +119,7 @@ export class SearchEndpoint implements Endpoint {
   }
 }
 
-const filtered = (json: Buffer, filter: string | undefined): Buffer =>
+export const filtered = (json: Buffer, filter: string | undefined): Buffer =>
   filter ? Buffer.from(applyPathFilter(String(json), readPathFilter(filter)) ?? "{}") : json;
 
 function hidingFilter(call: Call, { decision }: Item): string | undefined {

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { PassThrough } from "node:stream";
+import type { GuardError } from "../../search/errors.ts";
 import { hasBody } from "./body.ts";
 import { comesSigned, type Exchange } from "./exchange.ts";
 import { type HeaderChanges, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
@@ -13,6 +14,8 @@ export interface Forwarding {
   /** Without it, the caller's body streams through. */
   body?: Buffer | undefined;
   headers?: HeaderChanges;
+  /** Where the reply has not begun by then, the request is cancelled and fails with the error. */
+  timeLimit?: { ms: number; error: GuardError } | undefined;
 }
 
 /** Sends the request to the cluster once. Fails with a `GuardError` where no node answers. */
@@ -34,7 +37,10 @@ export function send(exchange: Exchange, forwarding: Forwarding = {}): Promise<R
     },
     reply,
   );
-  return reply.begun;
+  const { timeLimit } = forwarding;
+  if (!timeLimit) return reply.begun;
+  const timer = setTimeout(() => reply.cancel(timeLimit.error), timeLimit.ms);
+  return reply.begun.finally(() => clearTimeout(timer));
 }
 
 /** Sends the request, and streams its reply to the caller with the `extra` headers. */

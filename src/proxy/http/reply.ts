@@ -49,6 +49,11 @@ export class Reply implements Dispatcher.DispatchHandler {
     this.#abort?.();
   };
 
+  cancel(error: GuardError): void {
+    this.#failToBegin(error);
+    this.drop();
+  }
+
   header(name: string): string | undefined {
     const { headers } = this;
     for (let at = 0; at < headers.length; at += 2) {

@@ -8,6 +8,7 @@ metadata:
   {{- end }}
 spec:
   type: {{ .Values.service.type }}
+  sessionAffinity: {{ .Values.service.sessionAffinity }}
   selector:
     {{- include "bucketguard.selector" . | nindent 4 }}
   ports:

@@ -22,7 +22,7 @@ export const cardinality: Reader = {
       precision: Math.max(0, Math.min(toInteger(params.precision_threshold) ?? 3000, MOST_CARDINALITY_PRECISION)),
       leastPrecision: 100,
       bytes: cardinalityBytes,
-      grows: false,
+      type: "cardinality",
     },
   }),
 };
@@ -35,7 +35,7 @@ const digest = (path: string[], precision: number): Sketch => ({
   precision: Math.max(1, precision),
   leastPrecision: 10,
   bytes: digestBytes,
-  grows: true,
+  type: "digest",
 });
 
 /** Eight bytes for each of 2 × 10^digits steps, in each of about eight powers of two. */
@@ -48,7 +48,7 @@ function percentileSketch({ hdr, tdigest }: JsonObject): Sketch {
     precision: Math.min(5, toInteger(hdr.number_of_significant_value_digits) ?? 3),
     leastPrecision: 1,
     bytes: hdrBytes,
-    grows: false,
+    type: "hdr",
   };
 }
 

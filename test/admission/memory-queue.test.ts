@@ -1,11 +1,11 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { SplitMemory } from "../../src/admission/split-memory.ts";
+import { MemoryQueue } from "../../src/admission/memory-queue.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
 function memoryOf(total) {
-  const [memory, started] = [new SplitMemory(() => total), []];
+  const [memory, started] = [new MemoryQueue(() => total), []];
   const reserve = (account, bytes, signal = new AbortController().signal) =>
     memory
       .reserve({ account, viewer: "", bytes }, signal)

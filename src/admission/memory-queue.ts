@@ -1,11 +1,8 @@
 import { SECOND } from "../search/units.ts";
 import { FairQueue, type Queued } from "./fair-queue.ts";
 
-/** How long a split waits for finished answers to be read. Their callers may never do that. */
-const LONGEST_DRAIN = 3 * SECOND;
-
 export interface Reservation {
-  /** The split has ended, and only its answer is left. */
+  /** The search has ended, and only its answer is left. */
   shrinkTo(bytes: number): void;
   end(): void;
 }
@@ -16,14 +13,17 @@ interface Claim extends Queued {
 
 type Waiting = Claim & { start(reservation: Reservation): void };
 
-/** Lets only as many splits run as the guard has memory for, in the same rotation as turns. */
-export class SplitMemory {
+/** Lets only as many searches run as there is memory for, in the same rotation as turns. */
+export class MemoryQueue {
   readonly #total: () => number;
+  readonly #longestDrain: number;
   readonly #queue = new FairQueue<Waiting>();
   readonly #holders = new Set<Claim & { isRunning: boolean }>();
   #draining: NodeJS.Timeout | undefined;
 
-  constructor(total: () => number) {
+  /** `longestDrain` is how long a search waits for finished answers to be read. Their callers may never do that. */
+  constructor(total: () => number, longestDrain = 3 * SECOND) {
+    this.#longestDrain = longestDrain;
     this.#total = total;
   }
 
@@ -48,7 +48,7 @@ export class SplitMemory {
   }
 
   #advance(hasDrained = false): void {
-    // An account's further splits leave half to the others.
+    // An account's further searches leave half to the others.
     const isEligible = ({ account, bytes }: Claim): boolean => {
       const own = this.#bytesOf((holder) => holder.isRunning && holder.account === account);
       return own === 0 || own + bytes <= this.#total() / 2;
@@ -58,7 +58,7 @@ export class SplitMemory {
       if ((hasDrained ? running : all) + next.bytes <= this.#total()) this.#start(next);
       else {
         if (running + next.bytes <= this.#total())
-          this.#draining ??= setTimeout(() => this.#stopDraining(), LONGEST_DRAIN).unref();
+          this.#draining ??= setTimeout(() => this.#stopDraining(), this.#longestDrain).unref();
         return;
       }
     }
