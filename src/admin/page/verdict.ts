@@ -12,7 +12,7 @@ import { drawTree } from "./tree.ts";
 const NOT_MEASURED =
   "This page reads no data, so these are upper bounds from the search alone. " +
   "The guard itself changes a search only once a measurement or the engine proves it over budget. " +
-  "Policies that match a user or a header are not applied here.";
+  "Policies that match a user are not applied here.";
 
 /** `sent` holds the searches that the report is on, in its order. */
 export function drawReport({ engine, searches }: Report, sent: Search[]): HTMLElement[] {
