@@ -70,6 +70,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
     if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
     if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
+    if (/^\/_(?:tasks\?actions=cluster:monitor\/health|cluster\/health\?local=true)/.test(url)) return {};
     if (url.includes("/_settings/index.number_of_shards?")) return {};
     if (!/^\/_nodes\/stats\/(?:breaker|thread_pool)/.test(url)) return undefined;
     return {

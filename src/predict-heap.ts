@@ -1,8 +1,6 @@
 import { type Facts, factsOn } from "./estimate/facts.ts";
-import { automataBytes } from "./estimate/heap/automata.ts";
 import type { Part } from "./estimate/heap/peak.ts";
 import { bytesOf, isFetched, type Peak, peakOf } from "./estimate/heap/peak.ts";
-import { SHARDS_AT_ONCE } from "./estimate/heap/sketches.ts";
 import type { Shapes } from "./estimate/tree/tree.ts";
 import type { Subject } from "./guards/rule.ts";
 import { outlineOf } from "./measure/earlier-run.ts";
@@ -12,6 +10,7 @@ import { ask, type Lesson, learn, type Probe, type Probing } from "./measure/pro
 import { probeKeysInIndex, probeKeysPerParent, probeSample, probeScale } from "./measure/sample.ts";
 import { matching, wholeIndices } from "./measure/scope.ts";
 import { windowOf } from "./measure/window.ts";
+import { SHARDS_AT_ONCE } from "./search/engine.ts";
 import { SHARE_WORTH_COUNTING } from "./search/policy.ts";
 
 /** A sample serves a window that has slid by up to this share of its length. */
@@ -36,7 +35,7 @@ export const mayBeLarge = (peak: Peak, subject: Subject): boolean =>
 
 /** Comes before any probe that holds the query, which would be the harm itself. */
 export const hasLargeQuery = (subject: Subject): boolean =>
-  isWorthCounting(SHARDS_AT_ONCE * automataBytes(subject.tree.search), subject);
+  isWorthCounting(SHARDS_AT_ONCE * subject.facts.automataBytes, subject);
 
 /**
  * The facts from which the heap of a search that may be large is predicted. They hold a `sample` only where it still may

@@ -2,6 +2,7 @@ import type { Decision } from "../decision.ts";
 import { predictedPeakOf } from "../decision.ts";
 import { bytesOf, isFetched } from "../estimate/heap/peak.ts";
 import { SHARE_WORTH_COUNTING } from "../search/policy.ts";
+import { MINUTE } from "../search/units.ts";
 
 /** On two cores, an answer of this size takes about a tenth of a second. */
 const HEAVY_BUCKETS = 10_000;
@@ -9,6 +10,9 @@ const SHARD_HEADROOM = 10;
 const SHARE_OF_MEMORY = 1 / 4;
 
 export type Heaviness = "estimate" | "trial";
+
+/** A caller may never read its reply. The node holds that all the same, but others do not wait for it for ever. */
+export const LONGEST_READ = MINUTE;
 
 /** What a search takes of one node's heap, where that is enough to wait for. */
 export interface HeapClaim {

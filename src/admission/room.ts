@@ -1,6 +1,7 @@
 import type { SearchPool } from "../search/context.ts";
+import { SHARDS_AT_ONCE } from "../search/engine.ts";
 import type { Reports } from "./reports.ts";
-import { leastShare, type Need, SHARDS_AT_ONCE, type Share, shareOf, threadsFor } from "./share.ts";
+import { leastShare, type Need, type Share, shareOf, threadsFor } from "./share.ts";
 
 /** A search that started this shortly before a report may not have reached a search thread yet. */
 const YOUNG = 200;

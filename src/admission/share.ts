@@ -1,5 +1,4 @@
-/** The default of `max_concurrent_shard_requests`, which holds for each node. */
-export const SHARDS_AT_ONCE = 5;
+import { SHARDS_AT_ONCE } from "../search/engine.ts";
 
 /** The shards that each heavy search of one request reads. Undefined where nothing has told. */
 export type Need = readonly (number | undefined)[];

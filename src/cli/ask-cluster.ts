@@ -2,7 +2,7 @@ import { pino } from "pino";
 import { Caller } from "../cluster/caller.ts";
 import type { ProbeGate, SendProbes } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
-import { askAs } from "../cluster/probes/send-probe.ts";
+import { askAs, asTakenBy } from "../cluster/probes/send-probe.ts";
 import type { Config } from "../config/schema.ts";
 import { printable } from "../explain/printable.ts";
 import { authorization, startServices } from "../proxy/services.ts";
@@ -27,7 +27,10 @@ export async function askCluster<Result>(
     }
     const caller = Caller.own(authorization(config.upstream.auth));
     const measure = prober.forRequest(caller);
-    const open: ProbeGate = async () => ({ ask: (question) => askAs(caller, upstream, question), leave() {} });
+    const open: ProbeGate = async () => ({
+      ask: (question) => askAs(caller, upstream, asTakenBy(cluster.facts.engine, question)),
+      leave() {},
+    });
     return await use(cluster.facts, (steps, settings) => measure(steps, settings, open));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;

@@ -39,6 +39,8 @@ export function readConfigFile(file: string): ConfigFile {
   }
 }
 
+const UNREAD = "\ufffd";
+
 const QUOTE_IT = "put a value in quotes when it starts with *, @ or !";
 
 const SYNTAX_ADVICE: Record<string, string> = {
@@ -55,10 +57,22 @@ const inWords = (code: string): string => code.replaceAll("_", " ").toLowerCase(
 function readText(file: string): string {
   try {
     // YAML ends a line at a lone CR too, which the library does not.
-    return decodeText(readFileSync(file)).replace(/\r(?!\n)/g, "\n");
+    return decoded(readFileSync(file)).replace(/\r(?!\n)/g, "\n");
   } catch (error) {
     if (error instanceof GuardError) throw new ConfigError(`Cannot read ${file}: save it as UTF-8.`);
     throw new ConfigError(`Cannot read ${file}: ${whyUnreadable(error)}.`);
+  }
+}
+
+/** Nothing tells which code page a file is in. That does not matter where only its comments need one. */
+function decoded(bytes: Buffer): string {
+  try {
+    return decodeText(bytes);
+  } catch (error) {
+    const text = bytes.toString("latin1").replace(/[\x80-\xff]/g, UNREAD);
+    const document = parseDocument(text);
+    if (document.errors.length > 0 || String(JSON.stringify(document.toJS())).includes(UNREAD)) throw error;
+    return text;
   }
 }
 

@@ -3,6 +3,7 @@ import type { Cluster } from "../search/context.ts";
 import type { Engine } from "../search/engine.ts";
 import type { Search } from "../search/search.ts";
 import type { Span } from "../search/spans.ts";
+import { automataBytes } from "./heap/automata.ts";
 import type { Aggregation, Tree } from "./tree/tree.ts";
 
 /** What some of the documents that reach an aggregation hold. All of them hold at least that. */
@@ -58,6 +59,8 @@ export interface Facts {
   readonly engineLimit: number;
   /** `Infinity` until known. */
   readonly shards: number;
+  /** What one shard holds for the patterns in the query. */
+  readonly automataBytes: number;
   /** Of one of the search's own hits, with its inner hits. */
   readonly hitBytes?: number | undefined;
   readonly sample?: Sample;
@@ -73,7 +76,13 @@ const NOTHING_KNOWN: AggregationFacts = {};
 export function factsOf(search: Search, { engine, maxBuckets, catalog }: Cluster): Facts {
   const shards = catalog && search.body.pit === undefined ? resolveSearch(catalog, search).shards : undefined;
   const engineLimit = maxBuckets ?? engine.defaultMaxBuckets;
-  return { engine, engineLimit, shards: shards ?? Infinity, aggregations: NO_AGGREGATIONS };
+  return {
+    engine,
+    engineLimit,
+    shards: shards ?? Infinity,
+    automataBytes: automataBytes(search),
+    aggregations: NO_AGGREGATIONS,
+  };
 }
 
 export const factsOn = (node: Aggregation, facts: Facts): AggregationFacts =>

@@ -4,7 +4,7 @@ import type { Search } from "../search/search.ts";
 import { lacksSource } from "../search/statements.ts";
 import { globsOverlap, readTargets } from "../search/targets.ts";
 import { timeRead } from "../search/time-read.ts";
-import { formatDuration } from "../search/units.ts";
+import { formatDuration, SECOND } from "../search/units.ts";
 import { policyAllows, type Rule, type Subject } from "./rule.ts";
 
 type Range = NonNullable<Policy["range"]>;
@@ -19,7 +19,7 @@ export const rangeTooLong: Rule = {
   },
   reject(subject) {
     const range = subject.policy.range as Range;
-    const [{ field, max }, length] = [range, lengthRead(subject, range)];
+    const [{ field, max }, length] = [range, toSeconds(lengthRead(subject, range), range.max)];
     const limit = formatDuration(max);
     // `now-7d/d` is a little more than 7d, which would be shown as 7d too.
     const read =
@@ -32,6 +32,10 @@ export const rangeTooLong: Rule = {
     return new GuardError("range-too-long", `The search ${excess}; ${allowed}. ${advice}`);
   },
 };
+
+/** With `gte` and `lt`, seven days are a millisecond short, and would be shown as 6d. */
+const toSeconds = (length: number, max: number): number =>
+  length - max > SECOND ? Math.round(length / SECOND) * SECOND : length;
 
 function lengthRead({ narrowed: { search, changes }, policy, now }: Subject, { field }: Range): number {
   const reach = changes.some(({ rule }) => rule === "lookback") ? longestLookback(policy, field) : Infinity;

@@ -8,8 +8,6 @@ import { windowOf } from "./window.ts";
 
 const FEW_HITS = 5;
 const [MOST_HITS, MOST_BYTES] = [100, 16 * 2 ** 20];
-/** A slow query gives what it has found by then. */
-const TIMEOUT = "200ms";
 const MOST_PROBES = 8;
 
 const FETCH_KEYS = [
@@ -57,7 +55,7 @@ function probeOf(fetcher: Fetcher, search: Search, scope: Scope, size: number): 
   return {
     targets: scope.targets,
     params: { ...scope.params, ...options.params, filter_path: "hits.total,hits.hits" },
-    body: { ...scope.body, ...options.body, size, track_total_hits: size, timeout: TIMEOUT },
+    body: { ...scope.body, ...options.body, size, track_total_hits: size },
     weighsHits: true,
     read(reply) {
       const hits = Math.min(size, readCount(reply.hits));
@@ -93,5 +91,15 @@ export function probeHitSizes(
 
 /** Before a search is refused for its hits: more of them, and only its own. */
 export function probeOwnHits(search: Search, scope: Scope, fetcher: Fetcher, hitBytes: number): Probe<Lesson> {
-  return probeOf(fetcher, search, scope, Math.max(FEW_HITS, Math.min(MOST_HITS, Math.floor(MOST_BYTES / hitBytes))));
+  const probe = probeOf(
+    fetcher,
+    search,
+    scope,
+    Math.max(FEW_HITS, Math.min(MOST_HITS, Math.floor(MOST_BYTES / hitBytes))),
+  );
+  // No hit is no sign that they are small.
+  return {
+    ...probe,
+    read: (reply) => (reply.hits === 0 ? { teach: (facts) => facts, isWhole: true } : probe.read(reply)),
+  };
 }

@@ -32,6 +32,7 @@ export class Call implements Exchange<Services> {
   readonly caller: Caller;
   readonly startedAt = performance.now();
   searches = 1;
+  searchesByTargets: Map<string, number> | undefined;
   lease: Lease | undefined;
   /** For a request that holds many searches. */
   pacer: Pacer | undefined;

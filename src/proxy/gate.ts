@@ -3,7 +3,7 @@ import type { Label } from "../admission/roster.ts";
 import { Busy, type Claim, Late, type Turn } from "../admission/turns.ts";
 import type { ProbeGate } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
-import { askAs, type Question } from "../cluster/probes/send-probe.ts";
+import { askAs, asTakenBy, type Question } from "../cluster/probes/send-probe.ts";
 import { UnusableReply } from "../measure/probe.ts";
 import { GuardError } from "../search/errors.ts";
 import { SECOND } from "../search/units.ts";
@@ -142,7 +142,8 @@ export function sendSearches(call: Call, items: readonly Item[], forwarding: For
   const limit = items.some(isPolled) ? undefined : strictestTimeLimit(items);
   if (limit && limit.ms < (forwarding.timeLimit?.ms ?? Infinity)) forwarding.timeLimit = limit;
   if (!turn || caller.credentials === "signed") return send(call, forwarding);
-  const url = withinShare(turn, forwarding.url ?? call.url, TAKES_SHARD_LIMIT.includes(route.endpoint));
+  const limitsShards = TAKES_SHARD_LIMIT.includes(route.endpoint) && !call.services.cluster.facts.engine.isServerless;
+  const url = withinShare(turn, forwarding.url ?? call.url, limitsShards);
   return send(call, { ...forwarding, url });
 }
 
@@ -161,7 +162,11 @@ export function sendAtOnce(call: Call): Promise<Reply> {
 /** Sends a probe or a piece as the caller, within the share of its `turn`. */
 export function ask(call: Call, question: Question, turn?: Turn): Promise<string> {
   const path = turn ? withinShare(turn, question.path, true) : question.path;
-  return askAs(call.caller, call.services.upstream, { ...question, path });
+  return askAs(
+    call.caller,
+    call.services.upstream,
+    asTakenBy(call.services.cluster.facts.engine, { ...question, path }),
+  );
 }
 
 /** A caller's own limit stays where it is lower. */

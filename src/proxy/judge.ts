@@ -16,7 +16,7 @@ import { applied } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
 import { replyFormatOf } from "./endpoints/content.ts";
 import { probeGate } from "./gate.ts";
-import { buffersFull } from "./http/buffers.ts";
+import { buffersFull, mostPerRequest } from "./http/buffers.ts";
 import { leaseOf } from "./http/exchange.ts";
 import type { Item, Outcome } from "./item.ts";
 import { clusterFor, findPolicy } from "./policy.ts";
@@ -86,8 +86,7 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   const first = steps.next();
   const decision = first.done ? first.value : await probe(call, search, steps, policy, first);
   const inMode = applied(decision, policy);
-  if (inMode.action === "rewrite" && !lease.take(COPIES_OF_REWRITE * inMode.search.text.length))
-    throw noRoomForCopies();
+  if (inMode.action === "rewrite" && !takeCopies(call, item, inMode.search)) throw noRoomForCopies();
   if (decision.action === "reject" && !item.proof) await checkFirst(call, decision);
 
   const { subject, evidence } = decision.inputs;
@@ -102,6 +101,15 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   if (isSigned && policy.mode === "enforce" && wouldBeNarrowed(search, context))
     inMode.notes = [...inMode.notes, UNNARROWED];
   return { kind: "decided", decision: inMode, learned: [lookup, decision] };
+}
+
+/** The searches of the same indices will all grow alike, so a request that cannot fit is refused at the first. */
+function takeCopies(call: Call, item: Item, { text }: Search): boolean {
+  const lease = leaseOf(call);
+  const growth = text.length - (item.search?.text.length ?? 0);
+  const alike = call.searchesByTargets?.get(item.targets.join()) ?? 1;
+  const total = COPIES_OF_REWRITE * growth * alike;
+  return lease.take(total > mostPerRequest() ? total : COPIES_OF_REWRITE * text.length);
 }
 
 /** The failure that tells a panel of a cap goes into JSON that has its `_shards`. No panel asks for anything else. */

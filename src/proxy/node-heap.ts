@@ -1,13 +1,12 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import type { HeapClaim } from "../admission/heavy.ts";
+import { type HeapClaim, LONGEST_READ } from "../admission/heavy.ts";
 import type { Turn } from "../admission/turns.ts";
 import { GuardError } from "../search/errors.ts";
 import { SHARE_FOR_SMALLER, SHARE_WORTH_SPLITTING } from "../search/policy.ts";
-import { formatBytes, SECOND } from "../search/units.ts";
+import { formatBytes, MINUTE } from "../search/units.ts";
 import type { Call } from "./call.ts";
 
-const [LONGEST_WAIT_FOR_QUIET, LONGEST_WAIT_FOR_HEAP] = [5 * SECOND, 20 * SECOND];
-const REPORT_INTERVAL = 100;
+/** Anyone who may ask for the cluster's health can post a claim, so none is waited for without end. */
+const LONGEST_WAIT_FOR_REPLICAS = 5 * MINUTE;
 
 const sumOf = (claims: readonly HeapClaim[], key: keyof HeapClaim): number =>
   claims.reduce((sum, claim) => sum + claim[key], 0);
@@ -24,49 +23,44 @@ export async function withHeap(
   const limit = Math.min(...claims.map((claim) => claim.limit));
   // A node keeps the answers of an `_msearch` until it has the last.
   if (answerBytes > limit) throw tooManyAnswers(answerBytes, limit);
-  const askedAt = performance.now();
   const reservation = await services.nodeHeap.reserve(
     { account: caller.account, viewer: caller.viewer, bytes },
     signal,
   );
+  let endClaim: (() => void) | undefined;
+  const release = (): void => {
+    reservation.end();
+    endClaim?.();
+  };
   try {
-    if (bytes >= SHARE_WORTH_SPLITTING * limit)
-      await untilFree(call, bytes / limit, performance.now() - askedAt > REPORT_INTERVAL, signal);
+    if (bytes >= SHARE_WORTH_SPLITTING * limit) endClaim = await claimAmongReplicas(call, bytes, limit, signal);
     const turn = await takeTurn();
     const end = (): void => {
       turn.end();
-      if (answerBytes === 0 || response.destroyed || response.writableFinished) reservation.end();
+      if (answerBytes === 0 || response.destroyed || response.writableFinished) release();
       else {
         reservation.shrinkTo(answerBytes);
-        response.once("close", reservation.end);
+        response.once("close", release);
+        if (endClaim) setTimeout(endClaim, LONGEST_READ).unref();
       }
     };
     return { ...turn, searches: bytes > SHARE_FOR_SMALLER * limit ? 1 : turn.searches, end };
   } catch (error) {
-    reservation.end();
+    release();
     throw error;
   }
 }
 
-/**
- * No statistic tells what the searches of other replicas hold. So any that is running is taken to be as large, and its
- * reply to stay in the heap after it. The heap's own figure counts garbage too, so it matters only beside other searches.
- */
-async function untilFree({ services }: Call, share: number, hasWaited: boolean, signal: AbortSignal): Promise<void> {
-  let isContended = hasWaited;
-  for (
-    let [startedAt, waited] = [performance.now(), 0];
-    waited < LONGEST_WAIT_FOR_HEAP;
-    waited = performance.now() - startedAt
-  ) {
-    // At a random moment, so that two replicas do not both find the cluster quiet.
-    await sleep(Math.random() * REPORT_INTERVAL, undefined, { signal });
-    const report = await services.cluster.readHeapReport();
-    if (!report) return;
-    isContended ||= report.isBusy;
-    const isQuiet = !report.isBusy || waited >= LONGEST_WAIT_FOR_QUIET;
-    if (!isContended || (isQuiet && report.usedShare + share <= 1)) return;
-  }
+async function claimAmongReplicas(
+  { services }: Call,
+  bytes: number,
+  limit: number,
+  signal: AbortSignal,
+): Promise<(() => void) | undefined> {
+  // Each request would be one more failed login.
+  if (services.cluster.login?.isRefused) return undefined;
+  const patient = AbortSignal.any([signal, AbortSignal.timeout(LONGEST_WAIT_FOR_REPLICAS)]);
+  return services.heapClaims.take(bytes, limit, patient).catch(() => void signal.throwIfAborted());
 }
 
 const tooManyAnswers = (bytes: number, limit: number): GuardError =>

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { LONGEST_READ } from "../admission/heavy.ts";
 import { InFlight } from "../admission/in-flight.ts";
 import { MemoryQueue } from "../admission/memory-queue.ts";
-import { LONG_WAIT } from "../admission/overtime.ts";
 import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
 import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
+import { HeapClaims } from "../cluster/heap-claims.ts";
 import { History } from "../cluster/history/history.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
@@ -48,6 +49,7 @@ export interface Services {
   splitMemory: MemoryQueue;
   /** A node's, for large searches. */
   nodeHeap: MemoryQueue;
+  heapClaims: HeapClaims;
   waitLog: WaitLog;
   roster(): Roster;
   buffers: Buffers;
@@ -107,7 +109,8 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     turns,
     inFlight,
     splitMemory: new MemoryQueue(() => SHARE_FOR_SPLITS * mostPerRequest()),
-    nodeHeap: new MemoryQueue(() => (cluster.facts.requestBreakerBytes ?? Infinity) / workers, LONG_WAIT),
+    nodeHeap: new MemoryQueue(() => (cluster.facts.requestBreakerBytes ?? Infinity) / workers, LONGEST_READ),
+    heapClaims: new HeapClaims(upstream, authorization(auth)),
     waitLog,
     roster,
     buffers: new Buffers(),

@@ -1,5 +1,6 @@
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { NOT_NARROWED } from "../rewriters/narrow.ts";
+import type { ErrorId, GuardError } from "../search/errors.ts";
 import { narrows, type Policy } from "../search/policy.ts";
 import { isStatement } from "../search/search.ts";
 import { unreadableEntry } from "../telemetry/decisions.ts";
@@ -34,9 +35,24 @@ export function unreadable(call: Call, item: Item, error: unknown): AppliedDecis
   return narrows(policy) ? unjudged(call, item, error, kind === "eql" ? undefined : "pass", NOT_NARROWED) : undefined;
 }
 
+const READING_LIMITS: ErrorId[] = [
+  "too-deep",
+  "too-many-values",
+  "too-many-aggregations",
+  "too-many-searches",
+  "body-too-large",
+];
+const WAY_OUT = "Send less at once, or have the guard forward it unjudged with onUnreadable: pass.";
+
+/** The engine may well answer a search that the guard cannot read. Several items may share one error. */
+function withWayOut(error: GuardError): GuardError {
+  if (READING_LIMITS.includes(error.id) && !error.message.endsWith(WAY_OUT)) error.message += ` ${WAY_OUT}`;
+  return error;
+}
+
 /** `warning` is for a search that passes all the same. */
 function unjudged(call: Call, item: Item, cause: unknown, instead?: "pass", warning?: string): AppliedDecision {
-  const [error, policy] = [asGuardError(call, cause), item.policy as Policy];
+  const [error, policy] = [withWayOut(asGuardError(call, cause)), item.policy as Policy];
   const passes = (instead ?? policy.onUnreadable) === "pass";
   const action = passes ? "pass" : policy.mode === "observe" ? "would-reject" : "reject";
   const notes = passes && warning && policy.mode === "enforce" ? [warning] : [];

@@ -63,6 +63,7 @@ function excludeByField(search: Search, reaches: Reaches, { cluster }: Context):
   // Only a write-blocked index, as a frozen one is, makes the engine look for shards to skip by itself.
   const needsPreFilter =
     search.kind === "search" &&
+    !cluster.engine.isServerless &&
     tiers.some((tier) => tier !== "data_frozen") &&
     !search.params.has("pre_filter_shard_size");
   const params = needsPreFilter ? { ...rewrite.params, pre_filter_shard_size: "1" } : rewrite.params;

@@ -10,21 +10,21 @@ export interface Engine {
   stopsAtEmpty: boolean;
   /** Gives a histogram, under each of its parents, a list with room for the buckets of all of them. */
   oversizesLists: boolean;
-  /** The heap for each byte of a hit: while the answers of a `top_hits` are joined, and while a reply is written. */
-  hitCopies: { inTopHits: number; inReply: number };
+  /** Writes the hits of a reply in chunks, where others build all of it first. */
+  streamsHits: boolean;
   defaultMaxBuckets: number;
   /** The `_tier` clause that is safe and skips most: excluding the tiers, naming the others, or none at all. */
   tierClause: "exclude" | "others" | "none";
+  /** Elastic Serverless refuses the parameters about shards, and has no cluster or node APIs. */
+  isServerless?: boolean;
+  /** OpenSearch in compatibility mode, as on Amazon's service. `version` is then the earliest that it can be. */
+  hidesVersion?: boolean;
   /** Mapping types in paths, as in `/index/type/_search`. */
   hasTypes: boolean;
   /** `filtered` where a query can keep a point in time off the shards that it cannot match. */
   pointInTime: "none" | "plain" | "filtered";
   major: number;
 }
-
-/** Later Elasticsearch writes a reply in chunks. The others build all of it first. */
-const STREAMED = { inTopHits: 1.5, inReply: 0 };
-const BUFFERED = { inTopHits: 1.8, inReply: 0.7 };
 
 /** Assumes the least, so that no working search breaks on a guess. */
 export const UNKNOWN_ENGINE: Engine = {
@@ -34,7 +34,7 @@ export const UNKNOWN_ENGINE: Engine = {
   recountsEmpty: false,
   stopsAtEmpty: false,
   oversizesLists: false,
-  hitCopies: STREAMED,
+  streamsHits: true,
   defaultMaxBuckets: 65_535,
   tierClause: "exclude",
   hasTypes: false,
@@ -59,7 +59,7 @@ export function parseEngine(text: string): Engine | undefined {
       recountsEmpty: false,
       stopsAtEmpty: false,
       oversizesLists: true,
-      hitCopies: BUFFERED,
+      streamsHits: false,
       defaultMaxBuckets: 65_535,
       tierClause: "none",
       hasTypes: major < 2,
@@ -76,13 +76,18 @@ export function parseEngine(text: string): Engine | undefined {
     recountsEmpty: since(8, 0),
     stopsAtEmpty: since(7, 17),
     oversizesLists: since(7, 9) && !since(7, 14),
-    hitCopies: since(8, 12) ? STREAMED : BUFFERED,
+    streamsHits: since(8, 12),
     defaultMaxBuckets: since(7, 13) ? 65_536 : since(7, 9) ? 65_535 : 10_000,
     tierClause: everyIndexHasTier ? "others" : since(7, 13) ? "exclude" : "none",
     hasTypes: major < 8,
     pointInTime: since(8, 12) ? "filtered" : since(7, 10) ? "plain" : "none",
   };
 }
+
+/** The default of `max_concurrent_shard_requests`: a node works on this many of a search's shards at once. */
+export const SHARDS_AT_ONCE = 5;
+
+export const SHARD_PARAMS = ["pre_filter_shard_size", "max_concurrent_shard_requests"];
 
 export const engineLabel = (engine: Engine): string =>
   engine.name === "unknown" ? "unknown" : `${engine.name}@${engine.version}`;

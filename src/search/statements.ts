@@ -53,8 +53,20 @@ function sourceOfEsql(tokens: Iterator<string>): Source {
     const { name, after } = readName(next(tokens), tokens);
     if (name === undefined) return undefined;
     names.push(name);
-    if (after !== ",") return /^(?:metadata|[|[]|)$/i.test(after) ? nonEmpty(targetsIn(names)) : undefined;
+    if (after === ",") continue;
+    return /^(?:metadata|[|[]|)$/i.test(after) && !hasSubquery(tokens) ? nonEmpty(targetsIn(names)) : undefined;
   }
+}
+
+/** As in `WHERE h IN (FROM logs)`, which reads indices of its own. */
+function hasSubquery(tokens: Iterator<string>): boolean {
+  for (let [previous, token] = ["", next(tokens)]; token !== ""; [previous, token] = [token, next(tokens)]) {
+    // A column may be named `ts`. An operator or a sign follows that, and a name follows the command.
+    if (previous !== "(" || !/^(?:from|ts)$/i.test(token)) continue;
+    token = next(tokens);
+    if (/^["*\w.@]/.test(token) && !/^(?:is|in|not|like|rlike|and|or)$/i.test(token)) return true;
+  }
+  return false;
 }
 
 /** Elasticsearch's SQL has no joins, so however its subqueries nest, one table is read. */

@@ -36,10 +36,6 @@ describe("a file", () => {
   ])("%s is read", (_, content) => {
     expect(load(content).listen.port).toBe(7);
   });
-
-  test("in a legacy code page is refused", () => {
-    expect(complaint(Buffer.from(yaml, "latin1"))).toBe("Cannot read guard.yaml: save it as UTF-8.");
-  });
 });
 
 describe("sources", () => {

@@ -192,3 +192,8 @@ test.for([
     id,
   ]);
 });
+
+test("seven days with gte and lt are said to be seven", async () => {
+  const query = { range: { "@timestamp": { gte: "2026-01-01T00:00:00Z", lt: "2026-01-08T00:00:00Z" } } };
+  expect((await judged({ defaults: { range: { max: "3d" } } }, { query })).error.reason).toContain("reads 7d of");
+});

@@ -44,3 +44,11 @@ test("hundreds of capped searches in one request leave the event loop its turns"
   delays.disable();
   expect(delays.max / 1e6).toBeLessThan((performance.now() - start) / 2);
 });
+
+test("a search past a reading limit is told the setting that lets it pass, which does", async () => {
+  const filter = Array.from({ length: 8 }, () => ({ terms: { id: Array(65_000).fill(1) } }));
+  const sendWith = async (defaults) =>
+    (await guardedStub({ defaults })).guard.request("POST", "/logs/_search", { query: { bool: { filter } } });
+  expect((await sendWith({})).body.error.reason).toMatch(/too-many-values.* onUnreadable: pass\.$/);
+  expect((await sendWith({ onUnreadable: "pass" })).status).toBe(200);
+});

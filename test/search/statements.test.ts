@@ -28,6 +28,8 @@ describe("the source", () => {
     ['ROW a = "FROM b"', "none"],
     ["show info", "none"],
     ["FROM a, (FROM b)", "unread"],
+    ["FROM hosts | WHERE h IN (FROM logs | KEEP h)", "unread"],
+    ["FROM hosts | WHERE NOT h IN (/* all */ ts metrics-*)", "unread"],
     ["FROM ?index", "unread"],
     ["FROM a secret", "unread"],
     ['FROM a, | WHERE b == "secret"', "unread"],

@@ -50,6 +50,10 @@ export function causeOfReply(path: string, status: number, text: string, hasCred
   if (status === 400 && /plain HTTP|HTTP request to an HTTPS/i.test(text)) {
     return { failure: `A node refused plain HTTP. ${WANTS_TLS}` };
   }
+  if (status === 410)
+    return {
+      failure: "This service has no cluster settings or node statistics (status 410), as Elastic Serverless has none.",
+    };
   if (status >= 500 || status === 429) {
     return { failure: `The cluster, or a proxy before it, answers with status ${status}. Check its health.` };
   }

@@ -1,5 +1,5 @@
 import type { Cluster } from "../../search/context.ts";
-import { parseEngine } from "../../search/engine.ts";
+import { type Engine, parseEngine } from "../../search/engine.ts";
 import { asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
 import { dataNodesOf, readSearchPool } from "./search-pool.ts";
@@ -14,13 +14,35 @@ export interface Question {
 
 const NODE_STATS = ["roles", "breakers.request.limit_size_in_bytes", "thread_pool.search.threads"];
 
+/** The first release of OpenSearch with each Lucene, latest first. */
+const OPENSEARCH_BY_LUCENE: [lucene: RegExp, version: string][] = [
+  [/^[1-9]\d/, "3.0"],
+  [/^9\.12\.[1-9]/, "2.19"],
+  [/^9/, "2.0"],
+];
+
+function engineIn({ version, tagline }: JsonObject): Engine | undefined {
+  const { distribution, number, lucene_version, build_flavor } = asObject(version);
+  if (build_flavor === "serverless") {
+    // Its version number never changes, although it runs the newest code.
+    const newest = parseEngine("elasticsearch@9");
+    return newest && { ...newest, isServerless: true };
+  }
+  if (distribution !== "opensearch" && !String(tagline).includes("OpenSearch"))
+    return parseEngine(`elasticsearch@${number}`);
+  if (number !== "7.10.2") return parseEngine(`opensearch@${number}`);
+  // In compatibility mode it claims to be that Elasticsearch, and only its Lucene tells its age.
+  const [, release = "1.0"] = OPENSEARCH_BY_LUCENE.find(([lucene]) => lucene.test(String(lucene_version))) ?? [];
+  const engine = parseEngine(`opensearch@${release}`);
+  return engine && { ...engine, hidesVersion: true };
+}
+
 export const QUESTIONS: readonly Question[] = [
   {
     about: "engine",
     path: "/",
     read(reply) {
-      const { distribution, number } = asObject(reply.version);
-      const engine = parseEngine(`${distribution === "opensearch" ? "opensearch" : "elasticsearch"}@${number}`);
+      const engine = engineIn(reply);
       return engine && { engine };
     },
   },

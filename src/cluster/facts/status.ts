@@ -1,5 +1,5 @@
 import type { Cluster } from "../../search/context.ts";
-import { engineLabel } from "../../search/engine.ts";
+import { type Engine, engineLabel } from "../../search/engine.ts";
 import { formatBytes, formatCount } from "../../search/units.ts";
 
 /** What the guard may have to do without, and what that costs. The keys are a metric's label values. */
@@ -31,6 +31,8 @@ export interface Problem {
 /** What the guard can see of the cluster. Whatever is not known is left out. */
 export interface ClusterStatus {
   engine: string;
+  /** What is special about a managed service. */
+  service?: string;
   maxBuckets?: number;
   requestBreakerBytes?: number;
   indices?: number;
@@ -54,6 +56,13 @@ export function problemsOf(gaps: readonly Gap[], { engine, maxBuckets, requestBr
   return [...costs].map(([cause, each]) => ({ cause, costs: [...each] }));
 }
 
+function serviceOf({ isServerless, hidesVersion }: Engine): string | undefined {
+  if (isServerless) return "Elastic Serverless. Buckets are counted, capped and split, with no parameter about shards.";
+  return hidesVersion
+    ? "OpenSearch in compatibility mode. Its release is told from its Lucene; set upstream.engine if it is a later one. Signed requests are never edited."
+    : undefined;
+}
+
 export function statusOf(cluster: Cluster, gaps: readonly Gap[]): ClusterStatus {
   const { engine, maxBuckets, requestBreakerBytes, catalog } = cluster;
   const indices = catalog?.resolve(["*"], true).indices;
@@ -61,6 +70,7 @@ export function statusOf(cluster: Cluster, gaps: readonly Gap[]): ClusterStatus 
   for (const tier of indices?.flatMap((index) => index.tiers) ?? []) tiers.set(tier, (tiers.get(tier) ?? 0) + 1);
   return {
     engine: engineLabel(engine),
+    service: serviceOf(engine),
     maxBuckets,
     requestBreakerBytes,
     indices: indices?.length,
@@ -72,6 +82,7 @@ export function statusOf(cluster: Cluster, gaps: readonly Gap[]): ClusterStatus 
 /** For `check` and the admin page. */
 export function rowsOf({
   engine,
+  service,
   maxBuckets,
   requestBreakerBytes,
   indices,
@@ -80,6 +91,7 @@ export function rowsOf({
   const inTiers = Object.entries(tiers ?? {}).map(([tier, count]) => `${tier} (${formatCount(count)})`);
   return [
     ["Engine", engine],
+    ...(service ? [["Service", service] as [string, string]] : []),
     ["Bucket limit", maxBuckets === undefined ? "unknown" : formatCount(maxBuckets)],
     ["Request breaker", requestBreakerBytes === undefined ? "unknown" : formatBytes(requestBreakerBytes)],
     ["Indices", indices === undefined ? "not listed" : formatCount(indices)],

@@ -3,12 +3,10 @@ import type { Logger } from "pino";
 import type { Config } from "../../config/schema.ts";
 import type { Cluster } from "../../search/context.ts";
 import { type Engine, engineLabel, UNKNOWN_ENGINE } from "../../search/engine.ts";
-import type { JsonObject } from "../../search/json.ts";
 import { SECOND } from "../../search/units.ts";
 import type { Upstream } from "../nodes/upstream.ts";
 import { CatalogWatcher } from "./catalog-watcher.ts";
 import { failureOf, NO_ENGINE } from "./causes.ts";
-import { HEAP_REPORT_PATH, type HeapReport, readHeapReport } from "./heap-report.ts";
 import { type Answer, lookUp } from "./look-up.ts";
 import { OwnLogin } from "./own-login.ts";
 import { PRIVILEGE_CHECKS } from "./privilege-checks.ts";
@@ -20,7 +18,7 @@ import { type Fact, type Gap, problemsOf } from "./status.ts";
 const LOOK_EVERY = 15 * SECOND;
 const RETRY_AFTER = 2 * SECOND;
 /** How engines answer for a feature that they lack or have switched off. */
-const NOT_OFFERED = [400, 404, 405, 500];
+const NOT_OFFERED = [400, 404, 405, 410, 500];
 
 interface WatcherOptions {
   upstream: Upstream;
@@ -86,22 +84,11 @@ export class ClusterWatcher {
     return isNoEngine ? gaps.map(({ fact }) => ({ fact, cause: NO_ENGINE })) : gaps;
   }
 
-  readPoolReport(): Promise<PoolReport | undefined> {
-    return this.#readStatistics(POOL_REPORT_PATH, readPoolReport);
-  }
-
-  readHeapReport(): Promise<HeapReport | undefined> {
-    return this.#readStatistics(HEAP_REPORT_PATH, readHeapReport);
-  }
-
   /** Undefined where the cluster does not tell. It is not asked while it is known to refuse. */
-  async #readStatistics<Report>(
-    path: string,
-    read: (reply: JsonObject) => Report | undefined,
-  ): Promise<Report | undefined> {
+  async readPoolReport(): Promise<PoolReport | undefined> {
     if (!this.facts.searchPool || this.#ownGaps.some(({ fact }) => fact === "breaker")) return undefined;
-    const { reply } = await this.#lookUp(path);
-    return reply && read(reply);
+    const { reply } = await this.#lookUp(POOL_REPORT_PATH);
+    return reply && readPoolReport(reply);
   }
 
   stop(): void {

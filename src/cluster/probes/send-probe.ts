@@ -1,5 +1,7 @@
 import type { Dispatcher } from "undici";
 import { type Probe, UnusableReply } from "../../measure/probe.ts";
+import type { Engine } from "../../search/engine.ts";
+import { SHARD_PARAMS } from "../../search/engine.ts";
 import { stringify } from "../../search/json.ts";
 import { formatBytes } from "../../search/units.ts";
 import type { Caller } from "../caller.ts";
@@ -46,6 +48,14 @@ export async function askAs(
     if (isUnsigned) throw new UnusableReply(`status ${statusCode}, as a probe cannot be signed`);
     throw new Refusal(statusCode, headers, Buffer.concat(chunks));
   });
+}
+
+/** A probe or a piece, without the parameters that this engine refuses. They change no result. */
+export function asTakenBy({ isServerless }: Engine, question: Question): Question {
+  const [path, query] = question.path.split("?");
+  if (!isServerless || !query) return question;
+  const params = [...new URLSearchParams(query)].filter(([name]) => !SHARD_PARAMS.includes(name));
+  return { ...question, path: `${path}?${new URLSearchParams(params)}` };
 }
 
 /** Does what `askAs` does, for one caller. */

@@ -1,11 +1,11 @@
+import { SHARDS_AT_ONCE } from "../../search/engine.ts";
 import { times, toInteger } from "../../search/numbers.ts";
 import { hitsPerHit, pageSizeOf, topHitsSizeOf } from "../count/hits.ts";
 import { type Facts, factsOn, LIKELY_SHARDS } from "../facts.ts";
 import { hasBuckets, type Shape } from "../tree/shapes.ts";
 import { type Aggregation, AS_ASKED, describePath, lineage, type Shapes, shapeOf, type Tree } from "../tree/tree.ts";
-import { automataBytes } from "./automata.ts";
 import { asParentOf, type ShardLevel, shardLevelOf, topLevel } from "./shard-level.ts";
-import { SHARDS_AT_ONCE, sketchBytes } from "./sketches.ts";
+import { sketchBytes } from "./sketches.ts";
 
 export type Cause = "hits" | "top-hits" | "sketches" | "buckets" | "empty-terms" | "histogram-lists" | "automata";
 
@@ -31,6 +31,9 @@ export interface Peak {
 /** Until a hit is measured. So a page of ten is never worth a probe, and one of a thousand is. */
 const UNMEASURED_HIT_BYTES = 2 ** 20;
 const HIT_OVERHEAD = 1000;
+/** The results of aggregations are serialised to be joined, and then written whole. docs/memory.md has the runs. */
+const COPIES_OF_TOP_HITS = { streamed: 1.5, buffered: 1.8 };
+const COPIES_IN_REPLY = 0.7;
 /** A `top_hits` sets up a queue for each bucket. */
 const [QUEUE_BYTES, QUEUED_HIT_BYTES] = [400, 50];
 /** 200 hosts by 250 time buckets with one metric are 8 MB from each shard. A node with 1 GB joins 79 of those, not 99. */
@@ -57,7 +60,7 @@ export function peakOf({ search, roots }: Tree, facts: Facts, shapes: Shapes = A
   const read = sample ? sample.shards * sample.scale : facts.shards === Infinity ? LIKELY_SHARDS : facts.shards;
   const shards = Math.max(1, Math.min(read, toInteger(search.params.get("batched_reduce_size")) ?? REDUCED_AT_ONCE));
   const atOnce = Math.min(shards, SHARDS_AT_ONCE);
-  add("automata", undefined, automataBytes(search) * atOnce);
+  add("automata", undefined, facts.automataBytes * atOnce);
   if (search.kind === "count") return peak;
 
   /** `fetched` hits are held as the shards loaded them, and the `answered` ones again as the reply is written. */
@@ -68,9 +71,10 @@ export function peakOf({ search, roots }: Tree, facts: Facts, shapes: Shapes = A
     answered: number,
     bytes: number,
   ): void {
-    const copies = node ? engine.hitCopies.inTopHits : 1;
+    const copies = node ? COPIES_OF_TOP_HITS[engine.streamsHits ? "streamed" : "buffered"] : 1;
+    const written = engine.streamsHits && !node ? 0 : COPIES_IN_REPLY;
     peak.answerBytes += times(answered, bytes);
-    add(cause, node, times(fetched, bytes * copies + HIT_OVERHEAD) + times(answered, bytes * engine.hitCopies.inReply));
+    add(cause, node, times(fetched, bytes * copies + HIT_OVERHEAD) + times(answered, bytes * written));
   }
   peak.page = Math.min(pageSizeOf(search), sample ? sample.documents * sample.scale : Infinity);
   const innerHits = hitsPerHit(search);

@@ -1,3 +1,4 @@
+import { SHARDS_AT_ONCE } from "../../search/engine.ts";
 import { times } from "../../search/numbers.ts";
 import type { Span } from "../../search/spans.ts";
 import { EMPTY_DIGEST_BYTES } from "../count/count.ts";
@@ -5,8 +6,6 @@ import { CENTROID_BYTES } from "../tree/families/metrics.ts";
 import type { Sketch } from "../tree/shapes.ts";
 import type { ShardLevel } from "./shard-level.ts";
 
-/** A shard works on this many of a search's requests at once, where it has the threads. */
-export const SHARDS_AT_ONCE = 5;
 /** A small `cardinality` is sent as a list of hashes. */
 const [SPARSE_BYTES, HASH_BYTES] = [200, 4];
 /** Where the values were not sampled: from a millisecond to a minute. */

@@ -44,7 +44,9 @@ export class MsearchEndpoint implements Endpoint {
 
   constructor(call: Call, all: Lines[]) {
     this.#call = call;
-    call.searches = all.length;
+    const alike = new Map<string, number>();
+    for (const { targets } of all) alike.set(targets.join(), (alike.get(targets.join()) ?? 0) + 1);
+    [call.searches, call.searchesByTargets] = [all.length, alike];
     if (all.length > 1) call.pacer = new Pacer();
     const restriction = replyFormatOf(call) === "smile" ? "no-split" : undefined;
     let valuesLeft: number = LIMITS.values;
