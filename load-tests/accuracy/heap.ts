@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
@@ -77,8 +76,8 @@ async function run(engine: RunningEngine, urls: string[], search: Case, patience
   );
   const results = await Promise.all(copies);
   const worst = results.find(isHarmed) ?? results.find(({ fate }) => fate !== "answered") ?? (results[0] as Result);
-  if (worst.fate === "tripped") await sleep(1000);
-  if (worst.fate === "died" || !engine.alive()) await restart(engine);
+  // A node that has tripped may go on refusing searches that it could answer.
+  if (isHarmed(worst) || !engine.alive()) await restart(engine);
   return worst;
 }
 

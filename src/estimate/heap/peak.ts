@@ -32,7 +32,7 @@ export interface Peak {
 const UNMEASURED_HIT_BYTES = 2 ** 20;
 const HIT_OVERHEAD = 1000;
 /** The results of aggregations are serialised to be joined, and then written whole. docs/memory.md has the runs. */
-const COPIES_OF_TOP_HITS = { streamed: 1.5, buffered: 1.8 };
+const COPIES_OF_TOP_HITS = { streamed: 1.5, buffered: 2 };
 const COPIES_IN_REPLY = 0.7;
 /** A `top_hits` sets up a queue for each bucket. */
 const [QUEUE_BYTES, QUEUED_HIT_BYTES] = [400, 50];
@@ -40,6 +40,8 @@ const [QUEUE_BYTES, QUEUED_HIT_BYTES] = [400, 50];
 const [BUCKET_BYTES, METRIC_BYTES] = [100, 60];
 /** Each has its own copy of its key, and an entry in a hash table. */
 const EMPTY_TERM_BYTES = 100;
+/** With more in the answer than its limit, the engine is sure to fail. 2 million keep a node with 1 GB busy for minutes. */
+const DOOMED_TERM_BYTES = 900;
 const REFERENCE_BYTES = 4;
 /** The default of `batched_reduce_size`: a node joins this many shards' answers before it takes more. */
 const REDUCED_AT_ONCE = 512;
@@ -100,7 +102,11 @@ export function peakOf({ search, roots }: Tree, facts: Facts, shapes: Shapes = A
       peak.answered.set(node, level.answered);
       const bytes = shards * (BUCKET_BYTES + METRIC_BYTES * node.children.length);
       const empty = shape.kind === "sized" && level.sent > level.filled ? level.sent - level.filled : 0;
-      add("empty-terms", node, empty * (bytes + shards * EMPTY_TERM_BYTES));
+      add(
+        "empty-terms",
+        node,
+        empty * (bytes + shards * (level.answered > facts.engineLimit ? DOOMED_TERM_BYTES : EMPTY_TERM_BYTES)),
+      );
       add("buckets", node, (empty > 0 ? level.filled : level.sent) * bytes);
     } else addMetric(node, shape, parent);
     // 7,500 hosts with one day each: every host gets a list with room for 7,500 days, 225 MB in all.

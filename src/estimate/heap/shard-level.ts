@@ -106,7 +106,10 @@ function keyedLevel(node: Aggregation, shape: Sized | Histogram, parent: ShardLe
     collected: times(parent.collected, node.type === "composite" ? Math.min(perParent, size) : perParent),
     entries:
       met === 0 ? 0 : facts.sample ? Math.max(filled, Math.min(reaching * kept, reaching - met + filled)) : Infinity,
-    answered: Math.min(whole.buckets, times(parent.answered, Math.min(size, keys))),
+    answered: Math.max(
+      Math.min(whole.buckets, times(parent.answered, Math.min(size, keys))),
+      times(parent.answered, Math.min(size, padding)),
+    ),
     whole,
   };
 }
