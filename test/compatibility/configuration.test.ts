@@ -11,7 +11,9 @@ import { scratchFolder } from "../support/scratch.ts";
 const HERE = "test/compatibility";
 const SECRETS = { OPENSEARCH_PASSWORD: "a", ADMIN_TOKEN: "b", UPSTREAM_USERNAME: "c", UPSTREAM_PASSWORD: "d" };
 /** Each has its row in docs/upgrading.md. */
-const NEW_DEFAULTS = { defaults: { buckets: { widenIntervals: "auto" }, measure: { onFailure: "try" } } };
+const NEW_DEFAULTS = {
+  defaults: { buckets: { onExcess: "auto", widenIntervals: "auto" }, measure: { onFailure: "try" } },
+};
 /** These two spell out the old defaults, and so keep them. */
 const EXPLICIT = ["bucketguard.yaml", "every-key.yaml"];
 
@@ -36,7 +38,9 @@ test.each(readdirSync(`${HERE}/files`))("%s keeps its meaning", (name) => {
 });
 
 test("the settings of the upgrade guide bring the old defaults back", () => {
-  const restored = { defaults: { buckets: { widenIntervals: true }, measure: { onFailure: "bound" } } };
+  const restored = {
+    defaults: { buckets: { onExcess: "cap", widenIntervals: true }, measure: { onFailure: "bound" } },
+  };
   expect(parseConfig(restored)).toMatchObject(load("image.yaml").defaults);
 });
 

@@ -15,7 +15,7 @@ test.each([
   "defaults:\n  buckets.max: 5000",
   "defaults.buckets: { max: 5000 }",
   "defaults.buckets.max: ${MAX}",
-  "defaults.buckets.max: 5000\ndefaults: { buckets: { onExcess: cap } }",
+  "defaults.buckets.max: 5000\ndefaults: { buckets: { onExcess: auto } }",
 ])("%j sets the budget", (text) => {
   expect(load(text)).toEqual(parseConfig({ defaults: { buckets: { max: 5000 } } }));
 });

@@ -181,7 +181,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
       Number((await (await guarded()).expectOwnAnswer("latencies", body)).headers["x-bucketguard-pieces"]),
     ).toBeGreaterThan(5);
     const capped = await (await guarded({ buckets: { splitUpTo: 1 } })).search("latencies", body);
-    expect(capped.headers.warning).toContain("number_of_significant_value_digits 3 -> 2");
+    expect(capped.headers.warning).toContain("number_of_significant_value_digits 3 -> 1");
     await (await guarded({ buckets: { splitUpTo: 1, onExcess: "reject" } })).expectRejection(
       "latencies",
       body,

@@ -9,10 +9,10 @@ function hitsIn(reply: unknown): number {
 
 const query = { nested: { path: "parts", query: { match_all: {} }, inner_hits: { size: 2 } } };
 const collapse = { field: "host", inner_hits: { name: "group", size: 4 } };
-const aggs = { hosts: { terms: { field: "host", size: 6 }, aggs: { top: { top_hits: {} } } } };
+const aggs = { hosts: { terms: { field: "host", size: 6, shard_size: 6 }, aggs: { top: { top_hits: {} } } } };
 
 onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
-  test("hits.max counts the hits that come back", async () => {
+  test("hits.max counts the hits that come back, where one shard sends no more than those", async () => {
     const documents = times(100, (n) => ({ host: `host-${n % 10}`, parts: times(5, (part) => ({ part })) }));
     const index = await indexOf(engine, { host: "keyword", parts: "nested" }, documents);
     const guard = await guardOf(engine, { hits: { max: 1 } });

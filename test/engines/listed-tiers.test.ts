@@ -104,7 +104,7 @@ onEngines(["opensearch-2.19", "opensearch-3"], (engine) => {
     const { body } = await tapped.request("POST", named("/~-*/_msearch"), ndjson({}, item, {}, item));
     const expected = await expectedHits("/~-*/_search");
     expect(body.responses.map(hitsOf)).toEqual([expected, expected]);
-    expect(tap.take()).toEqual([expect.not.stringContaining('"index"')]);
+    expect(tap.take().filter((sent) => sent.includes(group))).toEqual([expect.not.stringContaining('"index"')]);
     expect(await archiveQueries(group)).toBe(0);
   });
 

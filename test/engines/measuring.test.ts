@@ -98,7 +98,9 @@ onEngines(ENGINE_IDS, (engine) => {
     const body = { aggs: nest(terms("user"), every("1s")) };
     const { stdout } = await explain(body, "--index", alias);
     expect(stdout).toMatch(/^a > b .* 2026-01-15T11:59:41.000Z to 2026-01-15T12:00:00.000Z$/m);
-    expect(stdout).toMatch(/^Verdict +pass\nAdvice +a has no size, so it shows at most 10 of 20 values/m);
+    expect(stdout).toMatch(
+      /^Verdict +pass\nHeap +at worst .*\nAdvice +a has no size, so it shows at most 10 of 20 values/m,
+    );
     expect(await explain(body, "--index", uniqueName("absent"))).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("status 404, index_not_found_exception"),

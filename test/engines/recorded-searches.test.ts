@@ -45,7 +45,8 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
       expect(guarded.headers["x-bucketguard-action"]).toBe("pass");
       expect(sent.at(-1)).toBe(text);
       expect([guarded.status, guarded.body]).toEqual([direct.status, direct.body]);
-      if (sent.length > 1) measured++;
+      // The size of a hit is asked once for all searches, but for this guard's short memory.
+      if (sent.slice(0, -1).some((probe) => JSON.parse(probe).track_total_hits !== 5)) measured++;
       if (bucketsIn(direct.body.aggregations) > 0) answered++;
     }
     await annotate(`${measured} of ${recordedSearches.length} measured; ${answered} with buckets`);

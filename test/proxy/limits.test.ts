@@ -5,7 +5,7 @@ import { guardedStub, ndjson, withLimits } from "./fixtures.ts";
 
 const MB = 2 ** 20;
 
-test("an _msearch whose rewrites would outgrow the buffers is refused before they are all made", async () => {
+test("an _msearch whose rewrites would outgrow the buffers is refused before any is made", async () => {
   withLimits({ bufferedBytes: 20 * MB, reservedBytes: MB });
   const indices = Object.fromEntries(
     Array.from({ length: 10_000 }, (_, n) => [`logs-${n % 2 ? "new" : "old"}-${n}`, []]),
@@ -22,7 +22,7 @@ test("an _msearch whose rewrites would outgrow the buffers is refused before the
   });
   expect(stub.requests).toEqual([]);
   const metrics = await (await fetch(`${guard.adminUrl}/metrics`)).text();
-  expect(Number(/action="rewrite".* (\d+)/.exec(metrics)[1])).toBeLessThan(100);
+  expect(metrics).not.toMatch(/action="rewrite".* [1-9]/);
 });
 
 test("a search in ?source= and a rendered template count against the buffers", async () => {
