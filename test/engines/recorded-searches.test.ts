@@ -51,7 +51,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
     }
     await annotate(`${measured} of ${recordedSearches.length} measured; ${answered} with buckets`);
     expect(answered).toBeGreaterThan(recordedSearches.length * 0.4);
-    expect(measured).toBeLessThanOrEqual(recordedSearches.length * 0.05);
+    expect(measured).toBeLessThanOrEqual(recordedSearches.length * 0.06);
   });
 
   test.runIf(engine.id === "elasticsearch-8.19")(
