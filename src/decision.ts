@@ -105,9 +105,9 @@ export function reject(inputs: DecisionInputs, broken: Finding): Decision {
   return { action: "reject", isUndecided: false, error, finding, inputs, estimate, changes: [], warnings };
 }
 
-/** Whether the guard has left something out, to fit a budget. */
-export const isCapped = ({ changes }: Decision): boolean =>
-  changes.some(({ rule }) => rule === "cap-buckets" || rule === "cap-memory");
+/** What the guard has left out, to fit a budget. */
+export const capsOf = ({ changes }: Decision): Change[] =>
+  changes.filter(({ rule }) => rule === "cap-buckets" || rule === "cap-memory");
 
 export const isBlocked = (decision: Decision): boolean =>
   decision.action === "reject" && decision.error.id === "blocked";

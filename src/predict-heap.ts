@@ -1,6 +1,5 @@
 import { type Facts, factsOn } from "./estimate/facts.ts";
-import type { Part } from "./estimate/heap/peak.ts";
-import { bytesOf, isFetched, type Peak, peakOf } from "./estimate/heap/peak.ts";
+import { bytesOf, isAutomata, isFetched, type Peak, peakOf } from "./estimate/heap/peak.ts";
 import type { Shapes } from "./estimate/tree/tree.ts";
 import type { Subject } from "./guards/rule.ts";
 import { outlineOf } from "./measure/earlier-run.ts";
@@ -22,8 +21,6 @@ const fetchersOf = ({ parts }: Peak): Fetcher[] => [
 
 const isWorthCounting = (bytes: number, { policy, searches = 1 }: Subject): boolean =>
   bytes * searches >= SHARE_WORTH_COUNTING * policy.memory.onNode && policy.memory.onNode < Infinity;
-
-const isAutomata = ({ cause }: Part): boolean => cause === "automata";
 
 const needsSample = (peak: Peak, subject: Subject): boolean =>
   isWorthCounting(bytesOf(peak, isFetched), subject) ||

@@ -1,3 +1,4 @@
+import { exceedsHeap } from "../estimate/estimate.ts";
 import { describePart, largestPartOf, type Part, type Peak, peakOf } from "../estimate/heap/peak.ts";
 import { type Aggregation, describePath, isIntricate, lineage } from "../estimate/tree/tree.ts";
 import { GuardError } from "../search/errors.ts";
@@ -11,8 +12,7 @@ const MOST_TRIED = 4;
 /** No circuit breaker stops these in time, so trying the search would be the harm. */
 export const tooMuchHeap: Rule = {
   stage: "budget",
-  isBroken: ({ tree, facts, shapes, policy }) =>
-    facts.sample !== undefined && peakOf(tree, facts, shapes).bytes > policy.memory.onNode,
+  isBroken: (subject) => exceedsHeap(subject.tree, subject, subject.policy.memory.onNode),
   weigh(tree, { facts }, tally) {
     const { node, bytes = 0 } = largestPartOf(peakOf(tree, facts)) ?? {};
     if (node) tally(node, bytes, bytes);

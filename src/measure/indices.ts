@@ -7,7 +7,7 @@ import { MAX_INT, toNumber } from "../search/numbers.ts";
 import { NOTHING } from "../search/spans.ts";
 import { HOUR } from "../search/units.ts";
 import { type Lesson, type Probe, readCount, readResult } from "./probe.ts";
-import { lessonOf, probeOf, wholeIndices } from "./scope.ts";
+import { lessonOf, noDocuments, probeOf, wholeIndices } from "./scope.ts";
 import { bucketsIn, indexedField, readSpan, spanOf } from "./sources.ts";
 import { windowOf } from "./window.ts";
 
@@ -85,17 +85,19 @@ export function probeBounds({ all, search }: Tree): Probe<Lesson>[] {
       : asObject(extended_bounds);
     const ends = (["min", "max"] as const).filter((end) => typeof given[end] === "string");
     const ranges = ends.map((key) => ({ key, from: given[key] }));
-    const scope = wholeIndices(search, []);
-    const none = { ...scope, body: { ...scope.body, query: { match_none: {} } } };
-    return lessonOf(none, { ends: { date_range: { field, format, time_zone, ranges } } }, ({ aggregations }) => {
-      const { offset, extendedBounds } = node.shape as Histogram;
-      const read = (end: "min" | "max"): number => {
-        const from = toNumber(bucketsIn(aggregations, "ends").find(({ key }) => key === end)?.from);
-        return from === undefined ? extendedBounds[end] : from + offset;
-      };
-      const known = { extendedBounds: { min: read("min"), max: read("max") } };
-      return (facts) => withFacts(facts, [[node, known]]);
-    });
+    return lessonOf(
+      noDocuments(search),
+      { ends: { date_range: { field, format, time_zone, ranges } } },
+      ({ aggregations }) => {
+        const { offset, extendedBounds } = node.shape as Histogram;
+        const read = (end: "min" | "max"): number => {
+          const from = toNumber(bucketsIn(aggregations, "ends").find(({ key }) => key === end)?.from);
+          return from === undefined ? extendedBounds[end] : from + offset;
+        };
+        const known = { extendedBounds: { min: read("min"), max: read("max") } };
+        return (facts) => withFacts(facts, [[node, known]]);
+      },
+    );
   });
 }
 

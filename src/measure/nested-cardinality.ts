@@ -5,7 +5,7 @@ import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import type { JsonObject } from "../search/json.ts";
 import type { Lesson, Probe } from "./probe.ts";
 import { filtered, lessonOf, type Scope, takesFilters } from "./scope.ts";
-import { bucketsIn, COARSE, distinctOf, readDistinct, readSpan, sourcesOf, spanOf } from "./sources.ts";
+import { bucketsIn, COARSE, distinctOf, readDistinct, readSpan, sourcesOf, spanOf, sparseParamsOf } from "./sources.ts";
 
 const MOST_OUTER_BUCKETS = 2000;
 const MOST_PATHS = 4;
@@ -65,17 +65,10 @@ function probePath(
     const size = level.shape.kind === "sized" ? Math.min(keysOf(level), Math.floor(room)) : keysOf(level);
     if (size < 1 || size > room) return [];
     room /= size;
-    const sparse = {
-      ...level.params,
-      min_doc_count: 1,
-      extended_bounds: undefined,
-      keyed: undefined,
-      order: undefined,
-    };
     definitions.push(
       level.shape.kind === "sized"
         ? { terms: { ...sourcesOf(level)[0], size, shard_size: size } }
-        : { [level.type]: sparse },
+        : { [level.type]: sparseParamsOf(level) },
     );
   }
   const innermost = hasGaps ? spanOf(source, "") : { distinct: distinctOf(source, COARSE) };

@@ -6,8 +6,8 @@ import { type Aggregation, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { asList, asObject, type JsonObject } from "../search/json.ts";
 import { probeFields } from "./fields.ts";
 import { type Lesson, type Probe, readCount, readResult } from "./probe.ts";
-import { lessonOf, probeOf, type Scope, wholeIndices } from "./scope.ts";
-import { bucketsIn, distinctOf, readValue, sourcesOf, USUAL } from "./sources.ts";
+import { lessonOf, noDocuments, probeOf, type Scope } from "./scope.ts";
+import { bucketsIn, distinctOf, readValue, sourcesOf, sparseParamsOf, USUAL } from "./sources.ts";
 
 // The probes whose answers are likely values, from which the heap is predicted.
 
@@ -62,9 +62,7 @@ export function probeScale(scope: Scope): Probe<Lesson> {
   });
 }
 
-const sparse = ({ type, params }: Aggregation): JsonObject => ({
-  [type]: { ...params, min_doc_count: 1, extended_bounds: undefined, keyed: undefined, order: undefined },
-});
+const sparse = (node: Aggregation): JsonObject => ({ [node.type]: sparseParamsOf(node) });
 
 function sampledKeysOf(node: Aggregation, facts: Facts): number {
   const [{ shape }, { distinct = Infinity, span } = {}] = [node, factsOn(node, facts).sampled];
@@ -107,13 +105,11 @@ const paddedIn = ({ all }: Tree): Aggregation[] =>
 
 /** With no document to collect, the engine lists a keyword's terms from its dictionary, whatever the index's size. */
 export function probeKeysInIndex(tree: Tree, facts: Facts): Probe<Lesson>[] {
-  const scope = wholeIndices(tree.search, []);
-  const none = { ...scope, body: { ...scope.body, query: { match_none: {} } } };
   return paddedIn(tree).map((node) => {
     const { include, exclude } = node.params;
     const size = Math.min(MOST_LISTED, facts.engineLimit, node.shape.kind === "sized" ? node.shape.size : 1);
     const terms = { ...sourcesOf(node)[0], include, exclude, size, min_doc_count: 0, order: { _key: "asc" } };
-    return lessonOf(none, { every: { terms } }, ({ aggregations }) => {
+    return lessonOf(noDocuments(tree.search), { every: { terms } }, ({ aggregations }) => {
       const keysInIndex = bucketsIn(aggregations, "every").length;
       return (known) => withSampled(known, node, { keysInIndex });
     });

@@ -43,6 +43,12 @@ export function wholeIndices(search: Search, filters: readonly Json[]): Scope {
   return filtered({ ...scope, body, isReusable: true }, filters);
 }
 
+/** The search's indices, for what their mappings and dictionaries tell. */
+export function noDocuments(search: Search): Scope {
+  const scope = wholeIndices(search, []);
+  return { ...scope, body: { ...scope.body, query: { match_none: {} } } };
+}
+
 /** `?q=` would replace a filter. And a filter skips shards, whose term statistics count in the scores of a DFS search. */
 export const takesFilters = ({ params }: Pick<Scope, "params">): boolean =>
   params.q === undefined && params.search_type !== "dfs_query_then_fetch";

@@ -71,3 +71,12 @@ export function bucketsIn(holder: JsonObject | undefined, name: string): JsonObj
   if (buckets === undefined) throw new UnusableReply("the answer lacks buckets");
   return asList(buckets).map(asObject);
 }
+
+/** The parameters of a histogram that lists only the buckets which hold a document, in their order. */
+export const sparseParamsOf = ({ params }: Aggregation): JsonObject => ({
+  ...params,
+  min_doc_count: 1,
+  extended_bounds: undefined,
+  keyed: undefined,
+  order: undefined,
+});

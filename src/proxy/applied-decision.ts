@@ -1,7 +1,7 @@
 import type { Load } from "../admission/load.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Decision } from "../decision.ts";
-import { isCapped } from "../decision.ts";
+import { capsOf } from "../decision.ts";
 import { askForLess } from "../guards/how-to-fit.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";
@@ -56,7 +56,7 @@ export function applied(decision: Decision, { mode, buckets }: Policy): AppliedD
   if (decision.action === "pass") return { action: "pass", cost, notes: decision.warnings };
   const told = decision.changes.filter(({ isPrecaution }) => !isPrecaution);
   const notes = [...told.map(({ description }) => description), ...decision.warnings];
-  const isShown = buckets.capShowsAs === "failure" && isCapped(decision);
+  const isShown = buckets.capShowsAs === "failure" && capsOf(decision).length > 0;
   return {
     action: "rewrite",
     cost,
@@ -66,11 +66,9 @@ export function applied(decision: Decision, { mode, buckets }: Policy): AppliedD
   };
 }
 
-function whyIncomplete({ changes, inputs }: Decision): string {
-  const cuts = changes
-    .filter(({ rule }) => rule.startsWith("cap-"))
-    .map(({ description }) => description.replaceAll(" -> ", " became "));
-  return `[bucketguard] This panel asks for more than the cluster allows, so it shows less (${cuts.slice(0, 5).join("; ")}). ${askForLess(inputs.subject.policy)}`;
+function whyIncomplete(decision: Decision): string {
+  const cuts = capsOf(decision).map(({ description }) => description.replaceAll(" -> ", " became "));
+  return `[bucketguard] This panel asks for more than the cluster allows, so it shows less (${cuts.slice(0, 5).join("; ")}). ${askForLess(decision.inputs.subject.policy)}`;
 }
 
 export function decisionHeaders({ action, cost, notes, pieces }: Summary, engine: Engine): RawHeaders {

@@ -18,6 +18,9 @@ export function timeLeftFor(step: keyof typeof DEADLINES, call: Call): number {
   return call.startedAt + patience + DEADLINES[step] - performance.now();
 }
 
+/** For a time that is left, which may be a fraction or already past. */
+export const abortsAfter = (ms: number): AbortSignal => AbortSignal.timeout(Math.max(0, Math.ceil(ms)));
+
 export const tooSlowToHold = (): GuardError =>
   new GuardError(
     "too-many-buckets",

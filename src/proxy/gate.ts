@@ -10,7 +10,7 @@ import { SECOND } from "../search/units.ts";
 import { callerText } from "../telemetry/caller-text.ts";
 import { nameOf } from "../telemetry/decision-record.ts";
 import type { Call } from "./call.ts";
-import { LONGEST_WAIT_OF_SUBMIT, timeLeftFor } from "./deadline.ts";
+import { abortsAfter, LONGEST_WAIT_OF_SUBMIT, timeLeftFor } from "./deadline.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
 import { readParams, withParams } from "./http/url.ts";
@@ -63,7 +63,7 @@ async function withinPatience(
   const { wait } = call.services.config.admission;
   const longest = Math.min(wait ?? Infinity, timeLeftFor("wait", call));
   if (longest === Infinity) return waitFor(signal);
-  const timeout = AbortSignal.timeout(Math.max(0, Math.ceil(longest)));
+  const timeout = abortsAfter(longest);
   return waitFor(AbortSignal.any([signal, timeout])).catch((error) => {
     throw timeout.aborted && !(error instanceof GuardError) ? busy(longest === wait ? wait : undefined) : error;
   });

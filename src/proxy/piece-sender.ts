@@ -12,6 +12,7 @@ import { type Piece, Unsplittable } from "../split/job.ts";
 import type { Plan } from "../split/plan.ts";
 import { at, firstRequest, laterRequest, type PieceRequest, withoutPointInTime } from "../split/request.ts";
 import type { Call } from "./call.ts";
+import { abortsAfter } from "./deadline.ts";
 import { ask } from "./gate.ts";
 import type { Lease } from "./http/buffers.ts";
 import type { TimeLimit } from "./time-limit.ts";
@@ -118,7 +119,7 @@ export class PieceSender {
       passing += BYTES_WHILE_PARSED * length;
     };
     const limit = this.#timeLimit;
-    const overtime = limit && AbortSignal.timeout(Math.max(0, Math.ceil(limit.ms - this.runningTime)));
+    const overtime = limit && abortsAfter(limit.ms - this.runningTime);
     this.sent++;
     let reply: JsonObject;
     try {

@@ -9,7 +9,7 @@ import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import type { AppliedDecision, Split } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
-import { timeLeftFor } from "./deadline.ts";
+import { abortsAfter, timeLeftFor } from "./deadline.ts";
 import { admitHeavy, endTurn } from "./gate.ts";
 import type { Lease } from "./http/buffers.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
@@ -35,8 +35,7 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
   const { plan, isPrecaution } = split as Split;
   const lease = call.services.buffers.lease(call.response);
   const left = timeLeftFor("split", call);
-  const signal =
-    left < Infinity ? AbortSignal.any([call.signal, AbortSignal.timeout(Math.max(0, Math.ceil(left)))]) : call.signal;
+  const signal = left < Infinity ? AbortSignal.any([call.signal, abortsAfter(left)]) : call.signal;
   const sender = new PieceSender(call, plan, lease, timeLimitOf(item.policy), signal);
   const waitForTurn = async (): Promise<void> => load && admitHeavy(call, [load], signal);
   let reservation: Reservation | undefined;

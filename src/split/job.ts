@@ -1,8 +1,8 @@
 import { type Estimate, estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
 import type { Peak } from "../estimate/heap/peak.ts";
-import { bytesOf } from "../estimate/heap/peak.ts";
-import { type Aggregation, definitionOf, lineage, type Tree } from "../estimate/tree/tree.ts";
+import { bytesUnder } from "../estimate/heap/peak.ts";
+import { type Aggregation, definitionOf, type Tree } from "../estimate/tree/tree.ts";
 import type { Json, JsonObject } from "../search/json.ts";
 import { resultIn } from "./results.ts";
 
@@ -148,7 +148,7 @@ const answeredOf = (node: Aggregation | undefined, peak: Peak): number =>
 /** The heap that an aggregation and all under it take on a node: in one bucket of its parent, and for one of its own. */
 export function heapOf(node: Aggregation, { peak }: Pick<Job, "peak">): { whole: number; perBucket: number } {
   if (!peak) return { whole: 0, perBucket: 0 };
-  const bytes = bytesOf(peak, (part) => part.node !== undefined && lineage(part.node).includes(node));
+  const bytes = bytesUnder(peak, [node]);
   return { whole: bytes / answeredOf(node.parent, peak), perBucket: bytes / answeredOf(node, peak) };
 }
 

@@ -3,7 +3,7 @@ import { type Counting, countingOf } from "../estimate/count/counting.ts";
 import { type Floor, floorOf, TOP_FLOOR } from "../estimate/count/least.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { Facts } from "../estimate/facts.ts";
-import { bytesOf, peakOf } from "../estimate/heap/peak.ts";
+import { bytesOf, bytesUnder, isAutomata, peakOf } from "../estimate/heap/peak.ts";
 import { hasBuckets } from "../estimate/tree/shapes.ts";
 import { type Aggregation, AS_ASKED, describePath, isIntricate, lineage, type Tree } from "../estimate/tree/tree.ts";
 import { LIMITS } from "../search/limits.ts";
@@ -96,13 +96,20 @@ function leastKept(nodes: readonly Aggregation[], counting: Counting, parent: Fl
 function largestPiece(large: [Aggregation, Method][], sizing: Pick<Job, "peak">): number {
   const { peak } = sizing;
   if (!peak) return 0;
-  const under = (nodes: Aggregation[]): number =>
-    bytesOf(peak, ({ node }) => node !== undefined && lineage(node).some((above) => nodes.includes(above)));
-  const query = bytesOf(peak, ({ cause }) => cause === "automata");
+  const query = bytesOf(peak, isAutomata);
   const later = large.map(([node, method]) =>
-    method === ALONE ? under([node]) : Math.max(heapOf(node, sizing).perBucket, under(rankingOf(node))),
+    method === ALONE
+      ? bytesUnder(peak, [node])
+      : Math.max(heapOf(node, sizing).perBucket, bytesUnder(peak, rankingOf(node))),
   );
-  return Math.max(peak.bytes - under(large.map(([node]) => node)), ...later.map((bytes) => bytes + query));
+  return Math.max(
+    peak.bytes -
+      bytesUnder(
+        peak,
+        large.map(([node]) => node),
+      ),
+    ...later.map((bytes) => bytes + query),
+  );
 }
 
 /** A multi-bucket aggregation with none above it. */

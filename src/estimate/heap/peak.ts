@@ -128,6 +128,12 @@ export const largestPartOf = ({ parts }: Peak): Part | undefined =>
 export const bytesOf = ({ parts }: Peak, counts: (part: Part) => boolean): number =>
   parts.reduce((sum, part) => sum + (counts(part) ? part.bytes : 0), 0);
 
+/** Of these aggregations, and of all under them. */
+export const bytesUnder = (peak: Peak, nodes: readonly Aggregation[]): number =>
+  bytesOf(peak, ({ node }) => node !== undefined && lineage(node).some((above) => nodes.includes(above)));
+
+export const isAutomata = ({ cause }: Part): boolean => cause === "automata";
+
 export const isFetched = ({ cause }: Part): boolean => cause === "hits" || cause === "top-hits";
 
 const CAUSES: Record<Cause, string> = {
