@@ -5,7 +5,7 @@ import type { Subject } from "./guards/rule.ts";
 import { outlineOf } from "./measure/earlier-run.ts";
 import { type Fetcher, probeHitSizes, probeOwnHits } from "./measure/hit-size.ts";
 import { probeCount, sliceOf } from "./measure/match-count.ts";
-import { ask, type Lesson, learn, type Probe, type Probing } from "./measure/probe.ts";
+import { ask, type Lesson, learn, type Probe, type Probing, taught } from "./measure/probe.ts";
 import { probeKeysInIndex, probeKeysPerParent, probeSample, probeScale } from "./measure/sample.ts";
 import { matching, wholeIndices } from "./measure/scope.ts";
 import { windowOf } from "./measure/window.ts";
@@ -65,10 +65,12 @@ export function* sampleForHeap(subject: Subject, given: Facts, shapes: Shapes): 
   const [matches] = yield* ask(asStep("count", [probeCount(scope)]));
   if (!matches || (matches.isSlow && tree.all.length > 0 && fetchersOf(peak()).length === 0)) return facts;
   const sampled = matches.isFew ? scope : sliceOf(scope, matches, policy.buckets.max);
-  const sample = { documents: matches.documents, shards: Math.max(1, matches.shards), scale: 1 };
-  facts = { ...facts, sample };
-  if (sampled)
-    yield* take([...asStep("fields", probeSample(tree, sampled, !matches.isFew)), ...probeKeysInIndex(tree, facts)]);
+  const unsampled = facts;
+  facts = { ...facts, sample: { documents: matches.documents, shards: Math.max(1, matches.shards), scale: 1 } };
+  const fields = sampled ? asStep("fields", probeSample(tree, sampled, !matches.isFew)) : [];
+  const lessons = yield* ask(sampled ? [...fields, ...probeKeysInIndex(tree, facts)] : []);
+  if (lessons.includes(undefined) && largeHitsAtWorst(subject, unsampled, shapes)) return unsampled;
+  facts = taught(facts, lessons);
   if (sampled && peak().bytes >= policy.memory.large)
     yield* take(asStep("parents", probeKeysPerParent(tree, sampled, facts)));
   if (peak().bytes <= policy.memory.onNode) return facts;
@@ -78,6 +80,19 @@ export function* sampleForHeap(subject: Subject, given: Facts, shapes: Shapes): 
   );
   yield* take([...hits, ...(matches.isFew || tree.all.length === 0 ? [] : asStep("scale", [probeScale(scope)]))]);
   return facts;
+}
+
+/**
+ * A node that is busy with one large search is slow to answer the probes for the next, which is when they matter most.
+ * So hits that are known to be large take their turn by the worst case, though nothing is refused on it.
+ */
+export function largeHitsAtWorst(subject: Subject, facts: Facts, shapes: Shapes): Peak | undefined {
+  const isWeighed =
+    facts.hitBytes !== undefined || subject.tree.all.some((node) => hitBytesOf(node, facts) !== undefined);
+  if (!isWeighed) return undefined;
+  const peak = peakOf(subject.tree, facts, shapes);
+  const measured = bytesOf(peak, (part) => isFetched(part) && hitBytesOf(part.node ?? "page", facts) !== undefined);
+  return isWorthCounting(measured, subject) ? peak : undefined;
 }
 
 const hitBytesOf = (fetcher: Fetcher, facts: Facts): number | undefined =>

@@ -113,6 +113,8 @@ export async function compareHeapOn(engine: RunningEngine, count: number, seed: 
       );
       guarded.set(search, result);
       tell(`${search.name}: guarded ${result.fate} ${result.reason ?? ""}`);
+      const logged = guards.flatMap(({ logs }) => logs.splice(0));
+      if (isHarmed(result)) for (const line of logged) tell(JSON.stringify(line));
     }
   } finally {
     await Promise.all(guards.map((guard) => guard.close()));

@@ -1,6 +1,7 @@
 import type { Decision } from "../decision.ts";
 import { predictedPeakOf } from "../decision.ts";
 import { bytesOf, isFetched } from "../estimate/heap/peak.ts";
+import { largeHitsAtWorst } from "../predict-heap.ts";
 import { SHARE_WORTH_COUNTING } from "../search/policy.ts";
 import { MINUTE } from "../search/units.ts";
 
@@ -24,18 +25,23 @@ export interface HeapClaim {
 }
 
 export function heapClaimOf(decision: Decision): HeapClaim | undefined {
-  const [peak, { policy, searches = 1 }] = [predictedPeakOf(decision), decision.inputs.subject];
-  const limit = policy.memory.onNode;
+  if (decision.action === "reject") return undefined;
+  const { subject, evidence } = decision.inputs;
+  const [limit, searches] = [subject.policy.memory.onNode, subject.searches ?? 1];
+  const predicted = predictedPeakOf(decision);
+  const peak = predicted ?? largeHitsAtWorst(subject, evidence.facts, decision.shapes);
   if (!peak || peak.bytes * searches < SHARE_WORTH_COUNTING * limit) return undefined;
   const pieceMemory = decision.action === "rewrite" ? decision.plan?.pieceMemory : undefined;
   if (pieceMemory) return { bytes: Math.min(peak.bytes, pieceMemory), answerBytes: 0, limit };
-  return { bytes: peak.bytes, answerBytes: peak.answerBytes > 0 ? bytesOf(peak, isFetched) : 0, limit };
+  const most = predicted ? Infinity : Math.floor(limit / searches);
+  const answerBytes = peak.answerBytes > 0 ? bytesOf(peak, isFetched) : 0;
+  return { bytes: Math.min(peak.bytes, most), answerBytes: Math.min(answerBytes, most), limit };
 }
 
 /** Why a search takes a turn, as far as its decision tells. One that was slow before does too. */
-export function heavinessOf(decision: Decision): Heaviness | undefined {
+export function heavinessOf(decision: Decision, heap: HeapClaim | undefined): Heaviness | undefined {
   if (decision.action === "reject") return undefined;
-  if (heapClaimOf(decision) && !decision.isUndecided) return "estimate";
+  if (heap && !decision.isUndecided) return "estimate";
   // One that was within the budget is still on trial, but no longer unknown, so a quick run makes it light.
   if (decision.isUndecided) return decision.inputs.evidence.wasWithin ? "estimate" : "trial";
   const { cost, perShard, memory } = decision.action === "rewrite" ? decision.after : decision.estimate;

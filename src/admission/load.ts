@@ -23,14 +23,15 @@ export interface Load {
 }
 
 export function loadOf(decision: Decision, search: Unparsed, caller: Caller, times: Times): Load {
-  const heaviness = heavinessOf(decision);
+  const heap = heapClaimOf(decision);
+  const heaviness = heavinessOf(decision, heap);
   const { subject, evidence } = decision.inputs;
   const { sent, now } = subject;
   const isWanted = heaviness !== undefined || times.takesSample(now);
   const own = isWanted || times.knowsSlow(now) ? fingerprint(sent.body, sent.kind) : undefined;
   const timed = own && (isWanted || times.mayBeSlow(own, now)) ? timedOf(sent, own, caller, now) : undefined;
   const shards = evidence.shards < Infinity ? evidence.shards : undefined;
-  return { search, heaviness, cost: decision.estimate.cost, heap: heapClaimOf(decision), shards, timed };
+  return { search, heaviness, cost: decision.estimate.cost, heap, shards, timed };
 }
 
 /** A short range is not slow because a long one was, so the range counts by its length, in powers of two. */

@@ -1,4 +1,4 @@
-import { heavinessOf } from "../admission/heavy.ts";
+import { heapClaimOf, heavinessOf } from "../admission/heavy.ts";
 import { breakdownOf, culpritPath, type Decision } from "../decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
@@ -97,7 +97,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   const report: SearchReport = {
     action: "pass",
     undecided: decision.isUndecided && mode !== "off",
-    heavy: mode === "enforce" && (decision.isUndecided || heavinessOf(decision) !== undefined),
+    heavy: mode === "enforce" && (decision.isUndecided || heavinessOf(decision, heapClaimOf(decision)) !== undefined),
     targets: search.targets,
     fingerprint: fingerprint(search.body, search.kind),
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },

@@ -47,10 +47,13 @@ export interface Lesson {
   isWhole: boolean;
 }
 
+export const taught = (known: Facts, lessons: (Lesson | undefined)[]): Facts =>
+  lessons.reduce((facts, lesson) => lesson?.teach(facts) ?? facts, known);
+
 export function* learn(known: Measurement, probes: Probe<Lesson>[]): Probing<Measurement> {
   const lessons = yield* ask(probes);
   return {
-    facts: lessons.reduce((facts, lesson) => lesson?.teach(facts) ?? facts, known.facts),
+    facts: taught(known.facts, lessons),
     isWhole: known.isWhole && lessons.every((lesson) => lesson?.isWhole),
   };
 }

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { guardedStub } from "./fixtures.ts";
 
 /** Before a node whose breaker is 1 GB, and whose hits take `hitBytes` each. */
-async function guardedNode(hitBytes, settings = {}) {
+async function guardedNode(hitBytes, settings = {}, isBusy = false) {
   const seen = { running: 0, most: 0, probes: 0 };
   async function handle(request, response) {
     const { size } = JSON.parse(await text(request));
@@ -12,6 +12,7 @@ async function guardedNode(hitBytes, settings = {}) {
     const weighs = isProbe && size > 1;
     if (weighs) seen.probes++;
     if (weighs && hitBytes === undefined) return response.writeHead(400).end("{}");
+    if (isProbe && !weighs && isBusy) return response.writeHead(429).end("{}");
     if (!isProbe) {
       seen.most = Math.max(seen.most, ++seen.running);
       await sleep(150);
@@ -47,4 +48,10 @@ test("where the size of a hit cannot be learned, the search passes, and the guar
   const { seen, fiveAtOnce } = await guardedNode(undefined);
   expect([...(await fiveAtOnce()), ...(await fiveAtOnce())]).toEqual(Array(10).fill(200));
   expect(seen).toMatchObject({ most: 5, probes: 1 });
+});
+
+test("large hits whose matches cannot be counted take turns, and none is refused on the worst case", async () => {
+  const { seen, fiveAtOnce } = await guardedNode(2_000_000, {}, true);
+  expect(await fiveAtOnce()).toEqual(Array(5).fill(200));
+  expect(seen.most).toBe(1);
 });
