@@ -17,7 +17,11 @@ const STATIC = { measure: { enabled: false } };
 test.each(["flags", "variables"])("serve takes its %s", { timeout: 90_000 }, async (way) => {
   const stub = await stubForTest();
   // Each of these but the token and measuring is overridden below.
-  const inFile = { listen: { host: "::1" }, admin: { token: "t" }, defaults: { ...STATIC, mode: "off" } };
+  const inFile = {
+    listen: { host: "::1" },
+    admin: { token: "t", host: "::1" },
+    defaults: { ...STATIC, mode: "off", buckets: { onExcess: "reject" } },
+  };
   const settings = Object.entries({
     config: fileOf({ ...inFile, shutdown: { grace: 0 } }),
     upstream: stub.url,
@@ -26,6 +30,8 @@ test.each(["flags", "variables"])("serve takes its %s", { timeout: 90_000 }, asy
     "admin-port": "0",
     "max-buckets": "100",
     "exclude-tiers": "data_cold,data_frozen",
+    "admin-host": "127.0.0.1",
+    "on-excess": "cap",
     mode: "enforce",
     workers: "1",
   });
@@ -83,7 +89,7 @@ test("explain takes its flags, and exits 1 for a rejection", async () => {
 test("replay takes its flags, and keeps the fields of its report", async () => {
   const file = fileOf(ndjson({ index: "a" }, histogramOf(1), "a title"));
   const { status, stdout } = await runCli(["replay", file, ...(await offlineFlags())]);
-  const counts = { pass: 0, rewrite: 0, reject: 1, unmeasured: 0, rangeLost: 0 };
+  const counts = { pass: 0, rewrite: 0, reject: 1, unmeasured: 0, undecided: 0, rangeLost: 0 };
   const [fingerprint, reason] = [expect.any(String), expect.any(String)];
   const heaviest = { estimate: 1000, line: 2, index: "a", policy: "default", rules: ["too-many-buckets"], reason };
   expect(status).toBe(0);
@@ -97,9 +103,14 @@ test("replay takes its flags, and keeps the fields of its report", async () => {
 });
 
 test.each([
-  [["check", "test/compatibility/files/teams.yaml"], 0],
+  [["check", "test/compatibility/first-release/teams.yaml"], 0],
   [["check", "package.json"], 2],
   [["--version"], 0],
 ])("%j exits with %i", async (args, status) => {
   expect(await runCli(args)).toMatchObject({ status });
+});
+
+test("check takes --upstream", async () => {
+  const { stdout } = await runCli(["check", "--upstream", (await stubForTest()).url]);
+  expect(stdout).toMatch(/^Engine +elasticsearch@/);
 });

@@ -7,12 +7,15 @@ import { isObject } from "../../src/search/json.ts";
 import { selfSigned } from "../support/certificates.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
-// `files` are those of release 0.1.0, and meanings.json is what that release read in them. Edit neither.
+// Each folder has the files of one release, and in meanings.json what that release read in them. Edit neither.
 const HERE = "test/compatibility";
 const SECRETS = { OPENSEARCH_PASSWORD: "a", ADMIN_TOKEN: "b", UPSTREAM_USERNAME: "c", UPSTREAM_PASSWORD: "d" };
 /** Each has its row in docs/upgrading.md. */
 const NEW_DEFAULTS = {
-  defaults: { buckets: { onExcess: "auto", widenIntervals: "auto" }, measure: { onFailure: "try" } },
+  "first-release": {
+    defaults: { buckets: { onExcess: "auto", widenIntervals: "auto" }, measure: { onFailure: "try" } },
+  },
+  "second-release": { defaults: { buckets: { onExcess: "auto" } } },
 };
 /** These two spell out the old defaults, and so keep them. */
 const EXPLICIT = ["bucketguard.yaml", "every-key.yaml"];
@@ -22,30 +25,37 @@ const overlay = (base: unknown, top: unknown): object =>
     ? { ...base, ...Object.fromEntries(Object.entries(top).map(([key, item]) => [key, overlay(base[key], item)])) }
     : (top as object);
 
-function load(name: string) {
+function load(release: string, name: string) {
   const PEM = `${scratchFolder()}/any.pem`;
   const { cert, key } = selfSigned();
   writeFileSync(PEM, Buffer.concat([readFileSync(cert), readFileSync(key)]));
-  const config = loadConfig({ config: `${HERE}/files/${name}` }, { ...SECRETS, PEM, PORT: "9000", PASSWORD: "1234" });
-  const recorded = JSON.parse(readFileSync(`${HERE}/meanings.json`, "utf8").replaceAll(/\$\{PEM\}/g, PEM));
+  const config = loadConfig(
+    { config: `${HERE}/${release}/${name}` },
+    { ...SECRETS, PEM, PORT: "9000", PASSWORD: "1234" },
+  );
+  const recorded = JSON.parse(readFileSync(`${HERE}/${release}/meanings.json`, "utf8").replaceAll(/\$\{PEM\}/g, PEM));
   return { config, defaults: recorded.defaults, meaning: recorded.files[name] };
 }
 
-test.each(readdirSync(`${HERE}/files`))("%s keeps its meaning", (name) => {
-  const { config, defaults, meaning } = load(name);
-  expect(meaning).toBeDefined();
-  expect(config).toMatchObject(overlay(overlay(defaults, EXPLICIT.includes(name) ? {} : NEW_DEFAULTS), meaning));
-});
+for (const [release, newDefaults] of Object.entries(NEW_DEFAULTS)) {
+  const names = readdirSync(`${HERE}/${release}`).filter((name) => name.endsWith(".yaml"));
+  test.each(names)(`${release}/%s keeps its meaning`, (name) => {
+    const { config, defaults, meaning } = load(release, name);
+    expect(meaning).toBeDefined();
+    expect(config).toMatchObject(overlay(overlay(defaults, EXPLICIT.includes(name) ? {} : newDefaults), meaning));
+  });
+}
 
 test("the settings of the upgrade guide bring the old defaults back", () => {
   const restored = {
     defaults: { buckets: { onExcess: "cap", widenIntervals: true }, measure: { onFailure: "bound" } },
   };
-  expect(parseConfig(restored)).toMatchObject(load("image.yaml").defaults);
+  expect(parseConfig(restored)).toMatchObject(load("first-release", "image.yaml").defaults);
+  expect(parseConfig({ "buckets.onExcess": "cap" })).toMatchObject(load("second-release", "image.yaml").defaults);
 });
 
 test("every key still reaches the policy of a search", () => {
-  const { config } = load("every-key.yaml");
+  const { config } = load("first-release", "every-key.yaml");
   const policyOf = (target: string, headers = {}) =>
     policyFor(config, { targets: [target], params: new Map(), headers }, { engine: UNKNOWN_ENGINE, maxBuckets: 100 });
 

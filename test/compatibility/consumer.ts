@@ -1,4 +1,4 @@
-// Written against the types of release 0.1.0. It must go on compiling.
+// Written against the types of the earlier releases. It must go on compiling.
 import { fastify } from "fastify";
 import bucketguard, {
   type BucketguardConfig,
@@ -24,6 +24,10 @@ interface Aggregation {
 
 interface Search {
   action: Action;
+  undecided: boolean;
+  heavy: boolean;
+  fingerprint: string;
+  pieces?: number;
   targets: readonly string[];
   policy: { name: string; mode: string; maxBuckets: number; maxBucketsPerShard: number; maxMemory: number };
   estimate: Estimate;
@@ -39,7 +43,12 @@ interface Search {
 const config: BucketguardConfig = {
   upstream: { urls: ["http://localhost:9200"], engine: "opensearch@2.19", auth: { apiKey: "a" } },
   defaults: { buckets: { max: "auto", onExcess: "cap", widenIntervals: true }, measure: { onFailure: "bound" } },
-  policies: [{ name: "a", match: { index: ["a-*"] }, mode: "observe", lookback: { max: "10d" } }],
+  policies: [
+    { name: "a", match: { index: ["a-*"] }, mode: "observe", lookback: { max: "10d" } },
+    { name: "b", buckets: { onExcess: "split", splitUpTo: 5 }, range: { max: "1d" }, hits: { max: 5 } },
+  ],
+  admission: { heavy: 4, wait: "30s" },
+  block: [{ fingerprint: "3f9a1c0b7e42", reason: "a", until: "2030-01-31" }],
 };
 fastify().register(bucketguard, { config } satisfies BucketguardOptions);
 
@@ -50,4 +59,4 @@ reports satisfies { action: Action; engine: string; searches: Search[] }[];
 // An optional field could go without breaking the assignment above.
 const [search] = reports.flatMap(({ searches }) => searches);
 const measured = search?.aggregations[0]?.measured;
-void [search?.error, search?.rewritten, measured?.min, measured?.max];
+void [search?.error, search?.rewritten, search?.pieces, measured?.min, measured?.max];

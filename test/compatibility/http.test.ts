@@ -30,6 +30,18 @@ test.each([
   expect(String(stub.requests.at(-1)?.body)).toContain("data_frozen");
 });
 
+test.each([
+  ["/_query", "FROM logs"],
+  ["/_query/async", "FROM logs"],
+  ["/_sql", "SELECT a FROM logs"],
+  ["/_xpack/sql", "SELECT a FROM logs"],
+  ["/logs/_eql/search", "any where true"],
+])("%s is guarded", async (path, query) => {
+  const { guard, stub } = await guardedStub({ defaults: FROZEN });
+  await guard.request("POST", path, { query });
+  expect(String(stub.requests.at(-1)?.body)).toContain("data_frozen");
+});
+
 test("any other route is forwarded as it is", async () => {
   const { guard, stub } = await guardedStub({ defaults: FROZEN });
   await guard.request("PUT", "/logs/_doc/1?refresh", { a: 1 });
@@ -62,6 +74,8 @@ describe("the error", () => {
     ["unbounded-buckets", 400, TOO_MANY, only({ histogram: { field: "a", interval: 1 } })],
     ["too-many-shard-buckets", 400, TOO_MANY, only({ terms: { field: "a", shard_size: 900_000 } })],
     ["too-much-memory", 400, "illegal_argument_exception", SKETCHES, {}, { memory: { max: "1kb" } }],
+    ["too-many-hits", 400, "illegal_argument_exception", { size: 6 }, {}, { hits: { max: 5 } }],
+    ["range-too-long", 400, "illegal_argument_exception", {}, {}, { range: { max: "1d" } }],
     ["unreadable", 400, "parsing_exception", "{"],
     ["too-deep", 400, "parsing_exception", termsOf(1), { depth: 2 }],
     ["too-many-values", 400, "parsing_exception", termsOf(1), { values: 2 }],
@@ -93,6 +107,25 @@ describe("the error", () => {
     ]);
   });
 
+  test("blocked is a 400, by the fingerprint that an earlier release gave", async () => {
+    const { guard } = await guardedStub({ block: [{ fingerprint: "dae6f6b8fc43", reason: "No." }] });
+    const blocked = errorOf("blocked", 400, "illegal_argument_exception");
+    expect(await guard.request("POST", "/logs/_search", termsOf(5))).toMatchObject(blocked);
+  });
+
+  test("busy is a 429, and /admission names who holds the turn", async () => {
+    const settings = { admission: { heavy: 1, wait: "50ms" }, defaults: STATIC };
+    const { guard } = await guardedStub(settings, { handle() {} });
+    const heavy = () =>
+      guard.request("POST", "/logs/_search", termsOf(20_000), { authorization: `Basic ${btoa("a:b")}` });
+    heavy().catch(() => {});
+    const caller = { user: "a", address: "127.0.0.1", fingerprint: "dae6f6b8fc43", running: 1, waiting: 0 };
+    const roster = async () => (await send(guard.adminUrl, "GET", "/admission")).body;
+    await expect.poll(roster).toMatchObject({ limit: 1, callers: [caller] });
+    const busy = { ...errorOf("busy", 429, "rejected_execution_exception"), headers: { "retry-after": "1" } };
+    expect(await heavy()).toMatchObject(busy);
+  });
+
   test("internal is a 500", async () => {
     const { guard } = await guardedStub();
     vi.mocked(decide).mockImplementationOnce(() => {
@@ -122,6 +155,12 @@ describe("the admin port", () => {
     expect(await admin("/readyz")).toMatchObject({ status: 200, body: { status: "ready" } });
     expect(await admin("/")).toMatchObject({ status: 200, body: expect.stringContaining("<html") });
     expect((await admin("/explain?index=a", termsOf(500))).body).toMatchObject({ searches: [{ targets: ["a"] }] });
+    expect((await admin("/cluster")).body).toMatchObject({
+      engine: expect.stringMatching(/^elasticsearch@/),
+      maxBuckets: expect.any(Number),
+      requestBreakerBytes: expect.any(Number),
+      problems: [],
+    });
     const [fingerprint, time] = [expect.any(String), expect.any(Number)];
     expect((await admin("/decisions")).body.decisions).toMatchObject([
       {
@@ -144,6 +183,14 @@ describe("the admin port", () => {
       "inspection_duration_seconds_sum ",
       "inspection_duration_seconds_count 2",
       ...results.map((result) => `measurements_total{result="${result}"} 0`),
+      ...["held", "over"].map((result) => `trials_total{result="${result}"} `),
+      ...["admitted", "busy", "left"].map((result) => `admissions_total{result="${result}"} 0`),
+      ...["running", "waiting"].map((state) => `heavy_searches{state="${state}"} 0`),
+      ...["engine", "max_buckets", "breaker", "indices", "templates"].map(
+        (fact) => `cluster_fact_missing{fact="${fact}"} 0`,
+      ),
+      "admission_wait_seconds_count 0",
+      "split_pieces_count 0",
       "upstream_errors_total 0",
       'config_reloads_total{result="success"} 0',
       'config_reloads_total{result="failure"} 0',

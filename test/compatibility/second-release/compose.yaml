@@ -1,0 +1,2 @@
+admin:
+  token: ${ADMIN_TOKEN}

@@ -1,0 +1,2 @@
+# The image's configuration: the defaults. Mount your own in its place.
+{}
