@@ -4,6 +4,8 @@ import { isDeepStrictEqual } from "node:util";
 import { startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
+import { asObject, type JsonObject } from "../../src/search/json.ts";
+import { bucketsOf } from "../../src/split/results.ts";
 import { Dice } from "./dice.ts";
 import { DATASET_NAMES, loadDataset } from "./heap-data.ts";
 import { type HeapSearch, KINDS, type KindName, KNOWN_KILLERS, searchOfKind } from "./heap-searches.ts";
@@ -92,10 +94,25 @@ function generate(count: number, seed: number): Case[] {
   });
 }
 
-const withoutErrorBounds = (aggregations: unknown): unknown =>
-  JSON.parse(JSON.stringify(aggregations ?? null), (key, value) =>
-    key === "doc_count_error_upper_bound" ? undefined : value,
+const bucketsByKey = ({ aggregations }: Result): Map<string, unknown> => {
+  const text = JSON.stringify(bucketsOf(asObject(asObject(aggregations).a0)));
+  const buckets = JSON.parse(text, (key, value) => (key === "doc_count_error_upper_bound" ? undefined : value));
+  return new Map(buckets.map((bucket: JsonObject) => [JSON.stringify(bucket.key), bucket]));
+};
+
+/** Shards leave terms out of the engine's own answer, but none where it is asked for just the joined answer's keys. */
+async function isTrue(engine: RunningEngine, search: Case, joined: Result, direct: Result): Promise<boolean> {
+  const buckets = bucketsByKey(joined);
+  if (isDeepStrictEqual([...buckets], [...bucketsByKey(direct)])) return true;
+  const body = structuredClone(search.body);
+  const { terms } = asObject(asObject(asObject(body).aggs).a0);
+  asObject(terms).include = [...buckets.keys()].map((key) => JSON.parse(key));
+  const exact = bucketsByKey(await run(engine, [engine.url], { ...search, body }, LONGEST_DIRECT));
+  return (
+    isDeepStrictEqual([...buckets.keys()].sort(), [...bucketsByKey(direct).keys()].sort()) &&
+    isDeepStrictEqual(buckets, exact)
   );
+}
 
 /** Searches on both sides of a node's heap, through two replicas with the defaults, and then direct. */
 export async function compareHeapOn(engine: RunningEngine, count: number, seed: number, tell: (line: string) => void) {
@@ -130,13 +147,11 @@ export async function compareHeapOn(engine: RunningEngine, count: number, seed: 
   }
   const working = generated.filter((search) => direct.get(search)?.fate === "answered");
   const changed = working.filter((search) => ["capped", "rejected"].includes(guarded.get(search)?.fate ?? ""));
-  const different = working.filter(
-    (search) =>
-      !changed.includes(search) &&
-      !isDeepStrictEqual(
-        ...([guarded, direct].map((all) => withoutErrorBounds(all.get(search)?.aggregations)) as [unknown, unknown]),
-      ),
-  );
+  const split = working.filter((search) => guarded.get(search)?.fate === "split");
+  const different: Case[] = [];
+  for (const search of split)
+    if (!(await isTrue(engine, search, guarded.get(search) as Result, direct.get(search) as Result)))
+      different.push(search);
   for (const { name } of different) tell(`${name}: split, and another answer`);
 
   const modest: Case[] = [];
@@ -154,7 +169,7 @@ export async function compareHeapOn(engine: RunningEngine, count: number, seed: 
     "Generated searches that do so, direct": `${harmed(generated, direct)} of ${count}`,
     "Work direct, and are capped or rejected": `${changed.length} of ${working.length}`,
     "Of those, work with half the heap too": String(modest.length),
-    "Split for their heap, and another answer": String(different.length),
+    "Split for their heap, and another answer": `${different.length} of ${split.length}`,
   };
   return { figures, isSafe: harmed([...guarded.keys()], guarded) === 0 };
 }
