@@ -14,8 +14,8 @@ COPY --from=build /app/dist dist
 COPY package.json LICENSE ./
 COPY deploy/docker/bucketguard.yaml /etc/bucketguard/
 ENV BUCKETGUARD_CONFIG=/etc/bucketguard/bucketguard.yaml BUCKETGUARD_HOST=0.0.0.0 BUCKETGUARD_ADMIN_HOST=0.0.0.0
-# The limits on requests are sized for this heap.
-ENV NODE_OPTIONS=--max-old-space-size=256
+# The limits on requests are sized for this heap. The rest lets the guard return the memory of large bodies promptly.
+ENV NODE_OPTIONS="--max-old-space-size=256 --expose-gc" MALLOC_MMAP_THRESHOLD_=131072
 # By number, so that Kubernetes can tell that it is not root.
 USER 1000:1000
 EXPOSE 9280 9281

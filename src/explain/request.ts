@@ -14,7 +14,7 @@ import { NO_ADDRESS, REQUEST_LINE, readAddress, splitRequestLine } from "./reque
 import { readPlainShardLine, readShardLine, type ShardLine } from "./slow-log.ts";
 
 /**
- * Reads what people paste, as docs/commands.md lists it, and fails on all else. `index` replaces the paste's.
+ * Reads what people paste, as docs/reference/commands.md lists it, and fails on all else. `index` replaces the paste's.
  * The admin page bundles it, so it may import nothing of Node's.
  */
 export function readSearches(input: string, index?: string): Search[] {

@@ -16,10 +16,10 @@ import { NOTHING } from "../search/spans.ts";
 import { formatCount, formatDuration, SECOND } from "../search/units.ts";
 import type { Subject } from "./rule.ts";
 
+export const SHOW_LESS = "Shorten the time range, use a longer interval, or show fewer values.";
+
 export const askForLess = (policy: Policy): string =>
-  hasViewer(policy)
-    ? "Shorten the time range, use a longer interval, or show fewer values."
-    : "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
+  hasViewer(policy) ? SHOW_LESS : "Ask for fewer buckets or fewer levels, or page through a composite aggregation.";
 /** Each one that is tried costs some dozens of estimates. */
 const MOST_TRIED = 4;
 const MOST_NAMED = 5;

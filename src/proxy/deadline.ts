@@ -1,3 +1,4 @@
+import { SHOW_LESS } from "../guards/how-to-fit.ts";
 import { GuardError } from "../search/errors.ts";
 import { DAY, parseDuration, SECOND } from "../search/units.ts";
 import type { Call } from "./call.ts";
@@ -24,5 +25,5 @@ export const abortsAfter = (ms: number): AbortSignal => AbortSignal.timeout(Math
 export const tooSlowToHold = (): GuardError =>
   new GuardError(
     "too-many-buckets",
-    "This search asks for more than the cluster allows, and even a smaller one took over 25s. Shorten the time range, use a longer interval, or show fewer values.",
+    `This search asks for more than the cluster allows, and even a smaller one took over 25s. ${SHOW_LESS}`,
   );

@@ -11,7 +11,7 @@ import type { AppliedDecision, Split } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
 import { abortsAfter, timeLeftFor } from "./deadline.ts";
 import { admitHeavy, endTurn } from "./gate.ts";
-import type { Lease } from "./http/buffers.ts";
+import { buffersFull, type Lease } from "./http/buffers.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
 import type { Item, Outcome } from "./item.ts";
 import { isOutdated } from "./judge.ts";
@@ -61,6 +61,14 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
     // A split that only waited may well be in time on the next refresh.
     if (signal.aborted && !call.signal.aborted)
       return { kind: "unsplittable", isLasting: sender.runningTime > SLOW_SPLIT };
+    // With no cap to fall back on, a rejection would blame the search for what other requests hold.
+    if (
+      error instanceof OutOfMemory &&
+      !error.isAlone &&
+      !isPrecaution &&
+      item.policy?.buckets.capShowsAs === "nothing"
+    )
+      throw buffersFull("the pieces of this search now. Send it again later");
     if (error instanceof Unsplittable || (isPrecaution && isShardFault(error)))
       return { kind: "unsplittable", isLasting: !(error instanceof OutOfMemory) || error.isAlone };
     throw error;

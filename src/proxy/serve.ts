@@ -10,6 +10,13 @@ import { runPieces } from "./pieces.ts";
 import { findPolicy } from "./policy.ts";
 import { settle } from "./settle.ts";
 
+// read ─ judge ─┬─ rejected ───────────────────────────────┬─ write
+//          ▲    └─ gate ─ cluster ─ settle ─┬─ answered ───┘
+//          └────────────────────────────────┘ over the limit, cannot be split, or outdated
+//
+// A `_search` is a batch of one. Only an endpoint knows a wire format, only the gate sends, and only `settle` writes the
+// history, the metrics and the log.
+
 /** A search may be tried, split, capped and split again. The rounds before that are for decisions that a wait outdates. */
 const LAST_ROUND = 8;
 const LAST_ROUND_TO_WAIT_AGAIN = 4;

@@ -16,7 +16,7 @@ export interface TimeLimit {
 export function timeLimitOf(policy: Policy | undefined): TimeLimit | undefined {
   if (!policy?.time || policy.mode !== "enforce") return undefined;
   const allowed = `${policyAllows(policy)} ${formatDuration(policy.time.max)} (time.max)`;
-  const reason = `The search was cancelled, as it ran for longer than ${allowed}. Shorten its time range, or simplify its query and scripts.`;
+  const reason = `The search was cancelled, as it ran too long; ${allowed}. Shorten its time range, or simplify its query and scripts.`;
   return { ms: policy.time.max, error: new GuardError("took-too-long", reason) };
 }
 

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../search/json.ts";
 import type { Rewrite } from "../search/search.ts";
 
-/** The permanent names of the rewrites: see docs/rules.md. */
+/** The permanent names of the rewrites: see docs/reference/rules.md. */
 export type RewriteId =
   "exclude-tiers" | "lookback" | "drop-sort" | "clamp-size" | "fit-to-data" | "cap-buckets" | "cap-memory" | "split";
 

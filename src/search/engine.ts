@@ -1,4 +1,4 @@
-/** What differs between engines and versions. Each row is a measured fact: see docs/estimates.md. */
+/** What differs between engines and versions. Each was seen on a real one, but for 7.9 to 7.13, which go by their change history. */
 export interface Engine {
   name: "elasticsearch" | "opensearch" | "unknown";
   version: string;

@@ -1,4 +1,4 @@
-/** Every error that the guard can answer with. The ids are permanent: see docs/rules.md. */
+/** Every error that the guard can answer with. The ids are permanent: see docs/reference/rules.md. */
 const ERRORS = {
   "too-many-buckets": { status: 400, type: "too_many_buckets_exception" },
   "unbounded-buckets": { status: 400, type: "too_many_buckets_exception" },

@@ -17,9 +17,10 @@ const entryOf = (key: string, text: string): string =>
 function structureOf(value: Json | undefined): string {
   if (Array.isArray(value)) return `[${[...new Set(value.map(structureOf))].sort().join("")}]`;
   if (!isObject(value)) return "";
-  const entries = Object.entries(value).map(([key, inner]) =>
-    typeof inner === "string" ? entryOf(key, inner) : `${key}:${structureOf(inner)}`,
-  );
+  const entries = Object.keys(value).map((key) => {
+    const inner = value[key];
+    return typeof inner === "string" ? entryOf(key, inner) : `${key}:${structureOf(inner)}`;
+  });
   return `{${entries.sort().join()}}`;
 }
 
@@ -84,16 +85,21 @@ const known = new LRUCache<number, { skeleton: Skeleton; id: string }>({
     skeleton.reduce<number>((bytes, part) => bytes + 16 + (typeof part === "string" ? part.length : 0), 100),
 });
 
+/** A body that is too large for that cache takes seconds at worst, and is asked for several times. */
+const ofLarge = new WeakMap<JsonObject, string>();
+
 /** The same for every refresh of a panel, whatever its time range, filter values and sizes. */
 export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): string {
   if (isStatement(kind)) return digest(structureOfStatement(body, kind));
+  const taken = ofLarge.get(body);
+  if (taken) return taken;
   const skeleton = skeletonOf(body, []);
   const slot = slotOf(skeleton);
   const last = known.get(slot);
   if (last?.skeleton.length === skeleton.length && last.skeleton.every((part, at) => part === skeleton[at]))
     return last.id;
   const id = digest(structureOf(body));
-  known.set(slot, { skeleton, id });
+  if (!known.set(slot, { skeleton, id }).has(slot)) ofLarge.set(body, id);
   return id;
 }
 

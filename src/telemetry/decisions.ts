@@ -76,6 +76,10 @@ export class Decisions {
   }
 }
 
+function errorRecord(caller: Caller, policy: Policy, targets: readonly string[], { id }: GuardError) {
+  return { rules: [id], policy: policy.name, indices: indicesOf(targets), ...nameOf(caller) };
+}
+
 /** Such a search has no parsed body, so the id of its error stands for a fingerprint. */
 export function unreadableEntry(
   caller: Caller,
@@ -84,19 +88,14 @@ export function unreadableEntry(
   targets: readonly string[],
   error: GuardError,
 ): Entry {
-  const about = { action, rules: [error.id], policy: policy.name, indices: indicesOf(targets), ...nameOf(caller) };
-  return { kind: "unreadable", record: { ...about, fingerprint: error.id, estimate: Infinity }, culprit: "", error };
+  const record = { action, ...errorRecord(caller, policy, targets, error), fingerprint: error.id, estimate: Infinity };
+  return { kind: "unreadable", record, culprit: "", error };
 }
 
 /** For a search that had passed, or had been rewritten, before it broke a rule. */
 export function lateEntry(caller: Caller, policy: Policy, search: Search, estimate: number, error: GuardError): Entry {
-  const about = {
-    action: "reject" as const,
-    rules: [error.id],
-    policy: policy.name,
-    indices: indicesOf(search.targets),
-  };
-  const record = { ...about, ...nameOf(caller), fingerprint: fingerprint(search.body, search.kind), estimate };
+  const about = { ...errorRecord(caller, policy, search.targets, error), estimate };
+  const record = { action: "reject" as const, ...about, fingerprint: fingerprint(search.body, search.kind) };
   return { kind: "rejected", record, culprit: "", error };
 }
 

@@ -16,7 +16,7 @@ const DURATION_BOUNDS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.
 /** Gauges that are named like counters, which promtool refuses. Each is the sum of another that stays. */
 const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total", "nodejs_active_resources_total"];
 
-/** The names are permanent: see docs/monitoring.md. Label values come from the code or the configuration alone. */
+/** The names are permanent: see docs/reference/monitoring.md. Label values come from the code or the configuration alone. */
 export class Metrics {
   readonly registry = new Registry();
   readonly admission = new AdmissionMetrics(this.registry);

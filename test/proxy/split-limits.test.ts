@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { send } from "../../engines/guard.ts";
 import { openPointInTime, RENEW_EVERY } from "../../src/cluster/probes/point-in-time.ts";
 import { decide } from "../../src/decide.ts";
 import { referenceAnswer } from "../split/reference.ts";
@@ -58,6 +59,20 @@ test("a split that outgrows its memory ends as a rejection, and gives all of it 
     "[bucketguard:too-many-buckets]",
   );
   expect((await guard.request("POST", "/logs/_search", sorted(5))).body.aggregations.a.buckets).toHaveLength(5);
+});
+
+test("a Grafana panel whose pieces find the guard's memory taken by others is told to come back", async () => {
+  const { guard } = await setUp({ defaults: { ...SPLIT, buckets: { max: 20_000 } } });
+  withLimits({ bufferedBytes: 4 * MB, reservedBytes: 0 });
+  const leaving = new AbortController();
+  const unfinished = [" ".repeat(3.9 * MB), { "content-length": 4 * MB }, leaving.signal];
+  send(guard.url, "POST", "/_search", ...unfinished).catch(() => {});
+  const panel = () => guard.request("POST", "/logs/_search", SEARCH, { "user-agent": "Grafana" });
+  await expect
+    .poll(async () => (await panel()).body.error?.reason, { timeout: 10_000 })
+    .toContain("no room for the pieces");
+  leaving.abort();
+  await expect.poll(async () => (await panel()).body.aggregations?.a.buckets.length, { timeout: 10_000 }).toBe(600);
 });
 
 test.for([1, 3])(

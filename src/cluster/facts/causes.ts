@@ -16,7 +16,7 @@ const WANTS_TLS = "If that port speaks TLS, write https:// in its URL.";
 const cluster = (name: string): string => `the cluster privilege ${name}`;
 const index = (name: string): string => `the privilege ${name} on every index`;
 
-/** By the start of the path that needs them. docs/security.md has a role with all of these. */
+/** By the start of the path that needs them. docs/reference/security.md has a role with all of these. */
 const PRIVILEGES: [path: string, Partial<Record<Product, string>>][] = [
   ["/_cluster/settings", { elasticsearch: cluster("monitor"), opensearch: cluster("cluster:monitor/state") }],
   ["/_nodes/stats", { elasticsearch: cluster("monitor"), opensearch: cluster("cluster:monitor/nodes/stats") }],

@@ -31,8 +31,12 @@ export interface Peak {
 /** Until a hit is measured. So a page of ten is never worth a probe, and one of a thousand is. */
 const UNMEASURED_HIT_BYTES = 2 ** 20;
 const HIT_OVERHEAD = 1000;
-/** The results of aggregations are serialised to be joined, and then written whole. docs/memory.md has the runs. */
+/**
+ * The results of aggregations are serialised to be joined, and then written whole. With a heap of 1 GB, Elasticsearch
+ * 8.19 trips its parent breaker from about 340 MB of `top_hits`, and OpenSearch 2.19 from about 240 MB.
+ */
 const COPIES_OF_TOP_HITS = { streamed: 1.5, buffered: 2 };
+/** Elasticsearch streams 709 MB of hits, and dies at 886. OpenSearch builds the reply: it answers 363, and dies at 454. */
 const COPIES_IN_REPLY = 0.7;
 /** A `top_hits` sets up a queue for each bucket. */
 const [QUEUE_BYTES, QUEUED_HIT_BYTES] = [400, 50];
@@ -110,6 +114,7 @@ export function peakOf({ search, roots }: Tree, facts: Facts, shapes: Shapes = A
       add("buckets", node, (empty > 0 ? level.filled : level.sent) * bytes);
     } else addMetric(node, shape, parent);
     // 7,500 hosts with one day each: every host gets a list with room for 7,500 days, 225 MB in all.
+    // OpenSearch 2.19 with 1 GB answers for 12,200 hosts, and fails on 15,200.
     if (engine.oversizesLists && /^(?:auto_date_|date_)?histogram$/.test(node.type))
       add("histogram-lists", node, times(parent.sent, level.collected) * REFERENCE_BYTES * shards);
     for (const child of node.children) visit(child, asParentOf(child, shape, level, parent));

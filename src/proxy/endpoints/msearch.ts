@@ -31,6 +31,10 @@ const BUFFERED_OTHERWISE = 256 * 1024;
 const NO_ANSWERS = cutReply(Buffer.from('{"took":0,"responses":[]}'));
 const FORBIDDEN = /^\{\s*"error".*security_exception/s;
 
+/**
+ * Each search is judged alone, and a rejected one is left out of the request. The reply is held, so that the next round
+ * can send only those that proved too large. One that is too large to hold streams, with the errors in their places.
+ */
 export class MsearchEndpoint implements Endpoint {
   readonly items: readonly Item[];
   readonly #call: Call;

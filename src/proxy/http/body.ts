@@ -5,6 +5,7 @@ import { formatBytes, formatDuration } from "../../search/units.ts";
 import { buffersFull, CHUNK_OVERHEAD, mostPerRequest } from "./buffers.ts";
 import { decompress } from "./decompress.ts";
 import { type Exchange, leaseOf } from "./exchange.ts";
+import { GrowingBuffer } from "./growing-buffer.ts";
 import { parsingCost } from "./parsing-cost.ts";
 import { sendError } from "./replies.ts";
 import { readParams } from "./url.ts";
@@ -65,30 +66,25 @@ function makeRoom(exchange: Exchange, chunk: Buffer, length: number): GuardError
 
 function collect(exchange: Exchange, inspect: Inspect): void {
   const { request, services } = exchange;
-  const chunks: Buffer[] = [];
-  let length = 0;
+  const body = new GrowingBuffer();
 
-  const stopReading = (): Buffer[] => {
+  const stopReading = (): Buffer => {
     services.deadlines.clear(onTimeout);
     request.off("data", onData).off("end", onEnd).off("close", stopReading);
-    return chunks.splice(0);
+    return body.take();
   };
   const onTimeout = (): void => {
     stopReading();
     sendError(exchange, tooSlow(), ["connection", "close"]);
   };
   const onData = (chunk: Buffer): void => {
-    chunks.push(chunk);
-    length += chunk.length;
-    const excess = makeRoom(exchange, chunk, length);
+    body.add(chunk);
+    const excess = makeRoom(exchange, chunk, body.length);
     if (!excess) return;
-    request.pause().unshift(Buffer.concat(stopReading(), length));
+    request.pause().unshift(stopReading());
     inspect(unreadBody(excess));
   };
-  const onEnd = (): void => {
-    const whole = stopReading();
-    decode(exchange, whole.length === 1 ? (whole[0] as Buffer) : Buffer.concat(whole, length), inspect);
-  };
+  const onEnd = (): void => decode(exchange, stopReading(), inspect);
   services.deadlines.set(onTimeout, LIMITS.bodyMs);
   request.on("data", onData).on("end", onEnd).on("close", stopReading);
 }

@@ -2,6 +2,7 @@ import type { ServerResponse } from "node:http";
 import { GuardError } from "../../search/errors.ts";
 import { LIMITS } from "../../search/limits.ts";
 import { formatBytes } from "../../search/units.ts";
+import { beforeAllocating } from "./garbage.ts";
 
 /** What a `Buffer` costs besides its bytes. A sender chooses how many chunks it makes. */
 export const CHUNK_OVERHEAD = 256;
@@ -41,10 +42,12 @@ export class Lease {
 
   /** Only a small lease may draw on the reserve, so huge or stalled bodies cannot starve ordinary searches. */
   take(bytes: number): boolean {
-    const reserved = this.#bytes + bytes > LIMITS.smallSearchBytes ? LIMITS.reservedBytes : 0;
+    const isLarge = this.#bytes + bytes > LIMITS.smallSearchBytes;
+    const reserved = isLarge ? LIMITS.reservedBytes : 0;
     const isFull = this.#hasEnded || this.#buffers.held + bytes > LIMITS.bufferedBytes - reserved;
     this.hasRunOut ||= isFull;
     if (isFull) return false;
+    if (isLarge) beforeAllocating(bytes);
     this.#bytes += bytes;
     this.#buffers.held += bytes;
     return true;

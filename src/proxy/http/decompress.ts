@@ -1,6 +1,7 @@
 import type { Transform } from "node:stream";
 import { createGunzip, createInflate, createInflateRaw } from "node:zlib";
 import { GuardError } from "../../search/errors.ts";
+import { GrowingBuffer } from "./growing-buffer.ts";
 
 function decoderFor(raw: Buffer, encoding: string): Transform | undefined {
   if (/^(?:x-)?gzip$/.test(encoding)) return createGunzip();
@@ -22,18 +23,16 @@ export function decompress(
     done(new GuardError("unreadable", "The body's Content-Encoding is not read. Use gzip or deflate."));
     return;
   }
-  const chunks: Buffer[] = [];
-  let length = 0;
+  const content = new GrowingBuffer();
   decoder
     .on("data", (chunk: Buffer) => {
-      length += chunk.length;
-      const refusal = admit(chunk, length);
+      const refusal = admit(chunk, content.length + chunk.length);
       if (refusal) decoder.destroy(refusal);
-      else chunks.push(chunk);
+      else content.add(chunk);
     })
     .on("error", (error) =>
       done(error instanceof GuardError ? error : new GuardError("unreadable", `The body is not valid ${encoding}.`)),
     )
-    .on("end", () => done(Buffer.concat(chunks.splice(0), length)))
+    .on("end", () => done(content.take()))
     .end(raw);
 }

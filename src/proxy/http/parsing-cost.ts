@@ -1,7 +1,8 @@
+import { isAscii } from "node:buffer";
 import { LIMITS } from "../../search/limits.ts";
 
-/** The text, at up to two bytes a character, and the strings that are cut from it. */
-const PER_BYTE = 3;
+/** The text, the strings that are cut from it, and its outline. One character past ASCII can double their size. */
+const PER_BYTE = { ascii: 3, wide: 5 };
 const PER_VALUE = 100;
 /** An object may be an aggregation or a search, with an estimate and a measurement of its own. */
 const PER_OBJECT = 1500;
@@ -22,5 +23,6 @@ export function parsingCost(content: Buffer, contentType = ""): number {
     else if (byte === 0x5b || byte === 0x2c) values++;
   }
   if (/yaml|cbor/i.test(contentType)) [values, objects] = [content.length, 0];
-  return PER_BYTE * content.length + PER_VALUE * Math.min(values, LIMITS.values) + PER_OBJECT * objects;
+  const perByte = isAscii(content) && !content.includes("\\u") ? PER_BYTE.ascii : PER_BYTE.wide;
+  return perByte * content.length + PER_VALUE * Math.min(values, LIMITS.values) + PER_OBJECT * objects;
 }
