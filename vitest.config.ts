@@ -1,15 +1,17 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
-/** These wait on processes, clocks or engines of their own, and would double the time of a run by hand. */
-const SLOW = process.env.CI
-  ? []
-  : [
-      "test/cli/{draining,workers}.test.ts",
-      "test/cluster/nodes/health.test.ts",
-      "test/fuzz/linear.test.ts",
-      "test/engines/{accuracy,cluster}.test.ts",
-    ];
+/** `npm test` by hand takes a few minutes. `npx vitest run` and CI run everything. */
+const isQuick = !process.env.CI && process.env.npm_lifecycle_event === "test";
+
+/** These wait on processes or clocks. */
+const SLOW_LOCAL = [
+  "test/cli/{draining,reload,workers}.test.ts",
+  "test/cluster/nodes/health.test.ts",
+  "test/fuzz/linear.test.ts",
+  "test/proxy/{outcomes,panels,room}.test.ts",
+];
+const QUICK_ON_ENGINES = "{capping,clients,docs,proxy,tiers}";
 
 export default defineConfig({
   test: {
@@ -20,7 +22,7 @@ export default defineConfig({
         test: {
           name: "local",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/{engines,package,deploy}/**", ...SLOW],
+          exclude: ["test/{engines,package,deploy}/**", ...(isQuick ? SLOW_LOCAL : [])],
           globalSetup: "test/support/build.ts",
           testTimeout: 30_000,
         },
@@ -28,7 +30,7 @@ export default defineConfig({
       {
         test: {
           name: "delivery",
-          include: process.env.CI ? ["test/{package,deploy}/**/*.test.ts"] : [],
+          include: isQuick ? ["test/deploy/image.test.ts"] : ["test/{package,deploy}/**/*.test.ts"],
           // Its installs and builds would starve the tests that measure time.
           sequence: { groupOrder: 1 },
           testTimeout: 300_000,
@@ -38,8 +40,7 @@ export default defineConfig({
       {
         test: {
           name: "engines",
-          include: ["test/engines/**/*.test.ts"],
-          exclude: SLOW,
+          include: [`test/engines/${isQuick ? QUICK_ON_ENGINES : "*"}.test.ts`],
           globalSetup: ["test/support/build.ts", "test/support/global-setup.ts"],
           testTimeout: 180_000,
           hookTimeout: 180_000,

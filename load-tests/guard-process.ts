@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
+import { runContainer } from "../engines/containers/container.ts";
 import { type Usage, usageOf } from "./usage.ts";
 
 export interface Server extends Usage {
@@ -31,4 +32,12 @@ export async function spawnGuard(upstream: string, ...flags: string[]): Promise<
   const guard = await spawnNode(["--max-old-space-size=256", ...serve]);
   while (!(await fetch(`${guard.adminUrl}/readyz`)).ok) await sleep(50);
   return guard;
+}
+
+const ON_LOOPBACK = { BUCKETGUARD_HOST: "127.0.0.1", BUCKETGUARD_ADMIN_HOST: "127.0.0.1" };
+
+/** Runs the image, which must have been built, under the chart's limits. */
+export async function containedGuard(upstream: string) {
+  const container = await runContainer({ ...ON_LOOPBACK, BUCKETGUARD_UPSTREAM: upstream });
+  return { ...container, ...usageOf(container.pid), stop: container.remove };
 }

@@ -8,11 +8,12 @@ import { LARGE_ENGINES, large } from "./large.ts";
 import { flood, neighbours } from "./neighbours.ts";
 import { spawnNginx } from "./nginx.ts";
 import { pieces } from "./pieces.ts";
+import { rollingUpdate } from "./rolling.ts";
 import { full, idle } from "./room.ts";
 import { SCENARIOS } from "./scenarios.ts";
 import { soak } from "./soak.ts";
 
-const PARTS = [...SCENARIOS.map(({ name }) => name), "idle", "full", "engine", "flood", "pieces", "large"];
+const PARTS = [...SCENARIOS.map(({ name }) => name), "idle", "full", "engine", "rolling", "flood", "pieces", "large"];
 
 const options = new Command("npm run bench --")
   .addOption(new Option("--only <parts...>", "the parts to run").choices(PARTS).default(PARTS))
@@ -58,6 +59,7 @@ if (options.soak) {
   if (options.only.includes("idle")) await idle();
   if (options.only.includes("full")) await full(20);
   if (options.only.includes("engine")) await neighbours(20, options.nodes);
+  if (options.only.includes("rolling")) await rollingUpdate();
   if (options.only.includes("flood")) await flood(20);
   if (options.only.includes("pieces")) await pieces(options.engine, options.rounds);
   if (options.only.includes("large")) await large(options.engine, options.rounds);

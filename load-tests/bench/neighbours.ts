@@ -7,14 +7,14 @@ import { DOOMED } from "../accuracy/refusal.ts";
 import { dashboard, heavyCallers, type Request, rotation, statusOf, together } from "./crowd.ts";
 import { withReplicas } from "./guard-with.ts";
 
-const ENGINE = "elasticsearch-8.19";
+export const ENGINE = "elasticsearch-8.19";
 /** As many as the node has search threads, on two cores. */
-const HEAVY_CALLERS = 4;
+export const HEAVY_CALLERS = 4;
 const FLOOD = 250;
 
 const LEGAL = JSON.parse(JSON.stringify(DOOMED).replace("100000", "10000"));
 
-const ordinary =
+export const ordinary =
   (index: string, end: number) =>
   (serial: number): Request => ({
     index,

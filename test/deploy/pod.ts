@@ -1,64 +1,79 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { expect, onTestFinished } from "vitest";
+import { stringify } from "yaml";
+import { attach } from "../../engines/containers/container.ts";
+import { IMAGE } from "../../engines/containers/image.ts";
+import { podman } from "../../engines/containers/podman.ts";
+import { FREE_PORTS } from "../support/programs.ts";
+import { scratchFolder } from "../support/scratch.ts";
+import { manifestOf, podOf, set } from "./chart.ts";
 
-type Files = Record<string, string>;
+export const BUILT_IMAGE = set(
+  `image.repository=${IMAGE.repository}`,
+  `image.tag=${IMAGE.tag}`,
+  "image.pullPolicy=Never",
+);
 
-interface Container {
-  args: string[];
-  env?: { name: string; valueFrom: { secretKeyRef: { name: string; key: string } } }[];
-  ports: { name: string; containerPort: number }[];
-  volumeMounts: { name: string; mountPath: string; subPath?: string }[];
-  startupProbe: { httpGet: { path: string } };
-  livenessProbe: Container["startupProbe"];
-  readinessProbe: Container["startupProbe"];
-  resources: object;
-}
+const encoded = (values) => Object.fromEntries(Object.entries(values).map(([key, value]) => [key, btoa(value)]));
 
-interface Volume {
-  name: string;
-  configMap?: { name: string };
-  secret?: { secretName: string };
-}
-
-export interface Manifest {
-  kind: string;
-  metadata: { name: string; labels: Files };
-  data: Files;
-  spec: {
-    selector: { matchLabels: Files };
-    template: { spec: { containers: [Container]; volumes: Volume[] } };
-  };
-}
-
-export function manifestOf(manifests: Manifest[], kind: string): Manifest {
-  const found = manifests.find((manifest) => manifest.kind === kind);
-  if (!found) throw new Error(`The chart has no ${kind}.`);
-  return found;
-}
-
-export const podOf = (manifests: Manifest[]) => manifestOf(manifests, "Deployment").spec.template;
-
-/** Does the kubelet's part: writes the volumes under `root`, and gives the container's arguments and variables. */
-export function preparePod(manifests: Manifest[], secrets: Record<string, Files>, root: string) {
-  const {
-    containers: [container],
-    volumes,
-  } = podOf(manifests).spec;
-  const underRoot = (text: string): string => text.replaceAll("/etc/", `${root}/etc/`);
-
-  for (const { name, mountPath, subPath } of container.volumeMounts) {
-    if (subPath) throw new Error("The kubelet never updates a subPath.");
-    const { configMap, secret } = volumes.find((volume) => volume.name === name) ?? {};
-    const files = secret
-      ? secrets[secret.secretName]
-      : manifests.find(({ kind, metadata }) => kind === "ConfigMap" && metadata.name === configMap?.name)?.data;
-    mkdirSync(join(root, mountPath), { recursive: true });
-    for (const [file, text] of Object.entries(files ?? {})) writeFileSync(join(root, mountPath, file), underRoot(text));
+/** Podman 4.3 reads a variable's Secret as its bare data, and does not decode that of a volume. */
+async function createSecrets(secrets, volumes) {
+  const isEarly = /\b4\.[0-3]\./.test(await podman("--version"));
+  for (const [name, values] of Object.entries(secrets)) {
+    const manifestWith = (data) => ({ apiVersion: "v1", kind: "Secret", metadata: { name }, data });
+    const isMounted = volumes.some(({ secret }) => secret?.secretName === name);
+    const early = isMounted ? manifestWith(values) : encoded(values);
+    const file = join(scratchFolder(), name);
+    writeFileSync(file, JSON.stringify(isEarly ? early : manifestWith(encoded(values))));
+    await podman("secret", "create", name, file);
   }
+}
 
-  const variables = (container.env ?? []).map(({ name, valueFrom: { secretKeyRef } }) => [
-    name,
-    secrets[secretKeyRef.name]?.[secretKeyRef.key],
-  ]);
-  return { container, args: container.args.map(underRoot), env: Object.fromEntries(variables) };
+/**
+ * Starts one pod of the rendered Deployment, on free ports of this machine's network. Podman would run a probe with
+ * `curl` inside the container, so the probes are asked from here, as a kubelet asks them.
+ */
+export async function playPod(manifests, secrets = {}) {
+  const deployment = structuredClone(manifestOf(manifests, "Deployment"));
+  const configMap = manifestOf(manifests, "ConfigMap");
+  const { spec } = deployment.spec.template;
+  const { ports: _, startupProbe, livenessProbe, readinessProbe, env = [], ...container } = spec.containers[0];
+  const onFreePorts = Object.entries(FREE_PORTS).map(([name, value]) => ({ name, value }));
+  spec.containers = [{ ...container, env: [...env, ...onFreePorts] }];
+  // The default, without which Podman 4.3 crashes.
+  for (const { secret } of spec.volumes) if (secret) secret.optional = false;
+  spec.hostNetwork = true;
+  spec.restartPolicy = "Never";
+  deployment.spec.replicas = 1;
+
+  const file = join(scratchFolder(), "pod.yaml");
+  writeFileSync(file, [configMap, deployment].map((document) => stringify(document)).join("---\n"));
+  const removeAll = async () => {
+    await podman("pod", "rm", "--all", "--force", "--time=0");
+    await podman("volume", "rm", "--all", "--force");
+    await podman("secret", "rm", "--all");
+  };
+  await removeAll();
+  onTestFinished(removeAll);
+  await createSecrets(secrets, spec.volumes);
+  const id = /Container:\s+(\w+)/.exec(await podman("kube", "play", file))?.[1];
+  const guard = await attach(id);
+  const statusOf = async ({ httpGet }) => (await fetch(guard.adminUrl + httpGet.path)).status;
+  for (const probe of [startupProbe, livenessProbe, readinessProbe]) expect(await statusOf(probe)).toBe(200);
+
+  return {
+    ...guard,
+    id,
+    probes: async () => ({ live: await statusOf(livenessProbe), ready: await statusOf(readinessProbe) }),
+    /** Does the kubelet's part of a `helm upgrade` that leaves the pod as it is. */
+    async updateConfigMap(upgraded) {
+      expect(podOf(upgraded)).toEqual(podOf(manifests));
+      const folder = await podman("volume", "inspect", "--format={{.Mountpoint}}", configMap.metadata.name);
+      for (const [name, text] of Object.entries(manifestOf(upgraded, "ConfigMap").data)) {
+        writeFileSync(join(folder, "next"), text);
+        renameSync(join(folder, "next"), join(folder, name));
+      }
+    },
+  };
 }
