@@ -8,12 +8,23 @@ import { LARGE_ENGINES, large } from "./large.ts";
 import { flood, neighbours } from "./neighbours.ts";
 import { spawnNginx } from "./nginx.ts";
 import { pieces } from "./pieces.ts";
+import { recorded } from "./recorded.ts";
 import { rollingUpdate } from "./rolling.ts";
 import { full, idle } from "./room.ts";
 import { SCENARIOS } from "./scenarios.ts";
 import { soak } from "./soak.ts";
 
-const PARTS = [...SCENARIOS.map(({ name }) => name), "idle", "full", "engine", "rolling", "flood", "pieces", "large"];
+const PARTS = [
+  ...SCENARIOS.map(({ name }) => name),
+  "idle",
+  "recorded",
+  "full",
+  "engine",
+  "rolling",
+  "flood",
+  "pieces",
+  "large",
+];
 
 const options = new Command("npm run bench --")
   .addOption(new Option("--only <parts...>", "the parts to run").choices(PARTS).default(PARTS))
@@ -57,6 +68,7 @@ if (options.soak) {
   if (figures.length > 0) console.table(figures);
   if (options.chart) writeFileSync(options.chart, chartOf(figures));
   if (options.only.includes("idle")) await idle();
+  if (options.only.includes("recorded")) await recorded(options.rounds);
   if (options.only.includes("full")) await full(20);
   if (options.only.includes("engine")) await neighbours(20, options.nodes);
   if (options.only.includes("rolling")) await rollingUpdate();

@@ -3,9 +3,9 @@ import { startAsyncSearch } from "../../engines/async-search.ts";
 import { NO_RECORDED_SEARCHES, recordedSearches } from "../../engines/corpus.ts";
 import { startGuard } from "../../engines/guard.ts";
 import { openKibana } from "../../engines/kibana.ts";
+import { loadRecordedData } from "../../engines/recorded-data.ts";
 import { bucketsIn } from "../../engines/replies.ts";
 import { guardOf } from "../support/fixtures.ts";
-import { loadRecordedData } from "../support/recorded-data.ts";
 import { onEngines, uniqueName } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";
 

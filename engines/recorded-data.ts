@@ -1,10 +1,13 @@
-import { recordedSearches } from "../../engines/corpus.ts";
-import { bulk, seededRandom } from "../../engines/events.ts";
-import { requestOk } from "../../engines/http.ts";
+import { asObject, asString, type Json, type JsonObject } from "../src/search/json.ts";
+import { recordedSearches } from "./corpus.ts";
+import { bulk, seededRandom } from "./events.ts";
+import { type EngineClient, requestOk } from "./http.ts";
+
+type FieldType = "keyword" | "long" | "geo_point";
 
 const DOCUMENTS_PER_SEARCH = 20;
 const VALUES_PER_FIELD = 8;
-const FIELD_TYPES = {
+const FIELD_TYPES: Record<string, FieldType | undefined> = {
   terms: "keyword",
   cardinality: "keyword",
   geohash_grid: "geo_point",
@@ -14,42 +17,43 @@ const FIELD_TYPES = {
   percentiles: "long",
 };
 
-function* membersOf(value) {
+function* membersOf(value: Json | undefined): Generator<[string, JsonObject]> {
   if (typeof value !== "object" || value === null) return;
   for (const [key, inner] of Object.entries(value)) {
-    yield [key, inner];
+    yield [key, asObject(inner)];
     yield* membersOf(inner);
   }
 }
 
 /** Makes up documents for the recorded searches: in each one's time range, with the phrases that it looks for. */
-export async function loadRecordedData(engine, index) {
+export async function loadRecordedData(engine: EngineClient, index: string): Promise<void> {
   const random = seededRandom(1);
-  const below = (limit) => Math.floor(random() * limit);
+  const below = (limit: number): number => Math.floor(random() * limit);
   const makers = {
     keyword: () => `value-${below(VALUES_PER_FIELD)}`,
     long: () => below(1e9),
     geo_point: () => [below(90), below(80)],
   };
   const searches = recordedSearches.map((text) => [...membersOf(JSON.parse(text))]);
-  const types = new Map(
-    searches
-      .flat()
-      .flatMap(([key, inner]) => (FIELD_TYPES[key] && inner.field ? [[inner.field, FIELD_TYPES[key]]] : [])),
-  );
+  const types = new Map<string, FieldType>();
+  for (const [key, inner] of searches.flat()) {
+    const [field, type] = [asString(inner.field), FIELD_TYPES[key]];
+    if (field && type) types.set(field, type);
+  }
   types.set("http.response.status_code", "long");
 
   const documents = searches.flatMap((members) => {
     const { gte, lte } = members.find(([key, inner]) => key === "@timestamp" && inner.gte)?.[1] ?? {};
+    const [from, to] = [Date.parse(String(gte)), Date.parse(String(lte))];
     const phrases = members
       .filter(([key]) => key === "match" || key === "match_phrase")
       .flatMap(([, inner]) => Object.entries(inner));
     return Array.from({ length: gte ? DOCUMENTS_PER_SEARCH : 0 }, () => ({
       ...Object.fromEntries([...types].map(([field, type]) => [field, makers[type]()])),
       ...Object.fromEntries(
-        phrases.filter(() => random() < 0.8).map(([field, phrase]) => [field, phrase.query ?? phrase]),
+        phrases.filter(() => random() < 0.8).map(([field, phrase]) => [field, asObject(phrase).query ?? phrase]),
       ),
-      "@timestamp": Date.parse(gte) + below(Date.parse(lte) - Date.parse(gte)),
+      "@timestamp": from + below(to - from),
     }));
   });
   const properties = Object.fromEntries([...types, ["@timestamp", "date"]].map(([field, type]) => [field, { type }]));
