@@ -51,10 +51,14 @@ export function probeSpans(tree: Tree, facts: Facts, tierFilters: Json[], now: n
   });
 }
 
+/** In buckets to either side. Each that holds replaces the one before it. */
+const REACHES = [0.4 * SURVIVABLE_BUCKETS, 4000, 400, 40];
+
 /** A field of a range type has no minimum, but the engine can tell that none of its values lies far out. */
 export function probeOutliers(tree: Tree, facts: Facts, tierFilters: Json[], now: number): Probe<Lesson>[] {
-  return openHistograms(tree, facts).map(({ node, shape, field }) => {
-    const reach = Math.floor(0.4 * SURVIVABLE_BUCKETS * shape.interval.width);
+  const tries = openHistograms(tree, facts).flatMap((open) => REACHES.map((buckets) => ({ ...open, buckets })));
+  return tries.map(({ node, shape, field, buckets }) => {
+    const reach = Math.floor(buckets * shape.interval.width);
     const middle = Math.floor(now / HOUR) * HOUR;
     const span = shape.isDate
       ? { min: Math.max(0, middle - reach), max: middle + Math.min(reach, middle) }

@@ -1,8 +1,10 @@
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { bulk } from "../../engines/events.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { bucketsIn } from "../../engines/replies.ts";
+import { times } from "../support/fixtures.ts";
 import { every, lastDays, MAX_INT, nest, terms } from "../support/searches.ts";
-import { ENGINE_IDS, EVENTS_END, onEngines } from "../support/shared-engines.ts";
+import { ENGINE_IDS, EVENTS_END, onEngines, uniqueName } from "../support/shared-engines.ts";
 import { startTap } from "../support/tap.ts";
 
 const oneHost = { bool: { filter: [{ term: { host: "host-7" } }, lastDays(30, EVENTS_END)] } };
@@ -55,6 +57,27 @@ onEngines(ENGINE_IDS, (engine) => {
     expect(tap.take().at(-1)).toBe(text);
     expect(body._shards.failed).toBe(0);
     expect(bucketsIn(body.aggregations)).toBeGreaterThan(0);
+  });
+
+  test("sketches under a histogram of ranges, which have no minimum to measure, keep their answer", async () => {
+    const index = uniqueName("ranges");
+    const properties = { host: { type: "keyword" }, sizes: { type: "integer_range" } };
+    await engine.request("PUT", `/${index}`, { mappings: { properties } });
+    onTestFinished(() => engine.request("DELETE", `/${index}`));
+    await bulk(
+      engine,
+      index,
+      times(50, (n) => ({ host: `h${n}`, sizes: { gte: 100 * n, lte: 100 * n + 900 } })),
+    );
+    const histogram = { histogram: { field: "sizes", interval: 500 } };
+    const search = { size: 0, aggs: nest(terms("host", 50), histogram, { cardinality: { field: "host" } }) };
+    const [guarded, direct] = await Promise.all(
+      [guard, engine].map((to) => to.request("POST", `/${index}/_search`, search)),
+    );
+    expect([guarded.headers["x-bucketguard-action"], guarded.body.aggregations]).toEqual([
+      "pass",
+      direct.body.aggregations,
+    ]);
   });
 
   test("a cap shrinks the field that is really large, and leaves its small siblings alone", async () => {
