@@ -47,12 +47,25 @@ export async function admitHeavy(
   const need = await Promise.all(
     loads.map((load) => shardsOf(load, times, Date.now()) ?? shardsIn(call, load.search.targets)),
   );
-  const take = (): Promise<Turn> =>
-    takeTurn(call, { need, isProbe: false, isLight }, loads[0]?.timed?.fingerprint ?? "", signal);
+  const fingerprint = loads[0]?.timed?.fingerprint ?? "";
   const claims = loads.flatMap(({ heap }) => heap ?? []);
+  const bytes = Math.round(claims.reduce((sum, claim) => sum + claim.bytes, 0));
+  const log = (): void => call.services.waitLog.waitsForHeap(labelOf(call, fingerprint), bytes);
+  const timer = claims.length > 0 ? setTimeout(log, WAIT_WORTH_LOGGING) : undefined;
+  const take = (): Promise<Turn> => {
+    clearTimeout(timer);
+    return takeTurn(call, { need, isProbe: false, isLight }, fingerprint, signal);
+  };
   call.turn = await (claims.length > 0
-    ? withinPatience(call, signal, (patient) => withHeap(call, claims, patient, take))
+    ? withinPatience(call, signal, (patient) => withHeap(call, claims, patient, take)).finally(() =>
+        clearTimeout(timer),
+      )
     : take());
+}
+
+function labelOf({ caller }: Call, fingerprint: string): Label {
+  const { user, address } = nameOf(caller);
+  return { user, address, viewer: caller.viewerName && callerText(caller.viewerName), fingerprint };
 }
 
 async function withinPatience(
@@ -101,8 +114,7 @@ async function takeTurn(
   signal: AbortSignal,
 ): Promise<Turn> {
   const [{ turns, metrics, config, waitLog }, { caller, startedAt }] = [call.services, call];
-  const [{ wait }, { user, address }, askedAt] = [config.admission, nameOf(caller), performance.now()];
-  const label = { user, address, viewer: caller.viewerName && callerText(caller.viewerName), fingerprint };
+  const [{ wait }, label, askedAt] = [config.admission, labelOf(call, fingerprint), performance.now()];
   const deadline = askedAt + timeLeftFor("wait", call);
   const claim = {
     account: caller.account,

@@ -18,8 +18,8 @@ export class WaitLog {
   }
 
   waits(label: Label): void {
-    const suppressed = this.#repeats.admit(`${label.user} ${label.address} ${label.fingerprint}`);
-    if (suppressed === undefined || !this.#budget.take(label, suppressed + 1)) return;
+    const suppressed = this.#admit("turn", label);
+    if (suppressed === undefined) return;
     const { limit, room, callers } = this.#roster();
     const holders = callers
       .filter(({ running }) => running > 0)
@@ -32,7 +32,19 @@ export class WaitLog {
     );
   }
 
+  waitsForHeap(label: Label, heapBytes: number): void {
+    const suppressed = this.#admit("heap", label);
+    if (suppressed !== undefined)
+      this.#log.info({ ...label, heapBytes, suppressed }, "a search waits for a node's heap");
+  }
+
   stop(): void {
     this.#budget.endPeriod();
+  }
+
+  /** Gives the repeats since the last such line, or undefined where this one is left out too. */
+  #admit(kind: string, label: Label): number | undefined {
+    const suppressed = this.#repeats.admit(`${kind} ${label.user} ${label.address} ${label.fingerprint}`);
+    return suppressed !== undefined && this.#budget.take(label, suppressed + 1) ? suppressed : undefined;
   }
 }

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { guardedStub } from "./fixtures.ts";
 
 /** Before a node whose breaker is 1 GB, and whose hits take `hitBytes` each. */
-async function guardedNode(hitBytes, settings = {}, isBusy = false) {
+async function guardedNode(hitBytes, settings = {}, isBusy = false, ms = 150) {
   const seen = { running: 0, most: 0, probes: 0 };
   async function handle(request, response) {
     const { size } = JSON.parse(await text(request));
@@ -15,7 +15,7 @@ async function guardedNode(hitBytes, settings = {}, isBusy = false) {
     if (isProbe && !weighs && isBusy) return response.writeHead(429).end("{}");
     if (!isProbe) {
       seen.most = Math.max(seen.most, ++seen.running);
-      await sleep(150);
+      await sleep(ms);
       seen.running--;
     }
     const hits = { total: { value: 5000 }, hits: weighs ? ["x".repeat(size * hitBytes)] : [] };
@@ -26,7 +26,7 @@ async function guardedNode(hitBytes, settings = {}, isBusy = false) {
     (await Promise.all(Array.from({ length: 5 }, () => guard.request("POST", "/docs/_search", { size: 1000 })))).map(
       ({ status }) => status,
     );
-  return { seen, fiveAtOnce };
+  return { guard, seen, fiveAtOnce };
 }
 
 test.for([
@@ -37,6 +37,13 @@ test.for([
   const { seen, fiveAtOnce } = await guardedNode(hitBytes);
   expect(await fiveAtOnce()).toEqual(Array(5).fill(200));
   expect(seen).toMatchObject({ most, probes: 1 });
+});
+
+test("a long wait for heap is logged once, with its bytes", async () => {
+  const { guard, fiveAtOnce } = await guardedNode(400_000, {}, false, 500);
+  await fiveAtOnce();
+  const waits = guard.logs.filter(({ msg }) => msg === "a search waits for a node's heap");
+  expect(waits).toMatchObject([{ address: "127.0.0.1", heapBytes: expect.closeTo(4e8, -7) }]);
 });
 
 test("admission.wait bounds a wait for heap too", async () => {
