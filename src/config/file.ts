@@ -19,13 +19,16 @@ export const whyUnreadable = (error: unknown): string =>
 
 export function readConfigFile(file: string): ConfigFile {
   const lineCounter = new LineCounter();
-  const document = parseDocument(readText(file), { lineCounter, merge: true, stringKeys: true });
+  const text = readText(file);
+  const document = parseDocument(text, { lineCounter, merge: true, stringKeys: true });
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
   const invalid = (offset: number, what: string) =>
     new ConfigError(`${file}:${lineAt(offset)}: Not valid YAML: ${what}.`);
 
   // The library's messages quote the text, which may be a secret.
   const [mistake] = [...document.errors, ...document.warnings];
+  const pasted = mistake && PASTED.find(([pattern]) => pattern.test(text));
+  if (pasted) throw invalid(text.search(pasted[0]), pasted[1]);
   if (mistake) throw invalid(mistake.pos[0], SYNTAX_ADVICE[mistake.code] ?? inWords(mistake.code));
   visit(document, {
     Alias(_, alias) {
@@ -51,6 +54,12 @@ const SYNTAX_ADVICE: Record<string, string> = {
   MISSING_CHAR: "a quote, bracket, comma or colon is missing",
   UNEXPECTED_TOKEN: "unexpected text; inside { } or [ ], put a variable in quotes",
 };
+
+/** What comes along from a web page or a chat, and what the parser's own words would not point to. */
+const PASTED: [RegExp, advice: string][] = [
+  [/^```/m, "remove Markdown's ``` lines"],
+  [/(?<=^[^#\n]{0,200})\u00a0/m, "replace its no-break spaces with plain ones"],
+];
 
 const inWords = (code: string): string => code.replaceAll("_", " ").toLowerCase();
 

@@ -28,6 +28,8 @@ export function mistakesOf(issue: z.core.$ZodIssue): Mistake[] {
   if (issue.code === "invalid_key") return [unknownKey(path.slice(0, -1), String(path.at(-1)))];
   if (issue.code === "invalid_value") return [{ path, problem: `must be one of ${issue.values.join(", ")}.` }];
   if (issue.code === "invalid_type" && issue.input === undefined) return [{ path, problem: "is missing." }];
+  if (issue.code === "invalid_type" && issue.input === null && issue.expected === "string")
+    return [{ path, problem: "has no value." }];
   if (issue.code === "invalid_type" && /object|record/.test(issue.expected)) {
     return [{ path, problem: "must hold keys and values." }];
   }

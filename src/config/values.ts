@@ -62,10 +62,12 @@ export const indexPattern = text.regex(
   "must be one index name or * pattern, with no cluster, exclusion or date math",
 );
 
-export const engine = text.refine(
-  (name) => name === "auto" || parseEngine(name) !== undefined,
-  "must be auto, or a name and version such as elasticsearch@8.19 or opensearch@2.19",
-);
+export const engine = text
+  .toLowerCase()
+  .refine(
+    (name) => name === "auto" || parseEngine(name) !== undefined,
+    "must be auto, or a name and version such as elasticsearch@8.19 or opensearch@2.19",
+  );
 
 export const upstreamUrl = text.superRefine((given, context) => {
   const url = URL.canParse(given) ? new URL(given) : undefined;

@@ -18,7 +18,7 @@ test.each(readdirSync("config").filter((name) => name.endsWith(".yaml")))("confi
 });
 
 test("it accepts every key, and a variable in place of a number", () => {
-  expect(accepts(parse(readFileSync("test/compatibility/files/every-key.yaml", "utf8")))).toBe(true);
+  expect(accepts(parse(readFileSync("test/compatibility/first-release/every-key.yaml", "utf8")))).toBe(true);
 });
 
 test.each([

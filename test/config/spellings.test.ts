@@ -30,3 +30,15 @@ test("a comment may be in any code page, and a value may not", () => {
   expect(load(Buffer.from("# für Jörg \x96 \x85\nlisten: { port: 1 } # é", "latin1")).listen.port).toBe(1);
   expect(() => load(Buffer.from("admin: { token: für }", "latin1"))).toThrow("save it as UTF-8");
 });
+
+test("the engine's name may have capitals", () => {
+  expect(load("upstream: { engine: OpenSearch@2.19 }").upstream.engine).toBe("opensearch@2.19");
+});
+
+test.for([
+  ["```yaml\nlisten: { port: 1 }\n```", ":1: Not valid YAML: remove Markdown's"],
+  ["# a\u00a0b\nlisten:\n  host:\u00a0a\n  port: 1", ":3: Not valid YAML: replace its no-break spaces"],
+  ["listen:\n  host:", ":2: listen.host has no value."],
+])("%j is refused with its cause", ([content, cause]) => {
+  expect(() => load(content)).toThrow(cause);
+});
