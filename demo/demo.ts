@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { startGuard } from "../engines/guard.ts";
+import { type RunningGuard, startGuard } from "../engines/guard.ts";
 import { missingTools, type RunningEngine, startEngine } from "../engines/index.ts";
 import { parseConfig } from "../src/config/load.ts";
 import { explain } from "../src/explain/explain.ts";
@@ -25,7 +25,7 @@ async function runLive(): Promise<void> {
     const splitting = await startGuard({ upstream: { urls: [engine.url] }, defaults: SPLITTING });
     try {
       await compare(engine, guard.url, splitting.url);
-      if (keep) await stayUp(engine.url, guard.url);
+      if (keep) await stayUp(engine.url, guard);
     } finally {
       await Promise.all([guard.close(), splitting.close()]);
     }
@@ -42,9 +42,11 @@ async function compare(engine: RunningEngine, guardUrl: string, splittingUrl: st
   }
 }
 
-async function stayUp(engineUrl: string, guardUrl: string): Promise<void> {
+async function stayUp(engineUrl: string, { url: guardUrl, adminUrl }: RunningGuard): Promise<void> {
   const url = `${guardUrl}/${TOO_LARGE.index}/_search?filter_path=took,hits.total,error`;
-  console.log(`\nElasticsearch is at ${engineUrl}, and bucketguard at ${guardUrl}. Try:\n`);
+  console.log(
+    `\nElasticsearch is at ${engineUrl}, bucketguard at ${guardUrl}, and its admin page at ${adminUrl}. Try:\n`,
+  );
   console.log(`  curl -i '${url}' -H 'content-type: application/json' -d '${JSON.stringify(TOO_LARGE.body)}'`);
   console.log("\nPress Ctrl-C to stop both.");
   await new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
