@@ -2,6 +2,6 @@ apiVersion: v2
 name: bucketguard
 description: A reverse proxy that keeps costly aggregations away from Elasticsearch and OpenSearch
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.2.0
+appVersion: 0.2.0
 kubeVersion: ">=1.25.0-0"
