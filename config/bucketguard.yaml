@@ -30,20 +30,21 @@ defaults:
     maxPerShard: auto # max on engines that count on each shard, else 10 times max
     onExcess: auto # or cap, reject or split for every caller
     splitUpTo: auto # 10 times max
-    widenIntervals: auto # true but for Kibana, which divides by its interval
+    widenIntervals: auto # true but for Kibana, Grafana and alert rules
     shrinkPages: false # true only if callers follow a composite's after_key
   sizes:
     maxSize: null
     maxShardSize: null
     fitToData: false
   memory:
-    max: auto # a quarter of the request circuit breaker, else 2gb
+    max: auto # the request circuit breaker, else 2gb
   tiers:
     exclude: [] # as in [data_cold, data_frozen]
     when: always # or unbounded: only with no lower time bound
   lookback: null # as in { field: "@timestamp", max: 10d }
   range: null # as in { field: "@timestamp", max: 31d }
   hits: null # as in { max: 10000 }
+  time: null # as in { max: 2m }
   measure:
     enabled: true
     timeout: 5s

@@ -150,7 +150,7 @@ describe("examples and reference", () => {
   });
 
   test("every key has a description, and a place in the manual", () => {
-    const manual = readFileSync("docs/configuration.md", "utf8");
+    const manual = readFileSync("docs/reference/configuration.md", "utf8");
     const keys: [string, { description?: string }][] = [];
     JSON.stringify(configJsonSchema(), (name, value) => {
       if (name === "properties") keys.push(...Object.entries<object>(value));

@@ -8,7 +8,7 @@ import { scratchFolder } from "../support/scratch.ts";
 import { LOCK_OUT_AFTER, onSecured, SECURED_IDS } from "../support/secured-engines.ts";
 import { uniqueName } from "../support/shared-engines.ts";
 
-const PAGE = readFileSync("docs/security.md", "utf8");
+const PAGE = readFileSync("docs/reference/security.md", "utf8");
 
 /** Each privilege of the documented roles, and the facts that go missing without it. */
 const NEEDS = {

@@ -83,7 +83,7 @@ describe.each(["tarball", "git"])("installed from %s", (source) => {
   });
 
   test("the examples in the docs compile and run", async () => {
-    const [plugin, explain] = readFileSync("docs/library.md", "utf8").match(/(?<=```ts\n).*?(?=```)/gs) ?? [];
+    const [plugin, explain] = readFileSync("docs/reference/library.md", "utf8").match(/(?<=```ts\n).*?(?=```)/gs) ?? [];
     const mistake = `import { explain } from "bucketguard";
       // @ts-expect-error
       explain({}, { config: { defaults: { buckets: { max: "many" } } } });`;

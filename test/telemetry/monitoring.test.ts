@@ -38,6 +38,6 @@ test("the dashboard and the alerts name only metrics that exist, and the docs na
     expect(names).not.toEqual([]);
     for (const name of names) expect(text).toMatch(new RegExp(`^${name}[{ ]`, "m"));
   }
-  const docs = read("docs/monitoring.md");
+  const docs = read("docs/reference/monitoring.md");
   expect(text.match(/(?<=# TYPE )bucketguard_\w+/g)?.filter((name) => !docs.includes(`\`${name}\``))).toEqual([]);
 });
