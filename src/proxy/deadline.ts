@@ -19,8 +19,15 @@ export function timeLeftFor(step: keyof typeof DEADLINES, call: Call): number {
   return call.startedAt + patience + DEADLINES[step] - performance.now();
 }
 
-/** For a time that is left, which may be a fraction or already past. */
-export const abortsAfter = (ms: number): AbortSignal => AbortSignal.timeout(Math.max(0, Math.ceil(ms)));
+/**
+ * For a time that is left, which may already be past. `AbortSignal.timeout` will not do: where only an `AbortSignal.any`
+ * follows it, Node may collect it before it fires.
+ */
+export function abortsAfter(ms: number): AbortSignal {
+  const timeout = new AbortController();
+  setTimeout(() => timeout.abort(), Math.max(0, ms)).unref();
+  return timeout.signal;
+}
 
 export const tooSlowToHold = (): GuardError =>
   new GuardError(

@@ -4,6 +4,7 @@ import { GuardError } from "../search/errors.ts";
 import { SHARE_FOR_SMALLER, SHARE_WORTH_SPLITTING } from "../search/policy.ts";
 import { formatBytes, MINUTE } from "../search/units.ts";
 import type { Call } from "./call.ts";
+import { abortsAfter } from "./deadline.ts";
 
 /** Anyone who may ask for the cluster's health can post a claim, so none is waited for without end. */
 const LONGEST_WAIT_FOR_REPLICAS = 5 * MINUTE;
@@ -59,7 +60,7 @@ async function claimAmongReplicas(
 ): Promise<(() => void) | undefined> {
   // Each request would be one more failed login.
   if (services.cluster.login?.isRefused) return undefined;
-  const patient = AbortSignal.any([signal, AbortSignal.timeout(LONGEST_WAIT_FOR_REPLICAS)]);
+  const patient = AbortSignal.any([signal, abortsAfter(LONGEST_WAIT_FOR_REPLICAS)]);
   return services.heapClaims.take(bytes, limit, patient).catch(() => void signal.throwIfAborted());
 }
 
