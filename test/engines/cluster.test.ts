@@ -102,7 +102,7 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
     test("a probe that the remote fails rules out no memory risk", async () => {
       // A range field has no minimum, which fails the probe and not the search.
       const index = await indexOf(cluster, { sizes: "long_range", user: "keyword" }, [
-        { sizes: { gte: 1, lte: 9 }, user: "a" },
+        { sizes: { gte: 100_001, lte: 100_009 }, user: "a" },
       ]);
       const search = searchOf({ histogram: { field: "sizes", interval: 1 } }, { cardinality: { field: "user" } });
       const { headers } = await nearGuard.request("POST", `/far:${index}/_search`, search);

@@ -33,6 +33,9 @@ onSecured(["opensearch-2.19"], (engine) => {
       expect((await reader.request("GET", "/events/_count")).status).toBe(200);
       await engine.as({ ...reader.auth, password: "mistyped" }).request("GET", "/");
     }
-    expect((await reader.request("GET", "/events/_count")).status).toBe(401);
+    // The plugin answers a failed login before it has counted it.
+    await expect
+      .poll(async () => (await reader.request("GET", "/events/_count")).status, { timeout: 10_000 })
+      .toBe(401);
   });
 });
