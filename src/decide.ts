@@ -50,7 +50,8 @@ export function* decide(sent: Search, context: Context, history: SearchHistory =
   const ofQuery = hasLargeQuery(subject) && overHeap({ ...subject, facts: yield* sampleOfQuery(subject, facts) });
   if (ofQuery)
     return reject({ subject, evidence: unmeasured(ofQuery.subject), draft: clamped, pieces: "impossible" }, ofQuery);
-  const evidence = yield* withShardsThatFetch(subject, yield* investigate(subject, history));
+  const investigated = yield* investigate(subject, history);
+  const evidence = policy.hits ? yield* withShardsThatFetch(subject, investigated) : investigated;
   const draft = mayEdit(context)
     ? revised(tree, clamped, "fit-to-data", fitToData(tree, evidence.facts, shapes, policy))
     : clamped;

@@ -135,7 +135,7 @@ export function atWorst(evidence: Evidence, subject: Subject): Evidence {
 
 /** `hits.max` counts a `top_hits` once for each shard. */
 export function* withShardsThatFetch({ tree, policy }: Subject, evidence: Evidence): Probing<Evidence> {
-  const isNeeded = policy.hits && evidence.shards === Infinity && tree.all.some(({ type }) => type === "top_hits");
+  const isNeeded = evidence.shards === Infinity && tree.all.some(({ type }) => type === "top_hits");
   const scope = isNeeded && policy.measure.enabled ? matching(tree.search) : undefined;
   const [matches] = yield* ask(scope ? [probeCount(scope)] : []);
   return matches

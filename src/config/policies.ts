@@ -83,9 +83,16 @@ function memoOf(config: Config): Memo {
 }
 
 const serials = new WeakMap<Catalog, number>();
+const states = new WeakMap<Cluster, string>();
 let latestSerial = 0;
 
-function stateOf({ engine, maxBuckets, requestBreakerBytes, catalog }: Cluster): string {
+/** Equal for views of the cluster that resolve every policy alike. */
+function stateOf(cluster: Cluster): string {
+  const known = states.get(cluster);
+  if (known) return known;
+  const { engine, maxBuckets, requestBreakerBytes, catalog } = cluster;
   if (catalog && !serials.has(catalog)) serials.set(catalog, ++latestSerial);
-  return `${engine.name}${engine.version} ${maxBuckets} ${requestBreakerBytes} ${catalog && serials.get(catalog)}`;
+  const state = [engine.name, engine.version, maxBuckets, requestBreakerBytes, catalog && serials.get(catalog)].join();
+  states.set(cluster, state);
+  return state;
 }

@@ -97,13 +97,15 @@ export const orAbsent = (range: Json, field: string): JsonObject => ({
 });
 
 /** The ranges that the query holds as `orAbsent` writes them. They bound a field's values as bare ones do. */
-function rangesOrAbsent({ body, text }: Search): Json[] {
-  if (!text.includes('"exists"')) return [];
-  const ranges = asList(asObject(asObject(body.query).bool).filter).flatMap((clause) => {
-    const [range = null] = asList(asObject(asObject(clause).bool).should);
+function rangesOrAbsent({ body }: Search): Json[] {
+  const ranges: Json[] = [];
+  for (const clause of asList(asObject(asObject(body.query).bool).filter)) {
+    const should = asList(asObject(asObject(clause).bool).should);
+    if (should.length !== 2) continue;
+    const [range = null] = should;
     const [field] = Object.keys(asObject(asObject(range).range));
-    return field !== undefined && stringify(clause) === stringify(orAbsent(range, field)) ? [range] : [];
-  });
+    if (field !== undefined && stringify(clause) === stringify(orAbsent(range, field))) ranges.push(range);
+  }
   // An aggregation's `missing` gives the other documents a value, which may lie anywhere.
   return ranges.length > 0 && stringify(body[aggregationsKey(body)] ?? null).includes('"missing":') ? [] : ranges;
 }

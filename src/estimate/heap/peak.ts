@@ -54,7 +54,7 @@ const REDUCED_AT_ONCE = 512;
 const sizeOfHit = (measured: number | undefined, innerHits: number, { sample }: Facts): number =>
   measured ?? (sample ? 0 : UNMEASURED_HIT_BYTES * (1 + innerHits / 10));
 
-export function peakOf({ search, roots }: Tree, facts: Facts, shapes: Shapes = AS_ASKED): Peak {
+export function peakOf({ search, roots, all }: Tree, facts: Facts, shapes: Shapes = AS_ASKED): Peak {
   const { engine, sample } = facts;
   const peak: Peak = { bytes: 0, parts: [], page: 0, answerBytes: 0, answered: new Map() };
   const add = (cause: Cause, node: Aggregation | undefined, bytes: number): void => {
@@ -83,7 +83,8 @@ export function peakOf({ search, roots }: Tree, facts: Facts, shapes: Shapes = A
     add(cause, node, times(fetched, bytes * copies + HIT_OVERHEAD) + times(answered, bytes * written));
   }
   peak.page = Math.min(pageSizeOf(search), sample ? sample.documents * sample.scale : Infinity);
-  const innerHits = hitsPerHit(search);
+  const fetches = peak.page > 0 || all.some(({ type }) => type === "top_hits");
+  const innerHits = fetches ? hitsPerHit(search) : 0;
   addHits("hits", undefined, peak.page, peak.page, sizeOfHit(facts.hitBytes, innerHits, facts));
 
   function addMetric(node: Aggregation, shape: Shape, parent: ShardLevel): void {

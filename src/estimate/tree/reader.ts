@@ -6,7 +6,7 @@ export interface Surroundings {
   scope: Scope;
   now: number;
   /** Anywhere in the search. */
-  mentionsNow: boolean;
+  mentionsNow(): boolean;
 }
 
 /** How to read one type of aggregation. */

@@ -47,13 +47,13 @@ export function reshaped(shapes: Shapes, changes: readonly (readonly [Aggregatio
 export function readTree(search: Search, now: number, most: number = LIMITS.aggregations): Tree {
   const all: Aggregation[] = [];
   const unknownTypes = new Set<string>();
-  let mentionsNow: boolean | undefined;
+  let isRelative: boolean | undefined;
+  const mentionsNow = (): boolean => (isRelative ??= search.text.includes('"now'));
 
   function readChildren(holder: JsonObject, scope: Scope, children: Aggregation[], parent?: Aggregation): void {
     const key = aggregationsKey(holder);
     const definitions = holder[key];
     if (!isObject(definitions)) return;
-    mentionsNow ??= search.text.includes('"now');
     for (const name of Object.keys(definitions)) {
       const definition = asObject(definitions[name]);
       const type = typeOf(definition);

@@ -43,7 +43,8 @@ function readHistogram(
     source: sourceOf(params),
     span,
     width,
-    isMoving: mentionsNow,
+    // Buckets that follow a zone's clocks are counted as if they could start anywhere, so the search need not be read.
+    isMoving: (own.isDate && !own.zone?.isUniversal) || mentionsNow(),
     hardBounds: own.hardBounds,
     hasHardBounds: params.hard_bounds !== undefined,
     extendedBounds: minDocCount === 0 ? own.extendedBounds : NOTHING,
