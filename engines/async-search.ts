@@ -79,7 +79,7 @@ export async function startAsyncSearch(engineUrl: string, options: AsyncSearchOp
     body: Buffer,
     signal: AbortSignal,
   ): Promise<IncomingMessage> {
-    const { "transfer-encoding": _chunked, ...rest } = headers;
+    const { "transfer-encoding": _chunked, connection: _own, ...rest } = headers;
     const sent = { method, path, signal, headers: { ...rest, "content-length": body.length } };
     return new Promise((resolve, reject) => request(engineUrl, sent, resolve).on("error", reject).end(body));
   }

@@ -7,7 +7,6 @@ import { withReplicas } from "./guard-with.ts";
 import { ascending, quantile } from "./load.ts";
 import { ENGINE } from "./neighbours.ts";
 
-const WARM_UP_ROUNDS = 2;
 const SLOWER = 1.15;
 
 const median = (values: number[]): number => quantile(ascending(values), 0.5);
@@ -25,30 +24,37 @@ export async function recorded(rounds: number): Promise<void> {
     let changed = 0;
     await withReplicas(front.url, 2, async (urls) => {
       const loads = { direct: openKibana({ urls: [front.url] }), guarded: openKibana({ urls }) };
-      for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
+      for (const { text } of [...searches, ...searches]) await loads.direct("recorded*", JSON.parse(text));
+      for (let round = 0; round <= rounds; round++) {
         // The second sender finds the engine's caches warm, so the two take turns at that.
         const sides = round % 2 === 0 ? (["direct", "guarded"] as const) : (["guarded", "direct"] as const);
         for (const search of searches) {
           for (const side of sides) {
             const [body, start] = [JSON.parse(search.text), performance.now()];
             const { last } = await loads[side]("recorded*", body);
-            if (round >= 0) search[side].push(performance.now() - start);
+            search[side].push(performance.now() - start);
             if ((last?.headers["x-bucketguard-action"] ?? "pass") !== "pass") changed++;
           }
         }
       }
     });
-    const times = searches.map(({ direct, guarded }) => ({ direct: median(direct), guarded: median(guarded) }));
-    const added = ascending(times.map(({ direct, guarded }) => guarded - direct));
+    const figuresOf = (pick: (times: number[]) => number): object => {
+      const times = searches.map(({ direct, guarded }) => ({ direct: pick(direct), guarded: pick(guarded) }));
+      const added = ascending(times.map(({ direct, guarded }) => guarded - direct));
+      return {
+        [`over ${SLOWER} times direct`]: times.filter(({ direct, guarded }) => guarded > SLOWER * direct).length,
+        "all, over direct": (sum(times.map(({ guarded }) => guarded)) / sum(times.map(({ direct }) => direct))).toFixed(
+          2,
+        ),
+        "direct p50, ms": median(times.map(({ direct }) => direct)).toFixed(1),
+        "added p50 and p95, ms": [0.5, 0.95].map((share) => quantile(added, share).toFixed(1)).join(", "),
+      };
+    };
     console.table({
-      changed,
-      [`over ${SLOWER} times direct`]: `${times.filter(({ direct, guarded }) => guarded > SLOWER * direct).length} of ${times.length}`,
-      "all together, over direct": (
-        sum(times.map(({ guarded }) => guarded)) / sum(times.map(({ direct }) => direct))
-      ).toFixed(2),
-      "direct p50, ms": median(times.map(({ direct }) => direct)).toFixed(1),
-      "added p50 and p99, ms": [0.5, 0.99].map((share) => quantile(added, share).toFixed(1)).join(", "),
+      "first run": figuresOf(([first = 0]) => first),
+      refresh: figuresOf(([, ...later]) => median(later)),
     });
+    console.log(`Of ${searches.length} searches in ${rounds + 1} rounds, the guard changed ${changed}.`);
   } finally {
     await Promise.all([front.close(), engine.stop()]);
   }
