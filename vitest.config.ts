@@ -6,12 +6,13 @@ const isQuick = !process.env.CI && process.env.npm_lifecycle_event === "test";
 
 /** These wait on processes or clocks. */
 const SLOW_LOCAL = [
+  "test/admin/page.test.ts",
   "test/cli/{draining,reload,workers}.test.ts",
   "test/cluster/nodes/health.test.ts",
   "test/fuzz/linear.test.ts",
   "test/proxy/{outcomes,panels,room}.test.ts",
 ];
-const QUICK_ON_ENGINES = "{capping,clients,docs,proxy,tiers}";
+const QUICK_ON_ENGINES = "{capping,clients,proxy,tiers}";
 
 export default defineConfig({
   test: {
