@@ -9,6 +9,7 @@ import { GuardError } from "../search/errors.ts";
 import { SECOND } from "../search/units.ts";
 import { callerText } from "../telemetry/caller-text.ts";
 import { nameOf } from "../telemetry/decision-record.ts";
+import { WAIT_WORTH_LOGGING } from "../telemetry/wait-log.ts";
 import type { Call } from "./call.ts";
 import { abortsAfter, LONGEST_WAIT_OF_SUBMIT, timeLeftFor } from "./deadline.ts";
 import { type Forwarding, send } from "./http/relay.ts";
@@ -22,7 +23,6 @@ import { strictestTimeLimit } from "./time-limit.ts";
 // Every probe, piece and search goes to the cluster from here.
 
 const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch", "poll"];
-const WAIT_WORTH_LOGGING = SECOND;
 
 /** Waits for a turn if some of these searches are heavy. Light ones are not even made to wait for a promise. */
 export function admit(call: Call, items: readonly Item[]): Promise<void> | undefined {
@@ -49,17 +49,9 @@ export async function admitHeavy(
   );
   const fingerprint = loads[0]?.timed?.fingerprint ?? "";
   const claims = loads.flatMap(({ heap }) => heap ?? []);
-  const bytes = Math.round(claims.reduce((sum, claim) => sum + claim.bytes, 0));
-  const log = (): void => call.services.waitLog.waitsForHeap(labelOf(call, fingerprint), bytes);
-  const timer = claims.length > 0 ? setTimeout(log, WAIT_WORTH_LOGGING) : undefined;
-  const take = (): Promise<Turn> => {
-    clearTimeout(timer);
-    return takeTurn(call, { need, isProbe: false, isLight }, fingerprint, signal);
-  };
+  const take = (): Promise<Turn> => takeTurn(call, { need, isProbe: false, isLight }, fingerprint, signal);
   call.turn = await (claims.length > 0
-    ? withinPatience(call, signal, (patient) => withHeap(call, claims, patient, take)).finally(() =>
-        clearTimeout(timer),
-      )
+    ? withinPatience(call, signal, (patient) => withHeap(call, claims, labelOf(call, fingerprint), patient, take))
     : take());
 }
 

@@ -1,8 +1,11 @@
 import { type HeapClaim, LONGEST_READ } from "../admission/heavy.ts";
+import type { Reservation } from "../admission/memory-queue.ts";
+import type { Label } from "../admission/roster.ts";
 import type { Turn } from "../admission/turns.ts";
 import { GuardError } from "../search/errors.ts";
 import { SHARE_FOR_SMALLER, SHARE_WORTH_SPLITTING } from "../search/policy.ts";
 import { formatBytes, MINUTE } from "../search/units.ts";
+import { WAIT_WORTH_LOGGING } from "../telemetry/wait-log.ts";
 import type { Call } from "./call.ts";
 import { abortsAfter } from "./deadline.ts";
 
@@ -16,6 +19,7 @@ const sumOf = (claims: readonly HeapClaim[], key: keyof HeapClaim): number =>
 export async function withHeap(
   call: Call,
   claims: readonly HeapClaim[],
+  label: Label,
   signal: AbortSignal,
   takeTurn: () => Promise<Turn>,
 ): Promise<Turn> {
@@ -24,29 +28,30 @@ export async function withHeap(
   const limit = Math.min(...claims.map((claim) => claim.limit));
   // A node keeps the answers of an `_msearch` until it has the last.
   if (answerBytes > limit) throw tooManyAnswers(answerBytes, limit);
-  const reservation = await services.nodeHeap.reserve(
-    { account: caller.account, viewer: caller.viewer, bytes },
-    signal,
-  );
+  const timer = setTimeout(() => services.waitLog.waitsForHeap(label, Math.round(bytes)), WAIT_WORTH_LOGGING);
+  let reservation: Reservation | undefined;
   let endClaim: (() => void) | undefined;
   const release = (): void => {
-    reservation.end();
+    reservation?.end();
     endClaim?.();
   };
   try {
+    reservation = await services.nodeHeap.reserve({ account: caller.account, viewer: caller.viewer, bytes }, signal);
     if (bytes >= SHARE_WORTH_SPLITTING * limit) endClaim = await claimAmongReplicas(call, bytes, limit, signal);
+    clearTimeout(timer);
     const turn = await takeTurn();
     const end = (): void => {
       turn.end();
       if (answerBytes === 0 || response.destroyed || response.writableFinished) release();
       else {
-        reservation.shrinkTo(answerBytes);
+        reservation?.shrinkTo(answerBytes);
         response.once("close", release);
         if (endClaim) setTimeout(endClaim, LONGEST_READ).unref();
       }
     };
     return { ...turn, searches: bytes > SHARE_FOR_SMALLER * limit ? 1 : turn.searches, end };
   } catch (error) {
+    clearTimeout(timer);
     release();
     throw error;
   }

@@ -1,8 +1,10 @@
 import type { Logger } from "pino";
 import type { Label, Roster } from "../admission/roster.ts";
+import { SECOND } from "../search/units.ts";
 import { LineBudget } from "./line-budget.ts";
 import { Repeats } from "./repeats.ts";
 
+export const WAIT_WORTH_LOGGING = SECOND;
 const MOST_HOLDERS = 5;
 
 /** Says why a search is waiting: the room, who holds it, and how many wait. */
