@@ -1,6 +1,6 @@
 import { equal } from "node:assert/strict";
 import type { Server } from "../guard-process.ts";
-import { ascending, type Load, load, quantile } from "./load.ts";
+import { type Load, load, median, quantile } from "./load.ts";
 import type { Scenario } from "./scenarios.ts";
 
 export const GUARD = "bucketguard";
@@ -26,8 +26,6 @@ export interface Pace {
   rounds: number;
   seconds: number;
 }
-
-const median = (values: readonly number[]): number => quantile(ascending(values), 0.5);
 
 /** Every proxy takes its turn in each round, so that a noisy moment falls on all of them. */
 export async function compare(

@@ -8,7 +8,7 @@ import { DAY, MINUTE, SECOND } from "../../src/search/units.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
 import { spawnGuard } from "../guard-process.ts";
 import { withGuard } from "./guard-with.ts";
-import { ascending, quantile } from "./load.ts";
+import { median } from "./load.ts";
 import { hostsEvery, hostsWithin, timePieces } from "./pieces.ts";
 
 export const LARGE_ENGINES: EngineId[] = ["elasticsearch-8.19", "opensearch-2.19"];
@@ -87,8 +87,6 @@ async function inTurn(round: number, direct: () => Promise<Timed>, guarded: () =
   if (body._shards?.failed !== 0) throw new Error(`A direct search failed with ${status}: ${JSON.stringify(body)}`);
   return pair;
 }
-
-const median = (values: number[]): number => quantile(ascending(values), 0.5);
 
 function ratioOf(pairs: Pair[]): string {
   const ms = (side: keyof Pair): string => median(pairs.map((pair) => pair[side].ms)).toFixed();

@@ -14,6 +14,8 @@ export const quantile = (sorted: readonly number[], share: number): number =>
 
 export const ascending = (values: readonly number[]): number[] => values.toSorted((a, b) => a - b);
 
+export const median = (values: readonly number[]): number => quantile(ascending(values), 0.5);
+
 /** Made beforehand, so that the load generator leaves the cores to the proxy. */
 const BODIES = 500;
 const prepared = new Map<Scenario, Buffer[]>();

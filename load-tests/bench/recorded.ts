@@ -4,12 +4,11 @@ import { missingTools, startEngine } from "../../engines/index.ts";
 import { openKibana } from "../../engines/kibana.ts";
 import { loadRecordedData } from "../../engines/recorded-data.ts";
 import { withReplicas } from "./guard-with.ts";
-import { ascending, quantile } from "./load.ts";
+import { ascending, median, quantile } from "./load.ts";
 import { ENGINE } from "./neighbours.ts";
 
 const SLOWER = 1.15;
 
-const median = (values: number[]): number => quantile(ascending(values), 0.5);
 const sum = (values: number[]): number => values.reduce((total, value) => total + value);
 
 /** Each recorded search as a Kibana panel sends it, direct and through two replicas in turn. */

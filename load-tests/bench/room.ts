@@ -7,7 +7,7 @@ import { openKibana } from "../../engines/kibana.ts";
 import { type ModelOptions, modelIndex, startModel } from "../../engines/model.ts";
 import { dashboard, heavyCallers, type Request, rotation, statusOf, together } from "./crowd.ts";
 import { withReplicas } from "./guard-with.ts";
-import { ascending, quantile } from "./load.ts";
+import { median } from "./load.ts";
 
 const LOADS = 3;
 const times = <Value>(count: number, make: (serial: number) => Value): Value[] =>
@@ -54,7 +54,6 @@ async function overDirect(url: string, replicas: number, load: Load, rounds = 1)
       }
     });
   }
-  const median = (values: number[]): number => quantile(ascending(values), 0.5);
   const loads = ratios.map((each, serial) => [`load ${serial + 1}`, Number(median(each).toFixed(2))]);
   return { "direct ms": Math.round(median(direct)), ...Object.fromEntries(loads) };
 }
