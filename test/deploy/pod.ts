@@ -64,7 +64,6 @@ export async function playPod(manifests, secrets = {}) {
 
   return {
     ...guard,
-    id,
     probes: async () => ({ live: await statusOf(livenessProbe), ready: await statusOf(readinessProbe) }),
     /** Does the kubelet's part of a `helm upgrade` that leaves the pod as it is. */
     async updateConfigMap(upgraded) {

@@ -33,7 +33,7 @@ onSecured(["opensearch-2.19"], (engine) => {
       expect((await reader.request("GET", "/events/_count")).status).toBe(200);
       await engine.as({ ...reader.auth, password: "mistyped" }).request("GET", "/");
     }
-    // The plugin answers a failed login before it has counted it.
+    // The lock is not always in place when the last failed login has been answered.
     await expect
       .poll(async () => (await reader.request("GET", "/events/_count")).status, { timeout: 10_000 })
       .toBe(401);
