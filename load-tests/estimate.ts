@@ -1,7 +1,7 @@
 import { NO_RECORDED_SEARCHES, recordedSearches } from "../engines/corpus.ts";
 import { parseConfig } from "../src/config/load.ts";
 import { policyFor } from "../src/config/policies.ts";
-import { decide } from "../src/decide.ts";
+import { decide } from "../src/decide/decide.ts";
 import { unanswered } from "../src/measure/probe.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../src/search/engine.ts";
 import { parseDocument } from "../src/search/json.ts";

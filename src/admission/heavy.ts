@@ -1,7 +1,7 @@
-import type { Decision } from "../decision.ts";
-import { predictedPeakOf } from "../decision.ts";
+import type { Decision } from "../decide/decision.ts";
+import { predictedPeakOf } from "../decide/decision.ts";
+import { largeHitsAtWorst } from "../decide/predict-heap.ts";
 import { bytesOf, isFetched } from "../estimate/heap/peak.ts";
-import { largeHitsAtWorst } from "../predict-heap.ts";
 import { SHARE_WORTH_COUNTING } from "../search/policy.ts";
 import { MINUTE } from "../search/units.ts";
 

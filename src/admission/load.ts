@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import type { Caller } from "../cluster/caller.ts";
 import type { Timed, Times } from "../cluster/history/times.ts";
-import type { Decision } from "../decision.ts";
+import type { Decision } from "../decide/decision.ts";
 import { windowOf } from "../measure/window.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import { type Search, type Unparsed, withBody } from "../search/search.ts";

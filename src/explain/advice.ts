@@ -1,4 +1,4 @@
-import type { DecisionInputs } from "../decision.ts";
+import type { DecisionInputs } from "../decide/decision.ts";
 import { type Facts, factsOn } from "../estimate/facts.ts";
 import { describeInterval } from "../estimate/tree/intervals.ts";
 import { widthOf } from "../estimate/tree/keys.ts";

@@ -1,5 +1,5 @@
 import { heapClaimOf, heavinessOf } from "../admission/heavy.ts";
-import { breakdownOf, culpritPath, type Decision } from "../decision.ts";
+import { breakdownOf, culpritPath, type Decision } from "../decide/decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { AggregationFacts } from "../estimate/facts.ts";

@@ -1,7 +1,7 @@
 import type { Load } from "../admission/load.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
-import type { Decision } from "../decision.ts";
-import { capsOf } from "../decision.ts";
+import type { Decision } from "../decide/decision.ts";
+import { capsOf } from "../decide/decision.ts";
 import { askForLess } from "../guards/how-to-fit.ts";
 import type { Engine } from "../search/engine.ts";
 import type { GuardError } from "../search/errors.ts";

@@ -1,8 +1,8 @@
 import { Call } from "./call.ts";
 import { PollEndpoint } from "./endpoints/async-search.ts";
-import { AtOnceEndpoint } from "./endpoints/at-once.ts";
 import { contentOf } from "./endpoints/content.ts";
 import { type Endpoint, unreadableItem } from "./endpoints/endpoint.ts";
+import { InlineResultEndpoint } from "./endpoints/inline-result.ts";
 import { MsearchEndpoint } from "./endpoints/msearch.ts";
 import { readLines } from "./endpoints/msearch-lines.ts";
 import { findRoute, isStatusPoll, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
@@ -12,8 +12,8 @@ import { statementItem } from "./endpoints/statement.ts";
 import { batchSearch } from "./http/batches.ts";
 import { readBody, unreadBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
+import { fail } from "./http/own-answers.ts";
 import { relay } from "./http/relay.ts";
-import { fail } from "./http/replies.ts";
 import { serve } from "./serve.ts";
 import type { Services } from "./services.ts";
 
@@ -32,7 +32,7 @@ export function handle(exchange: Exchange<Services>): void {
   if (submitted && (!isStatusPoll(url) || submitted.submission?.error)) {
     const call = new Call(exchange, POLL_ROUTE, unreadBody());
     const poll = new PollEndpoint(call, submitted);
-    void serve(call, submitted.submission?.path ? new AtOnceEndpoint(call, poll) : poll);
+    void serve(call, submitted.submission?.path ? new InlineResultEndpoint(call, poll) : poll);
   } else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
   else relay(exchange);
 }
@@ -51,7 +51,7 @@ function endpointOf(call: Call): Endpoint | undefined {
   if (route.endpoint !== "msearch" && route.endpoint !== "msearch-template") {
     const item = route.endpoint === "statement" ? statementItem(call) : searchItem(call);
     const single = item && new SearchEndpoint(call, item);
-    return single && route.endpoint === "async-search" ? new AtOnceEndpoint(call, single) : single;
+    return single && route.endpoint === "async-search" ? new InlineResultEndpoint(call, single) : single;
   }
   try {
     return new MsearchEndpoint(call, readLines(contentOf(call), call, services.cluster.facts.engine));

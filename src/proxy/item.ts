@@ -1,9 +1,9 @@
 import type { Turn } from "../admission/turns.ts";
-import type { Lookup } from "../cluster/history/history.ts";
 import { SLOW } from "../cluster/history/times.ts";
+import type { Lookup } from "../cluster/history.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Config } from "../config/schema.ts";
-import type { Decision } from "../decision.ts";
+import type { Decision } from "../decide/decision.ts";
 import type { Proof } from "../measure/earlier-run.ts";
 import type { Restriction } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";

@@ -1,7 +1,7 @@
 import { loadOf } from "../admission/load.ts";
-import { Lookup } from "../cluster/history/history.ts";
-import { decide } from "../decide.ts";
-import { type Decision, isBlocked } from "../decision.ts";
+import { Lookup } from "../cluster/history.ts";
+import { decide } from "../decide/decide.ts";
+import { type Decision, isBlocked } from "../decide/decision.ts";
 import { HARMLESS_LENGTH } from "../estimate/heap/automata.ts";
 import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
 import type { Probing } from "../measure/probe.ts";
@@ -39,7 +39,7 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
     if (item.config !== services.config) await findPolicy(call, item);
     const policy = item.policy as Policy;
     if (isExempt(call, item, policy)) return { kind: "decided", decision: undefined };
-    while (pacer?.isTired) await pacer.rest();
+    while (pacer?.mustYield) await pacer.yield();
     const { parse } = item;
     item.parse = undefined;
     search = parse ? parse() : withBody(item.search as Unparsed);
@@ -79,7 +79,7 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   const context: Context = { policy, cluster, now: Date.now(), restriction, searches: call.searches };
   const lookup = new Lookup(history, caller, policy, context.now, item.proof);
 
-  while (pacer?.isTired) await pacer.rest();
+  while (pacer?.mustYield) await pacer.yield();
   const lease = leaseOf(call);
   if (lease.hasRunOut) throw noRoomForCopies();
   const steps = decide(search, context, lookup);

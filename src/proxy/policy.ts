@@ -15,12 +15,12 @@ export async function clusterFor({ services, caller }: Call, { targets, params }
 export async function findPolicy(call: Call, item: Item): Promise<void> {
   const { request, services, pacer } = call;
   const { targets, params } = item;
-  while (pacer?.isTired) await pacer.rest();
+  while (pacer?.mustYield) await pacer.yield();
   const catchingUp = services.cluster.indices.catchUp(targets);
   if (catchingUp) await catchingUp;
   const goesByIndex = services.config.policies.some(({ match }) => match?.index);
   const cluster = goesByIndex ? await clusterFor(call, item) : services.cluster.facts;
-  while (pacer?.isTired) await pacer.rest();
+  while (pacer?.mustYield) await pacer.yield();
   item.config = services.config;
   item.policy = policyFor(services.config, { targets, params, headers: request.headers }, cluster);
 }

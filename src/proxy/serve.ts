@@ -3,7 +3,7 @@ import { internalError } from "../search/errors.ts";
 import type { Call } from "./call.ts";
 import type { Endpoint } from "./endpoints/endpoint.ts";
 import { admit, endTurn, sendAtOnce, sendSearches } from "./gate.ts";
-import { asGuardError, fail } from "./http/replies.ts";
+import { asGuardError, fail } from "./http/own-answers.ts";
 import { type Item, isOpen, isPolled, type Outcome, UNKNOWN } from "./item.ts";
 import { isOutdated, judge } from "./judge.ts";
 import { runPieces } from "./pieces.ts";

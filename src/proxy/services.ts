@@ -7,7 +7,7 @@ import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
 import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import { HeapClaims } from "../cluster/heap-claims.ts";
-import { History } from "../cluster/history/history.ts";
+import { History } from "../cluster/history.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
 import { Views } from "../cluster/probes/views.ts";

@@ -1,5 +1,5 @@
-import type { Lookup } from "../cluster/history/history.ts";
-import type { Decision } from "../decision.ts";
+import type { Lookup } from "../cluster/history.ts";
+import type { Decision } from "../decide/decision.ts";
 import { countingOf } from "../estimate/count/counting.ts";
 import { countUncounted } from "../estimate/count/empty.ts";
 import type { Proof } from "../measure/earlier-run.ts";

@@ -6,7 +6,7 @@ import { isStatement } from "../search/search.ts";
 import { unreadableEntry } from "../telemetry/decisions.ts";
 import type { AppliedDecision } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
-import { asGuardError } from "./http/replies.ts";
+import { asGuardError } from "./http/own-answers.ts";
 import type { Item } from "./item.ts";
 import { UNRENDERED, Unrendered } from "./template.ts";
 

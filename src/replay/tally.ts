@@ -1,4 +1,4 @@
-import type { Decision } from "../decision.ts";
+import type { Decision } from "../decide/decision.ts";
 import { fingerprint } from "../search/fingerprint.ts";
 import { jsonCount } from "../search/units.ts";
 import type { Recorded, Unreadable } from "./entry.ts";

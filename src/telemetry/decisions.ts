@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import type { Caller } from "../cluster/caller.ts";
-import { culpritPath, type Decision } from "../decision.ts";
+import { culpritPath, type Decision } from "../decide/decision.ts";
 import { peakOf } from "../estimate/heap/peak.ts";
 import { describePath } from "../estimate/tree/tree.ts";
 import type { GuardError } from "../search/errors.ts";

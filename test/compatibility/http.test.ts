@@ -1,10 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { describe, expect, test, vi } from "vitest";
 import { send } from "../../engines/guard.ts";
-import { decide } from "../../src/decide.ts";
+import { decide } from "../../src/decide/decide.ts";
 import { guardedStub, histogramOf, ndjson, termsOf, withLimits } from "../proxy/fixtures.ts";
 
-vi.mock(import("../../src/decide.ts"), { spy: true });
+vi.mock(import("../../src/decide/decide.ts"), { spy: true });
 
 const STATIC = { measure: { enabled: false } };
 const FROZEN = { ...STATIC, tiers: { exclude: ["data_frozen"] } };

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decide, worstCaseOf } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide/decide.ts";
 import { estimate } from "../../src/estimate/estimate.ts";
 import { TYPES } from "../../src/estimate/tree/types.ts";
 import { rejection } from "../../src/guards/rules.ts";

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { recordedSearches } from "../../engines/corpus.ts";
 import { Dice } from "../../load-tests/accuracy/dice.ts";
 import { makeSearch } from "../../load-tests/accuracy/searches.ts";
-import { decide, worstCaseOf } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide/decide.ts";
 import { answered } from "../support/probes.ts";
 import { every, lastDays, situation, terms } from "../support/searches.ts";
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { decide } from "../../src/decide.ts";
+import { decide } from "../../src/decide/decide.ts";
 import { readTree } from "../../src/estimate/tree/tree.ts";
 import { preflightAggregations } from "../../src/measure/preflight.ts";
 import { answered } from "../support/probes.ts";

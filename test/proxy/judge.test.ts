@@ -1,8 +1,8 @@
 import { expect, test, vi } from "vitest";
-import { decide } from "../../src/decide.ts";
+import { decide } from "../../src/decide/decide.ts";
 import { guardedStub } from "./fixtures.ts";
 
-vi.mock(import("../../src/decide.ts"), { spy: true });
+vi.mock(import("../../src/decide/decide.ts"), { spy: true });
 
 const crash = (): never => {
   throw new TypeError("a fault of ours");

@@ -1,7 +1,7 @@
 import { json } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { parseConfig } from "../../src/config/load.ts";
-import { decide } from "../../src/decide.ts";
+import { decide } from "../../src/decide/decide.ts";
 import { explain } from "../../src/explain/explain.ts";
 import { formatReport } from "../../src/explain/text.ts";
 import { answered } from "../support/probes.ts";

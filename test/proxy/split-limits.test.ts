@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { send } from "../../engines/guard.ts";
 import { openPointInTime, RENEW_EVERY } from "../../src/cluster/probes/point-in-time.ts";
-import { decide } from "../../src/decide.ts";
+import { decide } from "../../src/decide/decide.ts";
 import { referenceAnswer } from "../split/reference.ts";
 import { answered } from "../support/probes.ts";
 import { every, lastDays, NOW, nest, situation, terms } from "../support/searches.ts";

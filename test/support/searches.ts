@@ -1,6 +1,6 @@
 import { parseConfig } from "../../src/config/load.ts";
 import { policyFor } from "../../src/config/policies.ts";
-import { decide, worstCaseOf } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide/decide.ts";
 import { unanswered } from "../../src/measure/probe.ts";
 import { parseEngine, UNKNOWN_ENGINE } from "../../src/search/engine.ts";
 import { parseDocument } from "../../src/search/json.ts";

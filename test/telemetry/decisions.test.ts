@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { decide, worstCaseOf } from "../../src/decide.ts";
+import { decide, worstCaseOf } from "../../src/decide/decide.ts";
 import { unanswered } from "../../src/measure/probe.ts";
 import { HOUR, SECOND } from "../../src/search/units.ts";
 import { Decisions } from "../../src/telemetry/decisions.ts";

@@ -4,17 +4,17 @@ const LONGEST_RUN_MS = 10;
 
 /**
  * Keeps the thousands of searches in one request from holding the event loop together. Ask just before the work, with
- * no other `await` between: `while (pacer.isTired) await pacer.rest()`.
+ * no other `await` between: `while (pacer.mustYield) await pacer.yield()`.
  */
 export class Pacer {
   #since = performance.now();
   readonly #waiting = new Set<() => void>();
 
-  get isTired(): boolean {
+  get mustYield(): boolean {
     return performance.now() - this.#since > LONGEST_RUN_MS;
   }
 
-  rest(): Promise<void> {
+  yield(): Promise<void> {
     return new Promise((wake) => {
       if (this.#waiting.add(wake).size === 1) void this.#wakeInOrder();
     });
@@ -26,8 +26,8 @@ export class Pacer {
       await nextTurn();
       this.#since = performance.now();
       for (const wake of this.#waiting) {
-        if (this.isTired) break;
-        // It works while this waits, and stays listed so that its next rest starts no second round.
+        if (this.mustYield) break;
+        // It works while this waits, and stays listed so that its next yield starts no second round.
         await wake();
         this.#waiting.delete(wake);
       }

@@ -7,11 +7,11 @@ import { parseDocument } from "../../search/json.ts";
 import type { Policy } from "../../search/policy.ts";
 import type { Caller } from "../caller.ts";
 import { failureCode } from "../nodes/upstream.ts";
-import { Flights } from "./flights.ts";
 import { Pacer } from "./pacer.ts";
 import { PausableClock } from "./pausable-clock.ts";
 import { Refusal } from "./refusal.ts";
 import { type Ask, sendProbe } from "./send-probe.ts";
+import { SingleFlight } from "./single-flight.ts";
 import { Slots } from "./slots.ts";
 
 const PROBES_PER_REQUEST = 8;
@@ -46,7 +46,7 @@ interface ProbeLog {
 }
 
 /** What the probes of one search have in common. */
-interface Errand {
+interface ProbeContext {
   caller: Caller;
   gate: ProbeGate;
   clock: PausableClock;
@@ -61,7 +61,7 @@ const ABANDONED = new Error("nobody waits for the measurement");
 /** Sends probes as their callers, and keeps the replies that can serve again. */
 export class Prober {
   readonly #log: ProbeLog;
-  readonly #flights = new Flights<string>();
+  readonly #singleFlight = new SingleFlight<string>();
   /** The probes that wait for a turn. */
   readonly #waiting = new Map<string, Promise<unknown>>();
   /** As text, whose cost is known. Parsed, a reply takes several times as much. */
@@ -90,15 +90,15 @@ export class Prober {
 
     return async (steps, settings, gate, first = steps.next()) => {
       const search = new AbortController();
-      const errand = { caller, gate, clock, slots, settings, signal: search.signal };
+      const context = { caller, gate, clock, slots, settings, signal: search.signal };
       setMaxListeners(0, search.signal);
       searches.add(search);
       const cancelTimeout = clock.after(settings.timeout, () => search.abort(TIMED_OUT));
       try {
         let step = first;
         while (!step.done && !ending) {
-          const readings = await Promise.all(step.value.map((probe) => this.#read(probe, errand)));
-          while (pacer.isTired) await pacer.rest();
+          const readings = await Promise.all(step.value.map((probe) => this.#read(probe, context)));
+          while (pacer.mustYield) await pacer.yield();
           if (!ending) step = steps.next(readings);
         }
         if (!step.done) throw ending;
@@ -115,7 +115,7 @@ export class Prober {
     };
   }
 
-  async #read(probe: Probe, { caller, gate, clock, slots, settings, signal }: Errand): Promise<unknown> {
+  async #read(probe: Probe, { caller, gate, clock, slots, settings, signal }: ProbeContext): Promise<unknown> {
     const startedAt = Date.now();
     const key = hash(
       "sha256",
@@ -129,7 +129,7 @@ export class Prober {
     let outcome: ProbeOutcome = { result: "cached" };
     const send = (): Promise<string> => {
       outcome = { result: "measured" };
-      const reply = this.#flights.join(key, signal, (lastLeft) => this.#send(key, probe, gate, lastLeft));
+      const reply = this.#singleFlight.join(key, signal, (lastLeft) => this.#send(key, probe, gate, lastLeft));
       const waiting = this.#waiting.get(key);
       if (waiting) clock.pauseFor(Promise.race([waiting, reply]));
       return reply;

@@ -6,8 +6,8 @@ import { buffersFull, CHUNK_OVERHEAD, mostPerRequest } from "./buffers.ts";
 import { decompress } from "./decompress.ts";
 import { type Exchange, leaseOf } from "./exchange.ts";
 import { GrowingBuffer } from "./growing-buffer.ts";
+import { sendError } from "./own-answers.ts";
 import { parsingCost } from "./parsing-cost.ts";
-import { sendError } from "./replies.ts";
 import { readParams } from "./url.ts";
 
 export interface Body {

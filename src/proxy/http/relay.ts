@@ -4,7 +4,7 @@ import type { GuardError } from "../../search/errors.ts";
 import { hasBody } from "./body.ts";
 import { comesSigned, type Exchange } from "./exchange.ts";
 import { type HeaderChanges, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
-import { fail } from "./replies.ts";
+import { fail } from "./own-answers.ts";
 import { Reply } from "./reply.ts";
 
 /** How what is sent differs from what came. */

@@ -1,19 +1,19 @@
-import { type Classification, classify } from "./estimate/classification.ts";
-import { type Estimate, fits } from "./estimate/estimate.ts";
-import { type Facts, withAssumptions } from "./estimate/facts.ts";
-import { shapeOf } from "./estimate/tree/tree.ts";
-import type { Finding, Subject } from "./guards/rule.ts";
-import { check } from "./guards/rules.ts";
-import { type EarlierRun, measurementOf, type Pieces, type Proof, stillApplies } from "./measure/earlier-run.ts";
-import { probeCount } from "./measure/match-count.ts";
-import { measure } from "./measure/measure.ts";
-import type { Measurement, Probing } from "./measure/probe.ts";
-import { ask } from "./measure/probe.ts";
-import { matching } from "./measure/scope.ts";
-import { isWorthFitting } from "./rewriters/fit-to-data.ts";
-import { mayCap, mayEdit } from "./search/context.ts";
-import type { Policy } from "./search/policy.ts";
-import type { Search } from "./search/search.ts";
+import { type Classification, classify } from "../estimate/classification.ts";
+import { type Estimate, fits } from "../estimate/estimate.ts";
+import { type Facts, withAssumptions } from "../estimate/facts.ts";
+import { shapeOf } from "../estimate/tree/tree.ts";
+import type { Finding, Subject } from "../guards/rule.ts";
+import { check } from "../guards/rules.ts";
+import { type EarlierRun, measurementOf, type Pieces, type Proof, stillApplies } from "../measure/earlier-run.ts";
+import { probeCount } from "../measure/match-count.ts";
+import { measure } from "../measure/measure.ts";
+import type { Measurement, Probing } from "../measure/probe.ts";
+import { ask } from "../measure/probe.ts";
+import { matching } from "../measure/scope.ts";
+import { isWorthFitting } from "../rewriters/fit-to-data.ts";
+import { mayCap, mayEdit } from "../search/context.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
 
 /** What has already happened to a search, or to others with its outline. */
 export interface SearchHistory {

@@ -1,25 +1,25 @@
+import { estimate } from "../estimate/estimate.ts";
+import { factsOf } from "../estimate/facts.ts";
+import { peakOf } from "../estimate/heap/peak.ts";
+import { labelForViewer, readTree } from "../estimate/tree/tree.ts";
+import { provedOver } from "../guards/proved-over.ts";
+import type { Finding, Subject } from "../guards/rule.ts";
+import { check } from "../guards/rules.ts";
+import { tooMuchHeap } from "../guards/too-much-heap.ts";
+import type { Pieces } from "../measure/earlier-run.ts";
+import type { Probing } from "../measure/probe.ts";
+import { cap, isWorthCapping } from "../rewriters/cap.ts";
+import { clampSize } from "../rewriters/clamp-size.ts";
+import { revised, UNCHANGED } from "../rewriters/draft.ts";
+import { fitToData } from "../rewriters/fit-to-data.ts";
+import { narrow } from "../rewriters/narrow.ts";
+import { type Context, mayCap, mayEdit } from "../search/context.ts";
+import { hasViewer } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+import { isSmall } from "../split/plan.ts";
 import { type Decision, type DecisionInputs, forward, inPieces, planOf, reject } from "./decision.ts";
-import { estimate } from "./estimate/estimate.ts";
-import { factsOf } from "./estimate/facts.ts";
-import { peakOf } from "./estimate/heap/peak.ts";
-import { labelForViewer, readTree } from "./estimate/tree/tree.ts";
-import { provedOver } from "./guards/proved-over.ts";
-import type { Finding, Subject } from "./guards/rule.ts";
-import { check } from "./guards/rules.ts";
-import { tooMuchHeap } from "./guards/too-much-heap.ts";
 import { atWorst, investigate, type SearchHistory, unmeasured, withShardsThatFetch } from "./investigate.ts";
-import type { Pieces } from "./measure/earlier-run.ts";
-import type { Probing } from "./measure/probe.ts";
 import { hasLargeQuery, mayBeLarge, sampleForHeap, sampleOfQuery } from "./predict-heap.ts";
-import { cap, isWorthCapping } from "./rewriters/cap.ts";
-import { clampSize } from "./rewriters/clamp-size.ts";
-import { revised, UNCHANGED } from "./rewriters/draft.ts";
-import { fitToData } from "./rewriters/fit-to-data.ts";
-import { narrow } from "./rewriters/narrow.ts";
-import { type Context, mayCap, mayEdit } from "./search/context.ts";
-import { hasViewer } from "./search/policy.ts";
-import type { Search } from "./search/search.ts";
-import { isSmall } from "./split/plan.ts";
 
 /** Stops only to have probes sent. Throws a `GuardError` past a reading limit. */
 export function* decide(sent: Search, context: Context, history: SearchHistory = {}): Probing<Decision> {

@@ -1,20 +1,13 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import type { Decision } from "../../decision.ts";
-import { provedOver } from "../../guards/proved-over.ts";
-import type { SearchHistory } from "../../investigate.ts";
-import {
-  type EarlierRun,
-  measuredOf,
-  outlineOf,
-  type Pieces,
-  type Proof,
-  periodOf,
-} from "../../measure/earlier-run.ts";
-import type { Policy } from "../../search/policy.ts";
-import type { Search } from "../../search/search.ts";
-import type { Caller } from "../caller.ts";
-import { Times } from "./times.ts";
+import type { Decision } from "../decide/decision.ts";
+import type { SearchHistory } from "../decide/investigate.ts";
+import { provedOver } from "../guards/proved-over.ts";
+import { type EarlierRun, measuredOf, outlineOf, type Pieces, type Proof, periodOf } from "../measure/earlier-run.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+import type { Caller } from "./caller.ts";
+import { Times } from "./history/times.ts";
 
 const MOST_BYTES = 16 * 2 ** 20;
 const BYTES_PER_RUN = 600;

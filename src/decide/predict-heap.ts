@@ -1,16 +1,16 @@
-import { type Facts, factsOn } from "./estimate/facts.ts";
-import { bytesOf, isAutomata, isFetched, type Peak, peakOf } from "./estimate/heap/peak.ts";
-import type { Shapes } from "./estimate/tree/tree.ts";
-import type { Subject } from "./guards/rule.ts";
-import { outlineOf } from "./measure/earlier-run.ts";
-import { type Fetcher, probeHitSizes, probeOwnHits } from "./measure/hit-size.ts";
-import { probeCount, sliceOf } from "./measure/match-count.ts";
-import { ask, type Lesson, learn, type Probe, type Probing, taught } from "./measure/probe.ts";
-import { probeKeysInIndex, probeKeysPerParent, probeSample, probeScale } from "./measure/sample.ts";
-import { matching, wholeIndices } from "./measure/scope.ts";
-import { windowOf } from "./measure/window.ts";
-import { SHARDS_AT_ONCE } from "./search/engine.ts";
-import { SHARE_WORTH_COUNTING } from "./search/policy.ts";
+import { type Facts, factsOn } from "../estimate/facts.ts";
+import { bytesOf, isAutomata, isFetched, type Peak, peakOf } from "../estimate/heap/peak.ts";
+import type { Shapes } from "../estimate/tree/tree.ts";
+import type { Subject } from "../guards/rule.ts";
+import { outlineOf } from "../measure/earlier-run.ts";
+import { type Fetcher, probeHitSizes, probeOwnHits } from "../measure/hit-size.ts";
+import { probeCount, sliceOf } from "../measure/match-count.ts";
+import { ask, type Lesson, learn, type Probe, type Probing, taught } from "../measure/probe.ts";
+import { probeKeysInIndex, probeKeysPerParent, probeSample, probeScale } from "../measure/sample.ts";
+import { matching, wholeIndices } from "../measure/scope.ts";
+import { windowOf } from "../measure/window.ts";
+import { SHARDS_AT_ONCE } from "../search/engine.ts";
+import { SHARE_WORTH_COUNTING } from "../search/policy.ts";
 
 /** A sample serves a window that has slid by up to this share of its length. */
 const SLIDE = 0.1;

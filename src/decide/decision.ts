@@ -1,19 +1,19 @@
-import { breakdown, type NodeEstimate } from "./estimate/breakdown.ts";
-import { type Estimate, estimate, fits } from "./estimate/estimate.ts";
-import { factsOn, withFacts } from "./estimate/facts.ts";
-import type { Peak } from "./estimate/heap/peak.ts";
-import { peakOf } from "./estimate/heap/peak.ts";
-import type { Aggregation, Shapes } from "./estimate/tree/tree.ts";
-import { readTree } from "./estimate/tree/tree.ts";
-import type { Finding, Subject } from "./guards/rule.ts";
-import { asSent, check, culpritOf, rejection } from "./guards/rules.ts";
+import { breakdown, type NodeEstimate } from "../estimate/breakdown.ts";
+import { type Estimate, estimate, fits } from "../estimate/estimate.ts";
+import { factsOn, withFacts } from "../estimate/facts.ts";
+import type { Peak } from "../estimate/heap/peak.ts";
+import { peakOf } from "../estimate/heap/peak.ts";
+import type { Aggregation, Shapes } from "../estimate/tree/tree.ts";
+import { readTree } from "../estimate/tree/tree.ts";
+import type { Finding, Subject } from "../guards/rule.ts";
+import { asSent, check, culpritOf, rejection } from "../guards/rules.ts";
+import type { Pieces } from "../measure/earlier-run.ts";
+import type { Change } from "../rewriters/change.ts";
+import { type Draft, searchOf } from "../rewriters/draft.ts";
+import type { GuardError } from "../search/errors.ts";
+import type { Search } from "../search/search.ts";
+import { type Plan, planSplit } from "../split/plan.ts";
 import type { Evidence } from "./investigate.ts";
-import type { Pieces } from "./measure/earlier-run.ts";
-import type { Change } from "./rewriters/change.ts";
-import { type Draft, searchOf } from "./rewriters/draft.ts";
-import type { GuardError } from "./search/errors.ts";
-import type { Search } from "./search/search.ts";
-import { type Plan, planSplit } from "./split/plan.ts";
 
 /** What a decision rests on. */
 export interface DecisionInputs {

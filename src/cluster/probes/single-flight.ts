@@ -1,28 +1,28 @@
-interface Flight<Result> {
+interface SharedTask<Result> {
   result: Promise<Result>;
   controller: AbortController;
   waiters: number;
 }
 
 /** Runs equal tasks once for all who wait, and aborts one when the last of them has gone. */
-export class Flights<Result> {
-  readonly #flights = new Map<string, Flight<Result>>();
+export class SingleFlight<Result> {
+  readonly #tasks = new Map<string, SharedTask<Result>>();
 
   async join(key: string, signal: AbortSignal, start: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     signal.throwIfAborted();
-    let flight = this.#flights.get(key);
-    if (!flight) {
+    let task = this.#tasks.get(key);
+    if (!task) {
       const controller = new AbortController();
-      flight = { result: start(controller.signal), controller, waiters: 0 };
-      this.#flights.set(key, flight);
+      task = { result: start(controller.signal), controller, waiters: 0 };
+      this.#tasks.set(key, task);
     }
-    flight.waiters++;
+    task.waiters++;
     try {
-      return await unlessAborted(flight.result, signal);
+      return await unlessAborted(task.result, signal);
     } finally {
-      if (--flight.waiters === 0) {
-        this.#flights.delete(key);
-        flight.controller.abort();
+      if (--task.waiters === 0) {
+        this.#tasks.delete(key);
+        task.controller.abort();
       }
     }
   }

@@ -8,8 +8,8 @@ import { timeLeftFor, tooSlowToHold } from "../deadline.ts";
 import { Examination } from "../examination.ts";
 import { BufferedReply } from "../http/buffered-reply.ts";
 import type { RawHeaders } from "../http/headers.ts";
+import { answer } from "../http/own-answers.ts";
 import type { Forwarding } from "../http/relay.ts";
-import { answer } from "../http/replies.ts";
 import type { Reply } from "../http/reply.ts";
 import { withParams } from "../http/url.ts";
 import { type Item, isPolled } from "../item.ts";
@@ -25,7 +25,7 @@ const CLOSING = Buffer.from("}");
  * The submit or a poll of an asynchronous search. Mostly that is `usual`'s own business. But the guard issues no ids, so
  * an answer that it has to join, edit or ask for again is given at once, as that of a search that has finished.
  */
-export class AtOnceEndpoint implements Endpoint {
+export class InlineResultEndpoint implements Endpoint {
   readonly items: readonly Item[];
   readonly #call: Call;
   readonly #usual: Endpoint;
