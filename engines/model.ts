@@ -1,14 +1,19 @@
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
+import { groupsOf } from "../src/execution/spread.ts";
 import { listenOnOwnPort } from "./ports.ts";
 
 export interface ModelOptions {
   nodes: number;
-  /** The search threads of each node. */
+  /** This many of the nodes, the last ones, are a cold tier. */
+  cold?: number;
+  /** Each node has this many search threads. */
   threads: number;
   /** Without them, as for a role that lacks `monitor`, node statistics get a 403. */
   hasStatistics?: boolean;
+  /** Its settings and its routing table give each index one shard, and only the reply to a search tells the truth. */
+  hidesShards?: boolean;
 }
 
 export interface Model {
@@ -28,15 +33,31 @@ interface Node {
 const SHARDS_AT_ONCE = 5;
 const QUEUE_SIZE = 1000;
 
-/** An index of a model. Its shards each take `ms`, and lie on one node after another, from node `first` on. */
+/** Names an index whose shards each take `ms`. They lie on node `first`, and then on one node of its tier after another. */
 export const modelIndex = (shards: number, ms: number, first = 0): string => `model-${shards}-${ms}-${first}`;
 
 /**
  * A cluster of any size, of which only the search thread pools are real: each node has threads and a queue, and runs
- * up to `max_concurrent_shard_requests` shards of one search at once. A search's body makes no difference.
+ * up to `max_concurrent_shard_requests` shards of one search at once. A search's body makes no difference, except
+ * that a key `ms` anywhere in it overrides the time of its shards.
  */
-export async function startModel({ nodes: count, threads, hasStatistics = true }: ModelOptions): Promise<Model> {
+export async function startModel(options: ModelOptions): Promise<Model> {
+  const { nodes: count, cold = 0, threads, hasStatistics = true, hidesShards } = options;
   const nodes = Array.from({ length: count }, (): Node => ({ active: 0, queue: [] }));
+
+  const isCold = (node: number): boolean => node >= count - cold;
+
+  /** Gives the node of each shard. */
+  function placementOf(index: string): number[] {
+    const [shards = 1, , first = 0] = index.split("-").slice(1).map(Number);
+    const [start, size] = cold > 0 && isCold(first) ? [count - cold, cold] : [0, count - cold];
+    return Array.from({ length: shards }, (_, shard) => start + ((first - start + shard) % size));
+  }
+
+  function describe(targets: string, entryOf: (placement: number[]) => object): object {
+    const told = (index: string): number[] => placementOf(index).slice(0, hidesShards ? 1 : undefined);
+    return Object.fromEntries(targets.split(",").map((index) => [index, entryOf(told(index))]));
+  }
 
   async function runShard(node: Node, ms: number, isCancelled: () => boolean): Promise<void> {
     if (node.queue.length >= QUEUE_SIZE) throw new Error("the queue is full");
@@ -49,17 +70,18 @@ export async function startModel({ nodes: count, threads, hasStatistics = true }
     else node.active--;
   }
 
-  async function search(index: string, atOnce: number, isCancelled: () => boolean): Promise<object> {
-    const [shards = 1, ms = 0, first = 0] = index.split("-").slice(1).map(Number);
+  async function search(index: string, body: string, atOnce: number, isCancelled: () => boolean): Promise<object> {
+    const placement = placementOf(index);
+    const [shards, ms] = [placement.length, Number(/"ms":(\d+)/.exec(body)?.[1] ?? index.split("-")[2] ?? 0)];
     const startedAt = performance.now();
-    const lanes = Array.from({ length: Math.min(shards, count) }, (_, position) => {
-      let left = Math.ceil((shards - position) / count);
+    const lanes = [...groupsOf(placement, (node) => node)].flatMap(([node, own]) => {
+      let left = own.length;
       return Array.from({ length: Math.min(left, atOnce) }, async () => {
-        while (left-- > 0) await runShard(nodes[(first + position) % count] as Node, ms, isCancelled);
+        while (left-- > 0) await runShard(nodes[node] as Node, ms, isCancelled);
       });
     });
     try {
-      await Promise.all(lanes.flat());
+      await Promise.all(lanes);
     } catch {
       return { error: { type: "es_rejected_execution_exception" }, status: 429 };
     }
@@ -68,8 +90,8 @@ export async function startModel({ nodes: count, threads, hasStatistics = true }
   }
 
   function statistics(): object {
-    const each = nodes.map(({ active, queue }) => ({
-      roles: ["data"],
+    const each = nodes.map(({ active, queue }, node) => ({
+      roles: [cold === 0 ? "data" : isCold(node) ? "data_cold" : "data_hot"],
       breakers: { request: { limit_size_in_bytes: 2 ** 33 } },
       thread_pool: { search: { threads, active, queue: queue.length } },
     }));
@@ -83,8 +105,13 @@ export async function startModel({ nodes: count, threads, hasStatistics = true }
     if (pathname.startsWith("/_nodes/stats")) return hasStatistics ? statistics() : { status: 403 };
     const [, index = "", endpoint] = pathname.split("/");
     const atOnce = Number(searchParams.get("max_concurrent_shard_requests") ?? SHARDS_AT_ONCE);
-    const run = (target: string): Promise<object> => search(target, atOnce, () => response.destroyed);
-    if (endpoint === "_settings") return { [index]: { settings: { "index.number_of_shards": index.split("-")[1] } } };
+    const run = (target: string): Promise<object> => search(target, body, atOnce, () => response.destroyed);
+    if (endpoint === "_settings")
+      return describe(index, ({ length }) => ({ settings: { "index.number_of_shards": String(length) } }));
+    if (pathname.startsWith("/_cluster/state/routing_table/")) {
+      const copiesOf = (placement: number[]) => ({ shards: { ...placement.map((node) => [{ node: String(node) }]) } });
+      return { routing_table: { indices: describe(pathname.split("/")[4] ?? "", copiesOf) } };
+    }
     if (endpoint === "_search") return run(index);
     if (endpoint !== "_msearch" && index !== "_msearch") return { status: 404 };
     const targets = body
@@ -119,4 +146,9 @@ export async function startModel({ nodes: count, threads, hasStatistics = true }
     },
   };
   return model;
+}
+
+export async function onModel<Result>(options: ModelOptions, use: (url: string) => Promise<Result>): Promise<Result> {
+  const model = await startModel(options);
+  return use(model.url).finally(model.close);
 }

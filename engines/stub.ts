@@ -40,6 +40,7 @@ export interface Stub {
     breakers: number[];
     /** Of each node. Without it, the statistics have no thread pools. */
     searchPool?: object;
+    otherPools?: object;
     answersAfter?: Promise<void>;
   };
   close(): Promise<void>;
@@ -70,14 +71,14 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
     if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
     if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
-    if (/^\/_(?:tasks\?actions=cluster:monitor\/health|cluster\/health\?local=true)/.test(url)) return {};
+    if (url.startsWith("/_cluster/state/routing_table")) return {};
     if (url.includes("/_settings/index.number_of_shards?")) return {};
     if (!/^\/_nodes\/stats\/(?:breaker|thread_pool)/.test(url)) return undefined;
     return {
       nodes: {
         ...cluster.breakers.map((bytes) => ({
           breakers: { request: { limit_size_in_bytes: bytes } },
-          thread_pool: { search: cluster.searchPool },
+          thread_pool: { search: cluster.searchPool, ...cluster.otherPools },
         })),
       },
     };

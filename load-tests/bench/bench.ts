@@ -4,6 +4,7 @@ import type { EngineId } from "../../engines/index.ts";
 import { type Server, spawnGuard, spawnNode } from "../guard-process.ts";
 import { chartOf } from "./chart.ts";
 import { compare, type Figures, GUARD, STOCK } from "./compare.ts";
+import { floodsOnEngine, floodsOnModel } from "./floods.ts";
 import { LARGE_ENGINES, large } from "./large.ts";
 import { flood, neighbours } from "./neighbours.ts";
 import { spawnNginx } from "./nginx.ts";
@@ -18,6 +19,8 @@ const PARTS = [
   ...SCENARIOS.map(({ name }) => name),
   "idle",
   "recorded",
+  "floods",
+  "real-floods",
   "full",
   "engine",
   "rolling",
@@ -33,6 +36,7 @@ const options = new Command("npm run bench --")
       .choices(LARGE_ENGINES)
       .default(LARGE_ENGINES),
   )
+  .option("--matching <pattern>", "only the floods whose names match", (text) => new RegExp(text), /./)
   .option("--rounds <count>", "turns for each proxy, or for each side of the large part", Number, 3)
   .option("--nodes <count>", "the nodes of the engine part", Number, 1)
   .option("--seconds <count>", "the length of a turn", Number, 2)
@@ -42,6 +46,7 @@ const options = new Command("npm run bench --")
   .opts<{
     only: string[];
     engine: EngineId[];
+    matching: RegExp;
     rounds: number;
     nodes: number;
     seconds: number;
@@ -69,6 +74,8 @@ if (options.soak) {
   if (options.chart) writeFileSync(options.chart, chartOf(figures));
   if (options.only.includes("idle")) await idle();
   if (options.only.includes("recorded")) await recorded(options.rounds);
+  if (options.only.includes("floods")) await floodsOnModel(20, options.matching);
+  if (options.only.includes("real-floods")) await floodsOnEngine(20, options.matching);
   if (options.only.includes("full")) await full(20);
   if (options.only.includes("engine")) await neighbours(20, options.nodes);
   if (options.only.includes("rolling")) await rollingUpdate();

@@ -41,9 +41,7 @@ export async function compare(
     return result;
   };
   const headers = { "content-type": scenario.type };
-  const post = (body: string, query = "") =>
-    fetch(`${proxies.get(GUARD)?.url}${scenario.path}${query}`, { method: "POST", headers, body });
-  if (scenario.prelude) await post(scenario.prelude, "?slow");
+  const post = (body: string) => fetch(`${proxies.get(GUARD)?.url}${scenario.path}`, { method: "POST", headers, body });
   const reply = await post(scenario.body(0));
   equal(reply.headers.get("x-bucketguard-action") ?? undefined, scenario.action);
   for (const [name, server] of proxies) await run(name, server, CONNECTIONS, name === "nginx" ? 1 : WARM_UP_SECONDS);

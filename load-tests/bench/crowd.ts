@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { SECOND } from "../../src/search/units.ts";
 import { ascending, quantile } from "./load.ts";
@@ -83,6 +84,29 @@ export async function heavyCallers(
     "least for a caller": Math.min(...served.map(({ length }) => length)),
     "heavy a minute": Math.round((all.length * 60 * SECOND) / (performance.now() - start)),
   };
+}
+
+export interface Flood {
+  loops: number;
+  search(loop: number, serial: number): Request;
+  /** By default, one user runs all the loops. */
+  user?(loop: number): string;
+}
+
+/** Runs the loops for that long, leaves what is then unanswered, and gives the answers a second. */
+export async function floodRate(urls: readonly string[], seconds: number, flood: Flood): Promise<number> {
+  const [over, next] = [AbortSignal.timeout(seconds * SECOND), rotation(urls)];
+  setMaxListeners(0, over);
+  let [serial, answered] = [0, 0];
+  const loops = Array.from({ length: flood.loops }, async (_, loop) => {
+    while (!over.aborted) {
+      const status = await statusOf(next(), flood.user?.(loop) ?? "notebook", flood.search(loop, serial++), over);
+      if (status === 200) answered++;
+      else await sleep(100);
+    }
+  });
+  await Promise.all(loops);
+  return answered / seconds;
 }
 
 export const together = async (...parts: Promise<object>[]): Promise<object> =>

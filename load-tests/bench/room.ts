@@ -4,7 +4,7 @@ import { startAsyncSearch } from "../../engines/async-search.ts";
 import { loadEvents } from "../../engines/events.ts";
 import { missingTools, startEngine } from "../../engines/index.ts";
 import { openKibana } from "../../engines/kibana.ts";
-import { type ModelOptions, modelIndex, startModel } from "../../engines/model.ts";
+import { modelIndex, onModel, startModel } from "../../engines/model.ts";
 import { dashboard, heavyCallers, type Request, rotation, statusOf, together } from "./crowd.ts";
 import { withReplicas } from "./guard-with.ts";
 import { median } from "./load.ts";
@@ -56,11 +56,6 @@ async function overDirect(url: string, replicas: number, load: Load, rounds = 1)
   }
   const loads = ratios.map((each, serial) => [`load ${serial + 1}`, Number(median(each).toFixed(2))]);
   return { "direct ms": Math.round(median(direct)), ...Object.fromEntries(loads) };
-}
-
-async function onModel<Result>(options: ModelOptions, use: (url: string) => Promise<Result>): Promise<Result> {
-  const model = await startModel(options);
-  return use(model.url).finally(model.close);
 }
 
 async function inKibana(replicas: number, panels: number, ms: number): Promise<object> {

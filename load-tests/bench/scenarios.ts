@@ -6,8 +6,6 @@ export interface Scenario {
   type: string;
   /** No two bodies in a row are alike. */
   body(serial: number): string;
-  /** Sent once beforehand, and answered as a slow search. */
-  prelude?: string;
   /** What the guard must answer, or the figures would be of something else. */
   action: "pass" | "rewrite" | "reject" | undefined;
 }
@@ -60,8 +58,6 @@ const search = { path: "/logs-*/_search", type: "application/json" };
 
 export const SCENARIOS: readonly Scenario[] = [
   { name: "passing", ...search, action: "pass", body: passing },
-  // For ten minutes after a slow search, the guard takes the fingerprint of every light one.
-  { name: "timed", ...search, action: "pass", body: passing, prelude: '{"stats":["slow"]}' },
   {
     name: "measured",
     ...search,

@@ -25,7 +25,6 @@ const REPLIES = Object.entries({
     hits: { total: { value: 9000 } },
     aggregations: { documents: { doc_count: 9000 }, ...counts },
   },
-  "?slow": { ...result, took: 5000 },
   "/_search": result,
   "/_msearch": { took: 9, responses: Array(20).fill({ ...result, status: 200 }) },
   "/_bulk": { took: 9, errors: false, items: Array(200).fill({ create: { status: 201 } }) },

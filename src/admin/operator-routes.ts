@@ -1,6 +1,5 @@
 import type { FastifyError, FastifyInstance, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
-import type { Roster } from "../admission/roster.ts";
 import { type Gap, statusOf } from "../cluster/facts/status.ts";
 import type { Headers } from "../config/caller.ts";
 import { CALLER_CHOICES, HEADERS_OF } from "../config/dashboards.ts";
@@ -10,6 +9,7 @@ import type { Cluster } from "../search/context.ts";
 import { GuardError, internalError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
 import { formatBytes } from "../search/units.ts";
+import type { Overview } from "../telemetry/admission-overview.ts";
 import { FaultLog } from "../telemetry/fault-log.ts";
 import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
 import { checkAccess, Denial, isLoopback } from "./access.ts";
@@ -23,7 +23,7 @@ export interface OperatorSources {
   cluster(): Cluster;
   gaps(): readonly Gap[];
   decisions(): DecisionGroup[] | Promise<DecisionGroup[]>;
-  roster(): Promise<Roster>;
+  overview(): Promise<Overview>;
   log: Logger;
 }
 
@@ -58,7 +58,7 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
 
   app.get("/decisions", restricted, async () => ({ decisions: await sources.decisions() }));
 
-  app.get("/admission", restricted, () => sources.roster());
+  app.get("/admission", restricted, () => sources.overview());
 
   app.post<{ Body: Buffer | undefined; Querystring: { index?: string | string[]; as?: string } }>(
     "/explain",

@@ -27,10 +27,8 @@ export async function askCluster<Result>(
     }
     const caller = Caller.own(authorization(config.upstream.auth));
     const measure = prober.forRequest(caller);
-    const open: ProbeGate = async () => ({
-      ask: (question) => askAs(caller, upstream, asTakenBy(cluster.facts.engine, question)),
-      leave() {},
-    });
+    const open: ProbeGate = (_probe, _signal, send) =>
+      send((question) => askAs(caller, upstream, asTakenBy(cluster.facts.engine, question)));
     return await use(cluster.facts, (steps, settings) => measure(steps, settings, open));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;

@@ -1,9 +1,9 @@
 import type { Registry } from "prom-client";
-import type { Roster } from "../admission/roster.ts";
 import type { Config } from "../config/schema.ts";
 import { createProxyApp } from "../proxy/app.ts";
 import { keepAliveSwitch } from "../proxy/http/keep-alive.ts";
 import type { Services } from "../proxy/services.ts";
+import type { Overview } from "../telemetry/admission-overview.ts";
 import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
 import { bindable } from "./host.ts";
 
@@ -14,7 +14,7 @@ export interface Listener {
   isListening(): boolean;
   metrics(): Promise<Registry>;
   decisions(): Promise<DecisionGroup[]>;
-  roster(): Promise<Roster>;
+  overview(): Promise<Overview>;
   reconfigure(config: Config): Promise<void>;
   /** Keeps serving, but ends each connection after its next reply. */
   endKeepAlive(): void;
@@ -31,7 +31,7 @@ export function localListener(services: Services): Listener {
     isListening: () => proxy.server.listening,
     metrics: async () => services.metrics.registry,
     decisions: async () => services.recent.list(),
-    roster: async () => services.roster(),
+    overview: async () => services.overview(),
     reconfigure: (config) => services.reconfigure(config),
     endKeepAlive: keepAliveSwitch(proxy.server),
     close: () => proxy.close(),

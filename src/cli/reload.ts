@@ -4,7 +4,7 @@ import type { Reload } from "../config/source.ts";
 import type { Services } from "../proxy/services.ts";
 import type { Listener } from "./listener.ts";
 
-/** A search that is running ends under the policy that it began with. One that waits for a turn is judged again. */
+/** A search that is running ends under the policy that it began with. One that waits is judged again when its turn comes. */
 export async function applyReload(services: Services, listener: Listener, reload: Reload): Promise<void> {
   const { log, metrics } = services;
   if ("error" in reload) {

@@ -64,7 +64,7 @@ export async function startServers(
     cluster: () => services.cluster.facts,
     gaps: () => services.cluster.gaps,
     decisions: () => listener.decisions(),
-    roster: () => listener.roster(),
+    overview: () => listener.overview(),
     log,
   });
   const leave = (): void => {

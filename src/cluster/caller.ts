@@ -76,9 +76,10 @@ export class Caller {
     return (this.headers["es-security-runas-user"] ?? this.headers["x-grafana-user"])?.toString();
   }
 
-  /** Tells those who share an account apart. It may be a token, so it is never shown. */
+  /** This tells those who share an account apart. It is a hash, as the header may be a token. */
   get viewer(): string {
-    return String(this.viewerName ?? this.headers["x-grafana-id"] ?? this.headers["x-rule-uid"] ?? "");
+    const name = this.viewerName ?? this.headers["x-grafana-id"] ?? this.headers["x-rule-uid"];
+    return name ? hash("sha1", String(name), "base64") : "";
   }
 
   /** Equal only for callers that the cluster cannot tell apart. */

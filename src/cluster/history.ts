@@ -7,7 +7,6 @@ import { type EarlierRun, measuredOf, outlineOf, type Pieces, type Proof, period
 import type { Policy } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import type { Caller } from "./caller.ts";
-import { Times } from "./history/times.ts";
 
 const MOST_BYTES = 16 * 2 ** 20;
 const BYTES_PER_RUN = 600;
@@ -23,7 +22,6 @@ const expiryOf = ({ measure }: Policy, now: number): number => now + REMEMBERED_
 
 /** What became of each caller's earlier searches. It holds no credentials, and nothing of a search's text. */
 export class History {
-  readonly times = new Times();
   readonly #runs = new LRUCache<string, { run: EarlierRun; until: number }>({
     maxSize: MOST_BYTES,
     sizeCalculation: ({ run }) => BYTES_PER_RUN + BYTES_PER_AGGREGATION * (run.measured?.aggregations.length ?? 0),

@@ -1,9 +1,9 @@
-import { heapClaimOf, heavinessOf } from "../admission/heavy.ts";
 import { breakdownOf, culpritPath, type Decision } from "../decide/decision.ts";
 import type { Bounds, NodeEstimate } from "../estimate/breakdown.ts";
 import type { Estimate } from "../estimate/estimate.ts";
 import type { AggregationFacts } from "../estimate/facts.ts";
 import { describePart, largestPartOf, peakOf } from "../estimate/heap/peak.ts";
+import { heapNeedOf, heavinessOf } from "../execution/heavy.ts";
 import type { Change } from "../rewriters/change.ts";
 import type { ErrorId } from "../search/errors.ts";
 import { fingerprint } from "../search/fingerprint.ts";
@@ -97,7 +97,7 @@ export function reportOn(search: Search, policy: Policy, decision: Decision, adv
   const report: SearchReport = {
     action: "pass",
     undecided: decision.isUndecided && mode !== "off",
-    heavy: mode === "enforce" && (decision.isUndecided || heavinessOf(decision, heapClaimOf(decision)) !== undefined),
+    heavy: mode === "enforce" && (decision.isUndecided || heavinessOf(decision, heapNeedOf(decision)) !== undefined),
     targets: search.targets,
     fingerprint: fingerprint(search.body, search.kind),
     policy: { name, mode, maxBuckets: buckets.max, maxBucketsPerShard: buckets.maxPerShard, maxMemory: memory.max },

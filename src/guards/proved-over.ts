@@ -19,6 +19,6 @@ export const provedOver: Rule = {
     const { buckets } = policy;
     const excess = `${describePath(culprit)} built more than ${formatCount(buckets.max)} buckets when the cluster ran it`;
     const advice = culprit.at(-1)?.shape.kind === "histogram" && !hasViewer(policy) ? HARD_BOUNDS : askForLess(policy);
-    return new GuardError("too-many-buckets", `${excess}. ${advice}`, buckets.max);
+    return new GuardError("too-many-buckets", `${excess}. ${advice}`, { maxBuckets: buckets.max });
   },
 };

@@ -16,10 +16,8 @@ export const tooManyBuckets: Rule = {
     const limit = policy.buckets.max;
     const excess = `${describePath(culprit)} would build up to ${formatCount(estimate.cost)} buckets`;
     const advice = howToFit(culprit, subject);
-    return new GuardError(
-      "too-many-buckets",
-      `${excess}; ${policyAllows(policy)} ${formatCount(limit)}. ${advice}`,
-      limit,
-    );
+    return new GuardError("too-many-buckets", `${excess}; ${policyAllows(policy)} ${formatCount(limit)}. ${advice}`, {
+      maxBuckets: limit,
+    });
   },
 };

@@ -17,6 +17,6 @@ export const tooManyShardBuckets: Rule = {
     const excess = `${describePath(culprit)} would build up to ${formatCount(estimate.perShard)} buckets on a shard`;
     const allowed = `${policyAllows(policy)} ${formatCount(limit)} (buckets.maxPerShard)`;
     const advice = howToFit(culprit, subject);
-    return new GuardError("too-many-shard-buckets", `${excess}; ${allowed}. ${advice}`, limit);
+    return new GuardError("too-many-shard-buckets", `${excess}; ${allowed}. ${advice}`, { maxBuckets: limit });
   },
 };

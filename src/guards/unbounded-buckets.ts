@@ -19,7 +19,7 @@ export const unboundedBuckets: Rule = {
     return new GuardError(
       "unbounded-buckets",
       `${excess}; ${allowed}. ${hasViewer(policy) ? askForLess(policy) : howToBound(culprit.at(-1), limit)}`,
-      limit,
+      { maxBuckets: limit },
     );
   },
 };

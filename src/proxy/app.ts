@@ -3,6 +3,7 @@ import { Server as TlsServer } from "node:tls";
 import { type FastifyInstance, fastify } from "fastify";
 import { mistakesInPair } from "../config/pem.ts";
 import { PemFiles } from "../config/renewal.ts";
+import { shuttingDown } from "../execution/scheduler.ts";
 import { LIMITS } from "../search/limits.ts";
 import { SECOND } from "../search/units.ts";
 import { closeWithConnection, refuseMalformed, refuseTunnel } from "./http/connections.ts";
@@ -11,6 +12,8 @@ import type { Services } from "./services.ts";
 
 /** With the default grace, this makes the 30 s that Kubernetes gives a pod to stop. */
 export const DRAIN_MS = 25 * SECOND;
+/** Searches that still run this long before the end are cancelled, so that their callers get an error and no reset. */
+const TIME_TO_ANSWER = 2 * SECOND;
 
 export function createProxyApp(services: Services): FastifyInstance {
   const { tls } = services.config.listen;
@@ -31,7 +34,7 @@ export function createProxyApp(services: Services): FastifyInstance {
   app.server.on("connect", refuseTunnel).on("request", closeWithConnection);
   // Told that no method has a body, Fastify neither parses one nor judges its Content-Type.
   for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
-  app.addHook("preClose", async () => drain(app));
+  app.addHook("preClose", async () => drain(app, services));
   if (pair) {
     pair.watch((renewed) => {
       // Fastify makes one more server from these options for the second address of `localhost`, out of reach here.
@@ -44,11 +47,14 @@ export function createProxyApp(services: Services): FastifyInstance {
 }
 
 /** Node closes the connections that are idle when it is asked to, but not those that fall idle later. */
-function drain({ server }: FastifyInstance): void {
+function drain({ server }: FastifyInstance, { scheduler }: Services): void {
+  scheduler.drain();
+  const cancelling = setTimeout(() => scheduler.cancelAll(shuttingDown()), DRAIN_MS - TIME_TO_ANSWER).unref();
   const sweep = setInterval(() => server.closeIdleConnections(), 50).unref();
   const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS).unref();
   server.once("close", () => {
     clearInterval(sweep);
+    clearTimeout(cancelling);
     clearTimeout(deadline);
   });
 }

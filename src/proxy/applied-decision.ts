@@ -1,4 +1,3 @@
-import type { Load } from "../admission/load.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Decision } from "../decide/decision.ts";
 import { capsOf } from "../decide/decision.ts";
@@ -25,8 +24,6 @@ export type AppliedDecision = {
   trial?: Trial | undefined;
   /** It may be over the limit, and has not run before. */
   isUntried?: boolean;
-  /** Undefined where it waits for no turn, whatever it costs. */
-  load?: Load | undefined;
   split?: Split | undefined;
   /** What a panel is to show as the reason why it is incomplete. */
   incomplete?: string | undefined;

@@ -1,14 +1,12 @@
-import { setMaxListeners } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Flight } from "../admission/in-flight.ts";
-import type { Turn } from "../admission/turns.ts";
 import { Caller } from "../cluster/caller.ts";
 import type { Pacer } from "../cluster/probes/pacer.ts";
 import type { RequestProber } from "../cluster/probes/prober.ts";
 import type { Renderer } from "../cluster/probes/renderer.ts";
+import { Execution, type Kind } from "../execution/execution.ts";
 import { splitTargets } from "../search/targets.ts";
-import type { Route } from "./endpoints/routes.ts";
-import type { Body } from "./http/body.ts";
+import type { EndpointName, Route } from "./endpoints/routes.ts";
+import { type Body, UNREAD_BODY } from "./http/body.ts";
 import type { Lease } from "./http/buffers.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { headersToCluster } from "./http/headers.ts";
@@ -18,56 +16,63 @@ import type { Services } from "./services.ts";
 
 const CALLER_LEFT = new Error("the caller has left");
 
-/** All that one inspected request owns. What few requests need is made when it is first asked for. */
+const KINDS: Partial<Record<EndpointName, Kind>> = {
+  count: "count",
+  scroll: "scroll-page",
+  statement: "statement",
+  "plugin-statement": "statement",
+  poll: "poll",
+};
+
+/** All that one request which searches owns, from its arrival. What few requests need is made when it is asked for. */
 export class Call implements Exchange<Services> {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly url: string;
   readonly services: Services;
   readonly route: Route;
-  readonly body: Body;
   readonly params: Params;
-  /** Those that the URL names. */
+  /** The URL names these. */
   readonly targets: readonly string[];
   readonly caller: Caller;
-  readonly startedAt = performance.now();
+  readonly execution: Execution;
+  body: Body = UNREAD_BODY;
   searches = 1;
   searchesByTargets: Map<string, number> | undefined;
   lease: Lease | undefined;
-  /** For a request that holds many searches. */
+  /** Only a request that holds many searches has one. */
   pacer: Pacer | undefined;
   prober: RequestProber | undefined;
   renderer: Renderer | undefined;
-  /** While its heavy searches run. */
-  turn: Turn | undefined;
-  /** While the cluster works on it. */
-  flight: Flight | undefined;
-  /** Of a request that no decision can change, and that was sent before its own. */
+  /** A request that no decision can change is sent before it has been judged. */
   earlyReply: Promise<Reply> | undefined;
-  #signal: AbortSignal | undefined;
 
-  constructor({ request, response, url, services, lease }: Exchange<Services>, route: Route, body: Body) {
+  constructor({ request, response, url, services }: Exchange<Services>, route: Route) {
     this.request = request;
     this.response = response;
     this.url = url;
     this.services = services;
-    this.lease = lease;
     this.route = route;
-    this.body = body;
     this.params = readParams(url);
     this.targets = splitTargets(route.index ?? this.params.get("index"));
     const forwarded = (): string[] => headersToCluster(request.rawHeaders);
     this.caller = new Caller({ headers: request.headers, url, address: request.socket.remoteAddress, forwarded });
+    const execution = services.scheduler.open(new Execution(KINDS[route.endpoint] ?? "search", this.caller, response));
+    this.execution = execution;
+    const onClose = (): void => {
+      if (execution.isDetached) return;
+      if (!response.writableFinished) execution.cancel(CALLER_LEFT);
+      services.scheduler.end(execution);
+    };
+    if (response.destroyed) onClose();
+    else response.on("close", onClose);
   }
 
-  /** Aborts when the caller leaves. */
-  get signal(): AbortSignal {
-    if (this.#signal) return this.#signal;
-    const [{ response }, leaving] = [this, new AbortController()];
-    setMaxListeners(0, leaving.signal);
-    if (response.destroyed) leaving.abort(CALLER_LEFT);
-    else response.once("close", () => response.writableFinished || leaving.abort(CALLER_LEFT));
-    this.#signal = leaving.signal;
-    return this.#signal;
+  get startedAt(): number {
+    return this.execution.arrivedAt;
+  }
+
+  get account(): string {
+    return this.caller.account;
   }
 }

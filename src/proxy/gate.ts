@@ -1,159 +1,106 @@
-import { isHeavy, type Load, shardsOf } from "../admission/load.ts";
-import type { Label } from "../admission/roster.ts";
-import { Busy, type Claim, Late, type Turn } from "../admission/turns.ts";
 import type { ProbeGate } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs, asTakenBy, type Question } from "../cluster/probes/send-probe.ts";
+import { type Demand, demandOf, type Load } from "../execution/demand.ts";
+import { Execution } from "../execution/execution.ts";
+import { LONG_WAIT } from "../execution/order.ts";
+import { TooLate } from "../execution/scheduler.ts";
+import type { Grant } from "../execution/ticket.ts";
 import { UnusableReply } from "../measure/probe.ts";
 import { GuardError } from "../search/errors.ts";
-import { SECOND } from "../search/units.ts";
-import { callerText } from "../telemetry/caller-text.ts";
-import { nameOf } from "../telemetry/decision-record.ts";
-import { WAIT_WORTH_LOGGING } from "../telemetry/wait-log.ts";
+import { fingerprint } from "../search/fingerprint.ts";
+import { type Policy, SHARE_FOR_SMALLER } from "../search/policy.ts";
+import { formatBytes } from "../search/units.ts";
 import type { Call } from "./call.ts";
-import { abortsAfter, LONGEST_WAIT_OF_SUBMIT, timeLeftFor } from "./deadline.ts";
+import { timeLeftFor } from "./deadline.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
 import { readParams, withParams } from "./http/url.ts";
-import type { Item } from "./item.ts";
-import { isPolled } from "./item.ts";
-import { withHeap } from "./node-heap.ts";
+import { type Item, isPolled } from "./item.ts";
 import { strictestTimeLimit } from "./time-limit.ts";
 
-// Every probe, piece and search goes to the cluster from here.
+// Every probe, piece and search goes to the cluster from here, within what the scheduler has granted it.
 
 const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch", "poll"];
 
-/** Waits for a turn if some of these searches are heavy. Light ones are not even made to wait for a promise. */
-export function admit(call: Call, items: readonly Item[]): Promise<void> | undefined {
-  const { times } = call.services.history;
-  const heavy: Load[] = [];
-  for (const item of items) {
-    const load = item.decision?.load;
-    if (load && !isPolled(item) && isHeavy(load, times, Date.now())) heavy.push(load);
-  }
-  if (heavy.length === 0) return undefined;
-  return admitHeavy(call, heavy, call.signal, () => !heavy.some((load) => isHeavy(load, times, Date.now())));
-}
+/** Observing delays nothing. */
+export const takesTurns = ({ services }: Call, policy: Policy | undefined): boolean =>
+  policy?.mode === "enforce" && services.config.admission.heavy !== "off";
 
-/** Fails with `busy` after `admission.wait`, or with the signal's reason. */
-export async function admitHeavy(
-  call: Call,
-  loads: readonly Load[],
-  signal: AbortSignal,
-  isLight?: () => boolean,
-): Promise<void> {
-  const { times } = call.services.history;
-  const need = await Promise.all(
-    loads.map((load) => shardsOf(load, times, Date.now()) ?? shardsIn(call, load.search.targets)),
+/** Gives undefined where nothing may hold these searches back. Throws where their replies could never fit a node. */
+export function demandOfItems(call: Call, items: readonly Item[]): Demand | undefined {
+  const admitted = items.filter(
+    (item) => takesTurns(call, item.policy) && item.kind !== "index-filter" && !isPolled(item),
   );
-  const fingerprint = loads[0]?.timed?.fingerprint ?? "";
-  const claims = loads.flatMap(({ heap }) => heap ?? []);
-  const take = (): Promise<Turn> => takeTurn(call, { need, isProbe: false, isLight }, fingerprint, signal);
-  call.turn = await (claims.length > 0
-    ? withinPatience(call, signal, (patient) => withHeap(call, claims, labelOf(call, fingerprint), patient, take))
-    : take());
+  if (admitted.length === 0) return undefined;
+  const loads = admitted.map(
+    ({ load, targets }) => load ?? { fingerprint: call.route.endpoint, targets, range: undefined },
+  );
+  const demand = demandOfLoads(call, loads, narrowsOf(call));
+  // A scroll or a point in time expires while its next page waits.
+  const isPage = call.route.endpoint === "scroll" || loads.some(({ isOnPointInTime }) => isOnPointInTime);
+  if (isPage) demand.startBy = Math.min(demand.startBy, call.startedAt + LONG_WAIT);
+  if (demand.memory.nodeHeap === 0) return demand;
+  // A node keeps the answers of an `_msearch` until it has the last.
+  const limit = Math.min(...loads.map(({ heap }) => heap?.limit ?? Infinity));
+  if (demand.replyHeap > limit) throw tooManyAnswers(demand.replyHeap, limit);
+  if (demand.memory.nodeHeap > SHARE_FOR_SMALLER * limit) demand.searchesAtOnce = 1;
+  return demand;
 }
 
-function labelOf({ caller }: Call, fingerprint: string): Label {
-  const { user, address } = nameOf(caller);
-  return { user, address, viewer: caller.viewerName && callerText(caller.viewerName), fingerprint };
+export function demandOfLoads(call: Call, loads: readonly Load[], narrows: Demand["narrows"]): Demand {
+  const demand = demandOf(loads, call.caller.account, narrows, call.params);
+  demand.startBy = performance.now() + timeLeftFor("wait", call);
+  return demand;
 }
 
-async function withinPatience(
-  call: Call,
-  signal: AbortSignal,
-  waitFor: (signal: AbortSignal) => Promise<Turn>,
-): Promise<Turn> {
-  const { wait } = call.services.config.admission;
-  const longest = Math.min(wait ?? Infinity, timeLeftFor("wait", call));
-  if (longest === Infinity) return waitFor(signal);
-  const timeout = abortsAfter(longest);
-  return waitFor(AbortSignal.any([signal, timeout])).catch((error) => {
-    throw timeout.aborted && !(error instanceof GuardError) ? busy(longest === wait ? wait : undefined) : error;
-  });
+function narrowsOf({ caller, route, services }: Call): Demand["narrows"] {
+  if (caller.credentials === "signed") return "nothing";
+  if (TAKES_SHARD_LIMIT.includes(route.endpoint) && !services.cluster.facts.engine.isServerless) return "shards";
+  return route.endpoint.startsWith("msearch") ? "searches" : "nothing";
 }
 
-export function endTurn(call: Call): void {
-  call.turn?.end();
-  call.turn = undefined;
-}
+const tooManyAnswers = (bytes: number, limit: number): GuardError =>
+  new GuardError(
+    "too-much-memory",
+    `The hits of these searches together would take about ${formatBytes(Math.round(bytes))} of one node's heap; a node can give them ${formatBytes(limit)}. ` +
+      `Spread them over ${Math.ceil(bytes / (SHARE_FOR_SMALLER * limit))} requests or more, or leave the large fields out with _source.`,
+  );
 
-/** For the probes of one search. `fingerprint` is undefined where they are to wait for no turn. */
-export function probeGate(call: Call, fingerprint: string | undefined): ProbeGate {
-  return async ({ targets, isOnNoShard }, signal) => {
-    if (fingerprint === undefined || isOnNoShard) return { ask: (question) => ask(call, question), leave() {} };
-    const need = [await shardsIn(call, targets)];
-    const turn = await takeTurn(call, { need, isProbe: true }, fingerprint, signal);
-    return { ask: (question) => ask(call, question, turn), leave: turn.end };
+/** A probe has a record of its own, as several requests may wait for it. */
+export function probeGate(call: Call, policy: Policy): ProbeGate {
+  const { scheduler } = call.services;
+  return async ({ targets, body, isOnNoShard }, signal, sendProbe) => {
+    const execution = scheduler.open(new Execution("probe", call.caller, undefined, call.startedAt));
+    const load = { fingerprint: fingerprint(body), targets, range: undefined };
+    const demand = takesTurns(call, policy) && !isOnNoShard ? demandOfLoads(call, [load], "shards") : undefined;
+    execution.follow(signal);
+    try {
+      return await scheduler.run(execution, demand, async () => {
+        const reply = await sendProbe((question) => ask(call, { ...question, signal: execution.signal }, execution));
+        execution.result = { hasSucceeded: true };
+        return reply;
+      });
+    } catch (error) {
+      throw error instanceof TooLate ? new UnusableReply("no turn before the submit had to be answered") : error;
+    } finally {
+      scheduler.end(execution);
+    }
   };
 }
 
-/** For a search that has not run before. */
-async function shardsIn(
-  { services: { cluster, history } }: Call,
-  targets: readonly string[],
-): Promise<number | undefined> {
-  const { catalog, searchPool } = cluster.facts;
-  const known = history.times.shardsOf(targets) ?? catalog?.resolve(targets, false).shards;
-  return known ?? (searchPool && !catalog ? cluster.shardCounts.of(targets) : undefined);
-}
-
-async function takeTurn(
-  call: Call,
-  what: Pick<Claim<Label>, "need" | "isProbe" | "isLight">,
-  fingerprint: string,
-  signal: AbortSignal,
-): Promise<Turn> {
-  const [{ turns, metrics, config, waitLog }, { caller, startedAt }] = [call.services, call];
-  const [{ wait }, label, askedAt] = [config.admission, labelOf(call, fingerprint), performance.now()];
-  const deadline = askedAt + timeLeftFor("wait", call);
-  const claim = {
-    account: caller.account,
-    viewer: caller.viewer,
-    label,
-    since: startedAt,
-    patience: wait,
-    deadline,
-    ...what,
-  };
-  const timer = setTimeout(() => waitLog.waits(label), WAIT_WORTH_LOGGING);
-  try {
-    const turn = await turns.take(claim, signal);
-    metrics.admission.ended("admitted", performance.now() - askedAt);
-    return turn;
-  } catch (error) {
-    metrics.admission.ended(error instanceof Busy ? "busy" : "left", performance.now() - askedAt);
-    if (error instanceof Late && what.isProbe) throw new UnusableReply("no turn before the submit had to be answered");
-    throw error instanceof Busy ? busy(error instanceof Late ? undefined : Number(wait)) : error;
-  } finally {
-    clearTimeout(timer);
-  }
-}
-
-function busy(patience: number | undefined): GuardError {
-  const waited = patience === undefined ? "an asynchronous search may wait" : "admission.wait";
-  const error = new GuardError(
-    "busy",
-    `This search is heavy, and others held every turn for longer than ${waited}. Try again later, or ask for less.`,
-  );
-  return Object.assign(error, { retryAfter: Math.max(1, Math.ceil((patience ?? LONGEST_WAIT_OF_SUBMIT) / SECOND)) });
-}
-
-/** Sends the caller's own request, within the share of its turn and its `time.max`. */
+/** Sends the caller's own request, within its grant and its `time.max`. */
 export function sendSearches(call: Call, items: readonly Item[], forwarding: Forwarding): Promise<Reply> {
-  const { turn, caller, route } = call;
+  const { execution } = call;
   const limit = items.some(isPolled) ? undefined : strictestTimeLimit(items);
-  if (limit && limit.ms < (forwarding.timeLimit?.ms ?? Infinity)) forwarding.timeLimit = limit;
-  if (!turn || caller.credentials === "signed") return send(call, forwarding);
-  const limitsShards = TAKES_SHARD_LIMIT.includes(route.endpoint) && !call.services.cluster.facts.engine.isServerless;
-  const url = withinShare(turn, forwarding.url ?? call.url, limitsShards);
-  return send(call, { ...forwarding, url });
+  if (limit) execution.cancelAfter(limit.ms, limit.error);
+  forwarding.url = withinGrant(execution, forwarding.url ?? call.url);
+  return send(call, forwarding, execution.signal);
 }
 
 /** Where no decision can change the request, it runs beside its probes, and only its reply waits for them. */
 export function sendAtOnce(call: Call): Promise<Reply> {
-  const reply = send(call, { body: call.body.raw });
+  const reply = send(call, { body: call.body.raw }, call.execution.signal);
   // Whoever takes the reply hears of its failure.
   reply.catch(() => {});
   // With wrong credentials, a probe beside it would be a second failed login.
@@ -163,24 +110,22 @@ export function sendAtOnce(call: Call): Promise<Reply> {
   return reply;
 }
 
-/** Sends a probe or a piece as the caller, within the share of its `turn`. */
-export function ask(call: Call, question: Question, turn?: Turn): Promise<string> {
-  const path = turn ? withinShare(turn, question.path, true) : question.path;
-  return askAs(
-    call.caller,
-    call.services.upstream,
-    asTakenBy(call.services.cluster.facts.engine, { ...question, path }),
-  );
+/** Sends a request of the guard's as the caller. That of a probe or a piece keeps within its `execution`'s grant. */
+export function ask({ caller, services }: Call, question: Question, execution?: Execution): Promise<string> {
+  const path = execution ? withinGrant(execution, question.path) : question.path;
+  return askAs(caller, services.upstream, asTakenBy(services.cluster.facts.engine, { ...question, path }));
 }
 
-/** A caller's own limit stays where it is lower. */
-function withinShare({ searches, weight, shardsAtOnce }: Turn, url: string, limitsShards: boolean): string {
-  if (searches >= weight && shardsAtOnce === undefined) return url;
+function withinGrant({ grant, demand }: Execution, url: string): string {
+  if (!grant || !demand || demand.narrows === "nothing") return url;
+  const { concurrency, ticket }: Grant = grant;
+  const isSerial = demand.searchesAtOnce === 1 && demand.searches > 1;
+  if (concurrency === ticket.full && !isSerial) return url;
   const limits = Object.entries({
-    max_concurrent_searches: searches < weight ? searches : undefined,
-    max_concurrent_shard_requests: limitsShards ? shardsAtOnce : undefined,
+    max_concurrent_searches: isSerial || concurrency.searches < ticket.full.searches ? concurrency.searches : 0,
+    max_concurrent_shard_requests: concurrency.shardsAtOnce < ticket.full.shardsAtOnce ? concurrency.shardsAtOnce : 0,
   });
   const own = readParams(url);
-  const lowered = limits.filter(([name, most]) => most !== undefined && !(Number(own.get(name)) <= most));
+  const lowered = limits.filter(([name, most]) => most > 0 && !(Number(own.get(name)) <= most));
   return withParams(url, new Map(lowered.map(([name, most]) => [name, String(most)])));
 }

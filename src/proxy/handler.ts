@@ -8,50 +8,59 @@ import { readLines } from "./endpoints/msearch-lines.ts";
 import { findRoute, isStatusPoll, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
 import { SearchEndpoint, searchItem } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
-import { statementItem } from "./endpoints/statement.ts";
+import { statementItem, unjudgedItem } from "./endpoints/statement.ts";
 import { batchSearch } from "./http/batches.ts";
-import { readBody, unreadBody } from "./http/body.ts";
+import { type Body, readBody, UNREAD_BODY } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { fail } from "./http/own-answers.ts";
 import { relay } from "./http/relay.ts";
 import { serve } from "./serve.ts";
 import type { Services } from "./services.ts";
 
-/** A search is read and judged. Anything else streams through. */
+/** A statement of OpenSearch's that is longer than this streams through, and so has no fingerprint. */
+const LONGEST_PLUGIN_STATEMENT = 64 * 1024;
+
+/** A request that searches gets a record, and is mostly read and judged. Anything else streams through. */
 export function handle(exchange: Exchange<Services>): void {
   const { request, url, services } = exchange;
   const method = request.method as string;
   const route = findRoute(method, url, services.cluster.facts.engine, request.headers.accept);
   if (route) {
-    batchSearch(request, () => readBody(exchange, (body) => inspect(new Call(exchange, route, body))));
+    const call = new Call(exchange, route);
+    const isShort = Number(request.headers["content-length"]) <= LONGEST_PLUGIN_STATEMENT;
+    if (route.endpoint === "scroll" || (route.endpoint === "plugin-statement" && !isShort)) inspect(call, UNREAD_BODY);
+    else batchSearch(request, () => readBody(call, (body) => inspect(call, body)));
     return;
   }
   const id = polledId(method, url);
-  const submitted = id && services.asyncSearches.get(id);
+  const submitted = id && services.submissions.get(id);
   // A status holds no result, so it matters only once the cluster has forgotten the search.
   if (submitted && (!isStatusPoll(url) || submitted.submission?.error)) {
-    const call = new Call(exchange, POLL_ROUTE, unreadBody());
+    const call = new Call(exchange, POLL_ROUTE);
     const poll = new PollEndpoint(call, submitted);
     void serve(call, submitted.submission?.path ? new InlineResultEndpoint(call, poll) : poll);
   } else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
   else relay(exchange);
 }
 
-function inspect(call: Call): void {
+function inspect(call: Call, body: Body): void {
+  call.body = body;
   const endpoint = endpointOf(call);
-  if (endpoint?.items.length) void serve(call, endpoint);
+  if (endpoint.items.length) void serve(call, endpoint);
   else {
     call.body.releaseParsed();
     relay(call, { body: call.body.raw });
   }
 }
 
-function endpointOf(call: Call): Endpoint | undefined {
+function endpointOf(call: Call): Endpoint {
   const { route, targets, params, services } = call;
+  if (route.endpoint === "scroll" || route.endpoint === "plugin-statement")
+    return new SearchEndpoint(call, unjudgedItem(call));
   if (route.endpoint !== "msearch" && route.endpoint !== "msearch-template") {
     const item = route.endpoint === "statement" ? statementItem(call) : searchItem(call);
-    const single = item && new SearchEndpoint(call, item);
-    return single && route.endpoint === "async-search" ? new InlineResultEndpoint(call, single) : single;
+    const single = new SearchEndpoint(call, item);
+    return route.endpoint === "async-search" ? new InlineResultEndpoint(call, single) : single;
   }
   try {
     return new MsearchEndpoint(call, readLines(contentOf(call), call, services.cluster.facts.engine));

@@ -1,9 +1,9 @@
-import type { Turn } from "../admission/turns.ts";
-import { SLOW } from "../cluster/history/times.ts";
 import type { Lookup } from "../cluster/history.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Config } from "../config/schema.ts";
 import type { Decision } from "../decide/decision.ts";
+import type { Load } from "../execution/demand.ts";
+import type { Execution } from "../execution/execution.ts";
 import type { Proof } from "../measure/earlier-run.ts";
 import type { Restriction } from "../search/context.ts";
 import type { GuardError } from "../search/errors.ts";
@@ -16,24 +16,26 @@ import type { AppliedDecision } from "./applied-decision.ts";
 export interface Item extends Omit<Unparsed, "text"> {
   /** Gives the search as it came, or throws. It is dropped once it has been called. */
   parse: (() => Search) | undefined;
-  /** As it is judged. For a template, that is what it renders to. */
+  /** No rule holds for it, so it is parsed only for its fingerprint. */
+  isUnjudged?: boolean;
+  /** This is the search as it is judged. For a template, that is what it renders to. */
   search?: Unparsed;
-  /** The keys of a template that its rendering lacks. */
+  /** A template has these keys, which its rendering lacks. */
   templateOptions?: JsonObject;
   policy?: Policy;
-  /** That its policy came from. */
+  /** Its policy came from this configuration. */
   config?: Config;
   restriction?: Restriction | undefined;
   proof?: Proof;
   /** The cluster has answered it, and is not to be asked again. */
   isLastRun?: boolean;
-  /** Undefined where no rule holds for it. */
+  /** This is undefined where no rule holds for it. */
   decision?: AppliedDecision | undefined;
-  /** As `performance.now()` gives it. */
-  sentAt?: number;
+  /** This is undefined where its body was not read. */
+  load?: Load | undefined;
   /** With `cluster`, its endpoint holds the reply. A buffer is an answer that was joined from pieces. */
   answer?: "cluster" | Buffer | GuardError | Refusal | undefined;
-  /** Of an asynchronous search. Each of its polls has a copy of the item, and all share this. */
+  /** Each poll of an asynchronous search has a copy of the item, and all of them share this. */
   submission?: Submission | undefined;
   /** It failed at a poll, and is run again for that poll alone. */
   isRunAgain?: boolean;
@@ -41,15 +43,13 @@ export interface Item extends Omit<Unparsed, "text"> {
 
 export interface Submission {
   id: string;
-  turn: Turn | undefined;
+  /** This is dropped when the search has ended, as it holds the caller's credentials. */
+  execution: Execution | undefined;
   isCounted: boolean;
-  /** Whose it is. */
   account: string;
-  /** Where it is fetched and deleted. Undefined for a statement. */
+  /** It is fetched and deleted here. A statement, which is never run again, has none. */
   path: string | undefined;
-  /** Ends it at `time.max`. */
-  timer?: NodeJS.Timeout;
-  /** Why the guard has deleted it. */
+  /** The guard has deleted it for this reason. */
   error?: GuardError;
 }
 
@@ -67,14 +67,11 @@ export type Outcome =
   | { kind: "decided"; decision: AppliedDecision | undefined; learned?: [Lookup, Decision] }
   | { kind: "joined"; answer: Buffer; pieces: number }
   | { kind: "unsplittable"; isLasting: boolean }
-  | { kind: "outdated" | "still-running" };
+  | { kind: "poll-failed"; error: GuardError | Refusal | undefined }
+  | { kind: "outdated" };
 
 export const UNKNOWN: Run = { kind: "unknown" };
 
 export const isPolled = ({ submission, isRunAgain }: Item): boolean => submission !== undefined && !isRunAgain;
 
 export const isOpen = ({ answer }: Item): boolean => answer === undefined;
-
-/** Whether the history wants to know how long it took. */
-export const isTimed = ({ decision, sentAt = 0 }: Item): boolean =>
-  decision?.load !== undefined && (decision.load.timed !== undefined || performance.now() - sentAt >= SLOW);

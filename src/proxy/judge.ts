@@ -1,14 +1,13 @@
-import { loadOf } from "../admission/load.ts";
 import { Lookup } from "../cluster/history.ts";
 import { decide } from "../decide/decide.ts";
 import { type Decision, isBlocked } from "../decide/decision.ts";
 import { HARMLESS_LENGTH } from "../estimate/heap/automata.ts";
+import { type Load, loadOf, plainLoadOf } from "../execution/demand.ts";
 import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
 import type { Probing } from "../measure/probe.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context, Restriction } from "../search/context.ts";
 import { GuardError } from "../search/errors.ts";
-import { fingerprint } from "../search/fingerprint.ts";
 import { holdsMark } from "../search/json.ts";
 import { judgesQueries, narrows, type Policy } from "../search/policy.ts";
 import { aggregationsKey, type Search, type Unparsed, withBody, withoutBody } from "../search/search.ts";
@@ -38,7 +37,10 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
   try {
     if (item.config !== services.config) await findPolicy(call, item);
     const policy = item.policy as Policy;
-    if (isExempt(call, item, policy)) return { kind: "decided", decision: undefined };
+    if (isExempt(call, item, policy)) {
+      if (policy.mode !== "off" && item.kind !== "index-filter") item.load ??= loadOfExempt(item);
+      return { kind: "decided", decision: undefined };
+    }
     while (pacer?.mustYield) await pacer.yield();
     const { parse } = item;
     item.parse = undefined;
@@ -47,7 +49,12 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
     item.search = withoutBody(search);
     return await decideOn(call, item, search, policy);
   } catch (error) {
-    if (error instanceof GuardError && error.id === "busy") return { kind: "failed", error };
+    const cause = call.execution.reason ?? error;
+    if (
+      cause instanceof GuardError &&
+      (cause === call.execution.reason || ["busy", "shutting-down"].includes(cause.id))
+    )
+      return { kind: "failed", error: cause };
     return { kind: "decided", decision: search ? undecided(call, item, error) : unreadable(call, item, error) };
   }
 }
@@ -59,10 +66,19 @@ export function isOutdated({ services }: Call, { config, search, decision }: Ite
   return search !== undefined && (config !== services.config || Boolean(proof && proof !== knownProof));
 }
 
-function isExempt({ body }: Call, { kind }: Item, policy: Policy): boolean {
-  if (policy.mode === "off") return true;
+function isExempt({ body }: Call, { kind, isUnjudged }: Item, policy: Policy): boolean {
+  if (policy.mode === "off" || isUnjudged) return true;
   const mayHoldPatterns = kind === "count" && Buffer.isBuffer(body.content) && body.content.length >= HARMLESS_LENGTH;
   return !(kind === "search" || mayHoldPatterns || (kind === "index-filter" ? narrows : judgesQueries)(policy));
+}
+
+function loadOfExempt({ parse }: Item): Load | undefined {
+  try {
+    return parse && plainLoadOf(parse(), Date.now());
+  } catch {
+    // The engine is the one to refuse a body that no rule needs read.
+    return undefined;
+  }
 }
 
 async function decideOn(call: Call, item: Item, search: Search, policy: Policy): Promise<Outcome> {
@@ -84,7 +100,7 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   if (lease.hasRunOut) throw noRoomForCopies();
   const steps = decide(search, context, lookup);
   const first = steps.next();
-  const decision = first.done ? first.value : await probe(call, search, steps, policy, first);
+  const decision = first.done ? first.value : await probe(call, steps, policy, first);
   const inMode = applied(decision, policy);
   if (inMode.action === "rewrite" && !takeCopies(call, item, inMode.search)) throw noRoomForCopies();
   if (decision.action === "reject" && !item.proof) await checkFirst(call, decision);
@@ -93,9 +109,8 @@ async function decideOn(call: Call, item: Item, search: Search, policy: Policy):
   if (evidence.source === "measurement" || item.proof) lookup.keyOf(subject.tree.search);
   inMode.trial = trialOf(decision, lookup);
   inMode.isUntried = decision.isUndecided && !evidence.wasWithin && policy.mode === "enforce";
-  if (config.admission.heavy !== "off" && decision.action !== "reject" && policy.mode === "enforce")
-    inMode.load = loadOf(decision, item.search as Unparsed, caller, history.times);
-  inMode.entry = services.decisions.entryOf(caller, inMode.action, decision, inMode.load?.timed?.fingerprint);
+  item.load = loadOf(decision);
+  inMode.entry = services.decisions.entryOf(caller, inMode.action, decision, item.load.fingerprint);
   if (inMode.action === "rewrite" && decision.action === "rewrite" && decision.plan)
     inMode.split = { plan: decision.plan, key: lookup.keyOf(subject.tree.search), isPrecaution: !evidence.finding };
   if (isSigned && policy.mode === "enforce" && wouldBeNarrowed(search, context))
@@ -127,30 +142,16 @@ async function checkFirst(call: Call, decision: Decision): Promise<void> {
   // A search whose preflight does not parse is forwarded, so the preflight must be a true copy.
   const mayPreflight = sent.kind === "search" && !isBlocked(decision) && !holdsMark(sent.text);
   // First, as the engine parses a search before it looks at any field.
-  if (mayPreflight && policy.measure.enabled) await probe(call, sent, preflightAggregations(tree), policy);
+  if (mayPreflight && policy.measure.enabled) await probe(call, preflightAggregations(tree), policy);
   const maybeSecured = config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
   if (isUnseen && mayPreflight && (policy.measure.enabled || maybeSecured)) {
-    await probe(call, sent, preflight(tree, !evidence.isWhole, !maybeSecured), policy);
+    await probe(call, preflight(tree, !evidence.isWhole, !maybeSecured), policy);
   } else if (maybeSecured && !(evidence.source === "measurement" && call.caller.login.wasAnswered)) {
-    await probe(call, sent, preflightCaller(tree.search), policy);
+    await probe(call, preflightCaller(tree.search), policy);
   }
 }
 
-function probe<Result>(
-  call: Call,
-  search: Search,
-  steps: Probing<Result>,
-  policy: Policy,
-  first = steps.next(),
-): Promise<Result> {
-  const { prober, config } = call.services;
-  // Observing delays nothing, and its reply waits for the probes.
-  const takesTurns = policy.mode === "enforce" && config.admission.heavy !== "off";
-  call.prober ??= prober.forRequest(call.caller, call.signal, call.pacer);
-  return call.prober(
-    steps,
-    policy.measure,
-    probeGate(call, takesTurns ? fingerprint(search.body, search.kind) : undefined),
-    first,
-  );
+function probe<Result>(call: Call, steps: Probing<Result>, policy: Policy, first = steps.next()): Promise<Result> {
+  call.prober ??= call.services.prober.forRequest(call.caller, call.execution.signal, call.pacer);
+  return call.prober(steps, policy.measure, probeGate(call, policy), first);
 }

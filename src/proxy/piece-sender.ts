@@ -2,6 +2,8 @@ import { unreachable } from "../cluster/nodes/upstream.ts";
 import { openPointInTime, type PointInTime } from "../cluster/probes/point-in-time.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { pathTo } from "../cluster/probes/send-probe.ts";
+import { unlessAborted } from "../cluster/probes/single-flight.ts";
+import type { Execution } from "../execution/execution.ts";
 import { limitPassed } from "../search/answers.ts";
 import { GuardError } from "../search/errors.ts";
 import { asString, holdsMark, type JsonObject, parseDocument, stringify } from "../search/json.ts";
@@ -12,7 +14,6 @@ import { type Piece, Unsplittable } from "../split/job.ts";
 import type { Plan } from "../split/plan.ts";
 import { at, firstRequest, laterRequest, type PieceRequest, withoutPointInTime } from "../split/request.ts";
 import type { Call } from "./call.ts";
-import { abortsAfter } from "./deadline.ts";
 import { ask } from "./gate.ts";
 import type { Lease } from "./http/buffers.ts";
 import type { TimeLimit } from "./time-limit.ts";
@@ -33,20 +34,21 @@ export function takeOrFail(lease: Lease, bytes: number): void {
 /** Sends the pieces of one search, at one moment and within its `timeout`. What it gives stays counted in the lease. */
 export class PieceSender {
   sent = 0;
-  /** Without the waits for a turn. */
+  /** This leaves out the waits for a turn. */
   runningTime = 0;
   readonly #call: Call;
   readonly #plan: Plan;
   readonly #search: Search;
   readonly #lease: Lease;
   readonly #timeLimit: TimeLimit | undefined;
-  readonly #signal: AbortSignal;
+  readonly #execution: Execution;
   readonly #timeout: number;
   readonly #allowsPartial: boolean;
   #now = 0;
+  #opening: Promise<PointInTime | undefined> | undefined;
   #pointInTime: PointInTime | undefined;
 
-  constructor(call: Call, plan: Plan, lease: Lease, timeLimit: TimeLimit | undefined, signal: AbortSignal) {
+  constructor(call: Call, plan: Plan, lease: Lease, timeLimit: TimeLimit | undefined, execution: Execution) {
     const { search } = plan.tree;
     const timeout = parseDuration(search.params.get("timeout") ?? asString(search.body.timeout) ?? "") ?? -1;
     this.#call = call;
@@ -54,7 +56,7 @@ export class PieceSender {
     this.#search = search;
     this.#lease = lease;
     this.#timeLimit = timeLimit;
-    this.#signal = signal;
+    this.#execution = execution;
     this.#timeout = timeout < 0 ? Infinity : timeout;
     this.#allowsPartial = search.params.get("allow_partial_search_results") !== "false";
   }
@@ -62,13 +64,15 @@ export class PieceSender {
   /** Undefined where the piece is too large. */
   async sendFirst(piece: Piece): Promise<JsonObject | undefined> {
     const [search, request] = [this.#search, firstRequest(this.#search, piece)];
-    this.#now = Date.now();
-    this.#pointInTime = await openPointInTime(
+    this.#limitTime();
+    this.#now ||= Date.now();
+    this.#opening ??= openPointInTime(
       (question) => ask(this.#call, question),
       this.#plan.facts.engine,
       search,
       this.#now,
     );
+    this.#pointInTime = await unlessAborted(this.#opening, this.#execution.signal);
     const sent = this.#atOneMoment(request);
     const reply = await this.#send(sent).catch((error) => {
       // The hits of the shards that were in time, as the engine would give them.
@@ -89,6 +93,7 @@ export class PieceSender {
 
   async sendLater(piece: Piece): Promise<JsonObject | undefined> {
     if (this.runningTime >= this.#timeout && this.#allowsPartial) return { timed_out: true };
+    this.#limitTime();
     return this.#send(this.#atOneMoment(laterRequest(this.#search, piece))).catch((error) => {
       if (this.#isTimeout(error)) return { timed_out: true };
       // The fault may be the piece's own. If it is the search's, the engine will say so of that too.
@@ -96,8 +101,14 @@ export class PieceSender {
     });
   }
 
+  /** A point in time that was still being opened is closed once it is there. */
   async close(): Promise<void> {
-    await this.#pointInTime?.close();
+    await (await this.#opening)?.close();
+  }
+
+  #limitTime(): void {
+    const limit = this.#timeLimit;
+    if (limit) this.#execution.cancelAfter(limit.ms - this.runningTime, limit.error);
   }
 
   #atOneMoment(request: PieceRequest): PieceRequest {
@@ -118,8 +129,6 @@ export class PieceSender {
       takeOrFail(lease, BYTES_WHILE_PARSED * length);
       passing += BYTES_WHILE_PARSED * length;
     };
-    const limit = this.#timeLimit;
-    const overtime = limit && abortsAfter(limit.ms - this.runningTime);
     this.sent++;
     let reply: JsonObject;
     try {
@@ -127,17 +136,17 @@ export class PieceSender {
         method: "POST",
         path: pathTo(targets, `_search?${query}`),
         body: stringify(body),
-        signal: overtime ? AbortSignal.any([this.#signal, overtime]) : this.#signal,
+        signal: this.#execution.signal,
         admit,
       } as const;
-      const text = await ask(call, question, call.turn);
+      const text = await ask(call, question, this.#execution);
       if (holdsMark(text)) throw new Unsplittable();
       reply = parseDocument(text, Infinity, Infinity).body;
     } catch (error) {
-      if (limit && overtime?.aborted) throw limit.error;
+      if (this.#execution.reason) throw this.#execution.reason;
       if (error instanceof Refusal && limitPassed(error.body.toString()) !== undefined) return undefined;
       const isKnown = error instanceof Refusal || error instanceof GuardError || error instanceof Unsplittable;
-      throw isKnown || this.#signal.aborted ? error : unreachable(error as Error);
+      throw isKnown ? error : unreachable(error as Error);
     } finally {
       lease.giveBack(passing);
       this.runningTime += performance.now() - startedAt;

@@ -1,5 +1,6 @@
-import type { Reservation } from "../admission/memory-queue.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
+import type { Demand, Load } from "../execution/demand.ts";
+import { Execution } from "../execution/execution.ts";
 import { clustersLost } from "../measure/probe.ts";
 import { asObject, type JsonObject, stringify } from "../search/json.ts";
 import { SECOND } from "../search/units.ts";
@@ -9,9 +10,10 @@ import { joinedAggregations } from "../split/join.ts";
 import type { Plan } from "../split/plan.ts";
 import type { AppliedDecision, Split } from "./applied-decision.ts";
 import type { Call } from "./call.ts";
-import { abortsAfter, timeLeftFor } from "./deadline.ts";
-import { admitHeavy, endTurn } from "./gate.ts";
+import { timeLeftFor } from "./deadline.ts";
+import { demandOfLoads, takesTurns } from "./gate.ts";
 import { buffersFull, type Lease } from "./http/buffers.ts";
+import { newLease } from "./http/exchange.ts";
 import { parsingCost } from "./http/parsing-cost.ts";
 import type { Item, Outcome } from "./item.ts";
 import { isOutdated } from "./judge.ts";
@@ -20,10 +22,13 @@ import { timeLimitOf } from "./time-limit.ts";
 
 const MOST_PIECES = 2000;
 const SLOW_SPLIT = 10 * SECOND;
-/** Parsed, and then written. */
+/** A bucket is parsed, and then written. */
 const BYTES_PER_BUCKET = 160;
-/** What writing an answer takes beside its parsed form, as a share of that. */
+/** Writing an answer takes this share of its parsed form beside that. */
 const WRITING = 3 / 4;
+
+const OUTDATED = new Error("something was learned while the split waited");
+const OUT_OF_TIME = new Error("the split did not end before its submit had to be answered");
 
 /** A piece needs every shard, where the whole search would be answered from the others. A busy cluster is spared it. */
 const isShardFault = (error: unknown): boolean =>
@@ -31,36 +36,37 @@ const isShardFault = (error: unknown): boolean =>
 
 /** Runs a split's pieces as the caller, one after another. Fails with the `Refusal` of one, or with a `GuardError`. */
 export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): Promise<Outcome> {
-  const { split, load } = item.decision as AppliedDecision;
-  const { plan, isPrecaution } = split as Split;
-  const lease = call.services.buffers.lease(call.response);
+  const { plan, isPrecaution } = (item.decision as AppliedDecision).split as Split;
+  const { scheduler } = call.services;
+  const execution = scheduler.open(new Execution("piece", call.caller, undefined, call.startedAt));
+  const stopFollowing = execution.follow(call.execution.signal);
   const left = timeLeftFor("split", call);
-  const signal = left < Infinity ? AbortSignal.any([call.signal, abortsAfter(left)]) : call.signal;
-  const sender = new PieceSender(call, plan, lease, timeLimitOf(item.policy), signal);
-  const waitForTurn = async (): Promise<void> => load && admitHeavy(call, [load], signal);
-  let reservation: Reservation | undefined;
+  const deadline = left < Infinity ? setTimeout(() => execution.cancel(OUT_OF_TIME), left) : undefined;
+  const lease = newLease(call);
+  const sender = new PieceSender(call, plan, lease, timeLimitOf(item.policy), execution);
+  const inTurn: InTurn = (send) =>
+    scheduler.run(execution, demandOfPiece(call, item, plan, sender.sent === 0), async () => {
+      if (sender.sent === 0 && mayWaitAgain && isOutdated(call, item)) throw OUTDATED;
+      const reply = await send();
+      execution.result = { hasSucceeded: true };
+      return reply;
+    });
+  let answer: Buffer | undefined;
   try {
     // The plan keeps the parsed search for as long as it waits.
     takeOrFail(lease, parsingCost(Buffer.from(plan.tree.search.text)));
-    reservation = await reserve(call, BYTES_PER_BUCKET * plan.size, signal);
-    await waitForTurn();
-    if (mayWaitAgain && isOutdated(call, item)) return { kind: "outdated" };
-    const reply = await join(plan, sender, lease, () => {
-      endTurn(call);
-      return waitForTurn();
-    });
-    endTurn(call);
+    const reply = await join(plan, sender, lease, inTurn);
     takeOrFail(lease, WRITING * heapSizeOf(reply));
-    const answer = Buffer.from(stringify(reply));
+    const written = Buffer.from(stringify(reply));
     lease.giveBackAll();
-    takeOrFail(lease, answer.length);
-    reservation.shrinkTo(answer.length);
-    reservation = undefined;
+    takeOrFail(lease, written.length);
+    answer = written;
+    scheduler.holdForReply(call.execution, answer.length);
     return { kind: "joined", answer, pieces: sender.sent };
   } catch (error) {
+    if (error === OUTDATED) return { kind: "outdated" };
     // A split that only waited may well be in time on the next refresh.
-    if (signal.aborted && !call.signal.aborted)
-      return { kind: "unsplittable", isLasting: sender.runningTime > SLOW_SPLIT };
+    if (execution.reason === OUT_OF_TIME) return { kind: "unsplittable", isLasting: sender.runningTime > SLOW_SPLIT };
     // With no cap to fall back on, a rejection would blame the search for what other requests hold.
     if (
       error instanceof OutOfMemory &&
@@ -73,22 +79,33 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
       return { kind: "unsplittable", isLasting: !(error instanceof OutOfMemory) || error.isAlone };
     throw error;
   } finally {
-    endTurn(call);
-    if (reservation || sender.sent === 0) lease.end();
-    reservation?.end();
-    await sender.close();
+    clearTimeout(deadline);
+    stopFollowing();
+    scheduler.end(execution);
+    if (!answer) lease.end();
+    call.services.cleanUp(sender.close());
   }
 }
 
+/** The first piece also takes the guard's memory for the whole answer, which the split keeps until it ends. */
+function demandOfPiece(call: Call, { load, policy }: Item, { size }: Plan, isFirst: boolean): Demand {
+  const demand = demandOfLoads(call, [load as Load], "shards");
+  demand.memory.guardMemory = isFirst ? BYTES_PER_BUCKET * size : 0;
+  if (!takesTurns(call, policy)) demand.memory.nodeHeap = 0;
+  return Object.assign(demand, { key: `${demand.key} piece`, isAlwaysHeavy: true });
+}
+
+type InTurn = (send: () => Promise<JsonObject | undefined>) => Promise<JsonObject | undefined>;
+
 /** The reply that the engine would give with its limit raised. Past the search's `timeout`, it has no aggregations. */
-async function join(plan: Plan, sender: PieceSender, lease: Lease, nextTurn: () => Promise<void>): Promise<JsonObject> {
+async function join(plan: Plan, sender: PieceSender, lease: Lease, inTurn: InTurn): Promise<JsonObject> {
   const steps = joinedAggregations(plan, (dropped) => lease.giveBack(heapSizeOf(dropped)));
   let step = steps.next();
   let first: JsonObject | undefined;
   while (!step.done) {
     if (sender.sent >= MOST_PIECES) throw new Unsplittable();
-    if (first) await nextTurn();
-    const reply = await (first ? sender.sendLater(step.value) : sender.sendFirst(step.value));
+    const piece = step.value;
+    const reply = await inTurn(() => (first ? sender.sendLater(piece) : sender.sendFirst(piece)));
     first ??= reply;
     if (reply?.timed_out === true) break;
     // The answer takes its `_clusters` from the first piece, and so would not own up to this loss.
@@ -97,15 +114,4 @@ async function join(plan: Plan, sender: PieceSender, lease: Lease, nextTurn: () 
   }
   const outcome = step.done ? { aggregations: step.value } : { timed_out: true, aggregations: undefined };
   return { ...first, took: Math.round(sender.runningTime), ...outcome };
-}
-
-async function reserve(
-  { services, caller: { account, viewer }, response }: Call,
-  bytes: number,
-  signal: AbortSignal,
-): Promise<Reservation> {
-  const reservation = await services.splitMemory.reserve({ account, viewer, bytes }, signal);
-  if (response.destroyed) reservation.end();
-  else response.setMaxListeners(0).once("close", reservation.end);
-  return reservation;
 }

@@ -16,9 +16,10 @@ export async function findPolicy(call: Call, item: Item): Promise<void> {
   const { request, services, pacer } = call;
   const { targets, params } = item;
   while (pacer?.mustYield) await pacer.yield();
-  const catchingUp = services.cluster.indices.catchUp(targets);
+  // The policy of an unjudged search decides only whether it takes turns, which tells its caller nothing.
+  const catchingUp = !item.isUnjudged && services.cluster.indices.catchUp(targets);
   if (catchingUp) await catchingUp;
-  const goesByIndex = services.config.policies.some(({ match }) => match?.index);
+  const goesByIndex = !item.isUnjudged && services.config.policies.some(({ match }) => match?.index);
   const cluster = goesByIndex ? await clusterFor(call, item) : services.cluster.facts;
   while (pacer?.mustYield) await pacer.yield();
   item.config = services.config;

@@ -1,25 +1,27 @@
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { internalError } from "../search/errors.ts";
 import type { Call } from "./call.ts";
-import type { Endpoint } from "./endpoints/endpoint.ts";
-import { admit, endTurn, sendAtOnce, sendSearches } from "./gate.ts";
+import type { Endpoint, Runs } from "./endpoints/endpoint.ts";
+import { demandOfItems, sendAtOnce, sendSearches } from "./gate.ts";
 import { asGuardError, fail } from "./http/own-answers.ts";
 import { type Item, isOpen, isPolled, type Outcome, UNKNOWN } from "./item.ts";
 import { isOutdated, judge } from "./judge.ts";
 import { runPieces } from "./pieces.ts";
 import { findPolicy } from "./policy.ts";
-import { settle } from "./settle.ts";
+import { resultOf, settle } from "./settle.ts";
 
 // read ─ judge ─┬─ rejected ───────────────────────────────┬─ write
 //          ▲    └─ gate ─ cluster ─ settle ─┬─ answered ───┘
 //          └────────────────────────────────┘ over the limit, cannot be split, or outdated
 //
-// A `_search` is a batch of one. Only an endpoint knows a wire format, only the gate sends, and only `settle` writes the
-// history, the metrics and the log.
+// A `_search` is a batch of one. An endpoint knows the wire format, and the gate sends within what the scheduler grants.
+// `settle` gives each search its answer, and counts its decision once.
 
 /** A search may be tried, split, capped and split again. The rounds before that are for decisions that a wait outdates. */
 const LAST_ROUND = 8;
 const LAST_ROUND_TO_WAIT_AGAIN = 4;
+
+type Outcomes = readonly (readonly [Item, Outcome])[];
 
 /** Takes the searches of one request to their answers. It never fails: the caller gets the error. */
 export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
@@ -33,6 +35,7 @@ export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
       open = open.filter(isOpen);
     }
     for (const item of open) settle(call, item, { kind: "failed", error: fatal ?? internalError() });
+    call.services.scheduler.noteReplying(call.execution);
     await endpoint.write();
   } catch (error) {
     fail(call, error, endpoint.headers());
@@ -63,54 +66,57 @@ async function run(call: Call, endpoint: Endpoint, open: readonly Item[], round:
   try {
     // After a probe or a piece was refused, sending the rest would be a second failed login.
     if (call.caller.login.refusal && !call.earlyReply) throw call.caller.login.refusal;
-    const waiting = admit(call, items);
-    if (waiting) {
-      await waiting;
-      const outdated = mayWaitAgain ? items.filter((item) => isOutdated(call, item)) : [];
-      if (outdated.length > 0)
-        return void (await conclude(
-          call,
-          outdated.map((item) => [item, { kind: "outdated" }]),
-        ));
-    }
-
-    if (!items.some(isPolled)) takeOff(call, items);
-    const reply = await (call.earlyReply ?? sendSearches(call, items, endpoint.forwarding(items)));
-    if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
-    const reading = endpoint.outcomes(reply, items);
-    if (reading instanceof Promise) await conclude(call, await reading);
-    else for await (const outcomes of reading) await conclude(call, outcomes);
-    if (!items.some(({ answer }) => answer === "cluster")) await endpoint.discard?.();
+    const { outcomes, rest } = await call.services.scheduler.run(call.execution, demandOfItems(call, items), () =>
+      sendAndSettle(call, endpoint, items, round),
+    );
+    await judgeAgain(call, outcomes);
+    if (rest) for await (const more of rest) await judgeAgain(call, settleAll(call, more));
+    const wasSent = outcomes[0]?.[1].kind !== "outdated";
+    if (wasSent && !items.some(({ answer }) => answer === "cluster")) await endpoint.discard?.();
   } catch (error) {
     const outcome = failure(call, error);
-    await conclude(
-      call,
-      items.filter(isOpen).map((item) => [item, outcome]),
-    );
+    const ofPoll = { kind: "poll-failed", error: outcome.kind === "failed" ? outcome.error : undefined } as const;
+    const outcomes = items.filter(isOpen).map((item) => [item, isPolled(item) ? ofPoll : outcome] as const);
+    await judgeAgain(call, settleAll(call, outcomes));
   }
 }
 
-function takeOff(call: Call, items: readonly Item[]): void {
-  const sentAt = performance.now();
-  for (const item of items) item.sentAt = sentAt;
-  if (!items.some(({ decision }) => decision?.load)) return;
-  const onStillRunning = (): void => {
-    for (const item of items) settle(call, item, { kind: "still-running" });
-  };
-  call.flight = { caller: call.caller, searches: items.length, sentAt, isBehindQueue: false, onStillRunning };
-  call.services.inFlight.add(call.flight);
+/** The grant ends only once the history is written, so that whoever gets the room next can learn from that. */
+async function sendAndSettle(
+  call: Call,
+  endpoint: Endpoint,
+  items: readonly Item[],
+  round: number,
+): Promise<{ outcomes: Outcomes; rest?: AsyncGenerator<Runs> | undefined }> {
+  const { execution } = call;
+  const mayBeOutdated = execution.waitedMs > 0 && round <= LAST_ROUND_TO_WAIT_AGAIN;
+  const outdated = mayBeOutdated ? items.filter((item) => isOutdated(call, item)) : [];
+  if (outdated.length > 0) return { outcomes: outdated.map((item) => [item, { kind: "outdated" }]) };
+
+  const reply = await (call.earlyReply ?? sendSearches(call, items, endpoint.forwarding(items)));
+  if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
+  const reading = endpoint.outcomes(reply, items);
+  const rest = reading instanceof Promise ? undefined : reading;
+  const runs: Runs = rest ? ((await rest.next()).value ?? []) : await reading;
+  const trustsUnread = reply.status === 200 && !execution.demand?.heavySearches;
+  if (runs[0]?.[1].kind !== "running")
+    execution.result = resultOf(
+      runs.map(([, run]) => run),
+      trustsUnread,
+    );
+  return { outcomes: settleAll(call, runs), rest };
 }
 
-/** The turn ends only once the history is written, so that whoever gets it next can learn from that. */
-function conclude(call: Call, outcomes: readonly (readonly [Item, Outcome])[]): Promise<unknown> | undefined {
+function settleAll(call: Call, outcomes: Outcomes): Outcomes {
   for (const [item, outcome] of outcomes) settle(call, item, outcome);
-  if (call.flight) call.services.inFlight.delete(call.flight);
-  endTurn(call);
-  return judgeOpen(
+  return outcomes;
+}
+
+const judgeAgain = (call: Call, outcomes: Outcomes): Promise<unknown> | undefined =>
+  judgeOpen(
     call,
     outcomes.map(([item]) => item),
   );
-}
 
 const judgeOpen = (call: Call, items: readonly Item[]): Promise<unknown> | undefined =>
   each(items.filter(isOpen), (item) => judge(call, item).then((outcome) => settle(call, item, outcome)));

@@ -1,12 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { LONGEST_READ } from "../admission/heavy.ts";
-import { InFlight } from "../admission/in-flight.ts";
-import { MemoryQueue } from "../admission/memory-queue.ts";
-import { type Label, type Roster, rosterOf } from "../admission/roster.ts";
-import { Turns } from "../admission/turns.ts";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
-import { HeapClaims } from "../cluster/heap-claims.ts";
 import { History } from "../cluster/history.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
@@ -14,18 +8,21 @@ import { Views } from "../cluster/probes/views.ts";
 import { mistakesInAuthorities } from "../config/pem.ts";
 import { PemFiles } from "../config/renewal.ts";
 import type { Config } from "../config/schema.ts";
+import { Scheduler } from "../execution/scheduler.ts";
 import { parseEngine } from "../search/engine.ts";
+import { type Overview, overviewOf } from "../telemetry/admission-overview.ts";
 import { Decisions } from "../telemetry/decisions.ts";
 import { FaultLog } from "../telemetry/fault-log.ts";
 import { Metrics } from "../telemetry/metrics.ts";
 import { RecentDecisions } from "../telemetry/recent-decisions.ts";
 import { UpstreamLog } from "../telemetry/upstream-log.ts";
 import { WaitLog } from "../telemetry/wait-log.ts";
-import { AsyncSearches } from "./async-searches.ts";
 import { Buffers, mostPerRequest } from "./http/buffers.ts";
 import { Deadlines } from "./http/deadlines.ts";
+import { Submissions } from "./submissions.ts";
 
 const LONGEST_WAIT_FOR_INDICES = 2000;
+const LONGEST_WAIT_FOR_CLEAN_UP = 1500;
 const SHARE_FOR_SPLITS = 3 / 4;
 
 /** What all requests share. */
@@ -42,16 +39,11 @@ export interface Services {
   prober: Prober;
   views: Views;
   history: History;
-  asyncSearches: AsyncSearches;
-  turns: Turns<Label>;
-  inFlight: InFlight;
-  /** The guard's own, for the answers that it joins. */
-  splitMemory: MemoryQueue;
-  /** A node's, for large searches. */
-  nodeHeap: MemoryQueue;
-  heapClaims: HeapClaims;
-  waitLog: WaitLog;
-  roster(): Roster;
+  submissions: Submissions;
+  scheduler: Scheduler;
+  overview(): Overview;
+  /** Takes work that no caller waits for, and that a shutdown gives a moment to end. It must not fail. */
+  cleanUp(work: Promise<unknown>): void;
   buffers: Buffers;
   deadlines: Deadlines;
   /** Replaces `config`, once the indices have been listed for it: an alias could otherwise dodge a new policy. */
@@ -69,7 +61,8 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
   const recent = new RecentDecisions();
   const decisions = new Decisions(log, metrics, recent);
   const upstreamLog = new UpstreamLog(log, metrics);
-  const asyncSearches = new AsyncSearches();
+  const submissions = new Submissions();
+  const cleanUps = new Set<Promise<unknown>>();
   const deadlines = new Deadlines();
   let newest = config;
   const cluster = new ClusterWatcher({
@@ -80,18 +73,26 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     log,
   });
   metrics.watchCluster(cluster);
-  const turns = new Turns<Label>({
-    limit() {
-      const { heavy } = newest.admission;
-      return heavy === "auto" ? undefined : heavy === "off" ? Infinity : Math.ceil(heavy / workers);
+  const overview = (): Overview => overviewOf(scheduler, newest.admission.heavy !== "off");
+  const waitLog = new WaitLog(log, overview);
+  const scheduler: Scheduler = new Scheduler({
+    nodes: () => cluster.facts.searchNodes,
+    readReport: (known) => cluster.readPoolReport(known),
+    placements: cluster.placements,
+    settings() {
+      const { heavy, wait } = newest.admission;
+      // With admission off, only the pieces of splits come here, and they wait for nothing but the guard's memory.
+      const places = heavy === "auto" ? undefined : heavy === "off" ? Infinity : Math.ceil(heavy / workers);
+      return { places, patience: wait };
     },
-    pool: () => cluster.facts.searchPool,
-    readReport: () => cluster.readPoolReport(),
+    memory: () => ({
+      nodeHeap: (cluster.facts.requestBreakerBytes ?? Infinity) / workers,
+      guardMemory: SHARE_FOR_SPLITS * mostPerRequest(),
+    }),
+    onWaited: (result, ms) => metrics.admission.ended(result, ms),
+    onWaiting: (waiting) => waitLog.review(waiting),
   });
-  const inFlight = new InFlight(turns.reports);
-  const roster = (): Roster => rosterOf(turns, newest.admission.heavy !== "off");
-  const waitLog = new WaitLog(log, roster);
-  metrics.admission.watch(turns);
+  metrics.admission.watch(scheduler);
   return {
     config,
     log,
@@ -105,32 +106,31 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     prober: new Prober(upstreamLog),
     views: new Views(upstream),
     history: new History(),
-    asyncSearches,
-    turns,
-    inFlight,
-    splitMemory: new MemoryQueue(() => SHARE_FOR_SPLITS * mostPerRequest()),
-    nodeHeap: new MemoryQueue(() => (cluster.facts.requestBreakerBytes ?? Infinity) / workers, LONGEST_READ),
-    heapClaims: new HeapClaims(upstream, authorization(auth)),
-    waitLog,
-    roster,
+    submissions,
+    scheduler,
+    overview,
+    cleanUp(work) {
+      cleanUps.add(work);
+      void work.then(() => cleanUps.delete(work));
+    },
     buffers: new Buffers(),
     deadlines,
     async reconfigure(next) {
       newest = next;
-      turns.advance();
+      scheduler.planSoon();
       await Promise.race([cluster.indices.refresh(), sleep(LONGEST_WAIT_FOR_INDICES, undefined, { ref: false })]);
       this.config = newest;
     },
-    stop() {
-      asyncSearches.stop();
+    async stop() {
+      submissions.stop();
       decisions.stop();
       deadlines.stop();
-      turns.stop();
-      inFlight.stop();
+      scheduler.stop();
       waitLog.stop();
       cluster.stop();
       authorities?.stop();
-      return upstream.stop();
+      await Promise.race([Promise.all(cleanUps), sleep(LONGEST_WAIT_FOR_CLEAN_UP, undefined, { ref: false })]);
+      await upstream.stop();
     },
   };
 }

@@ -1,24 +1,19 @@
-import { STILL_RUNNING } from "../admission/in-flight.ts";
-import { startTiming } from "../admission/load.ts";
-import { LONG_WAIT } from "../admission/overtime.ts";
 import type { Caller } from "../cluster/caller.ts";
-import { SLOW } from "../cluster/history/times.ts";
 import { historyKey } from "../cluster/history.ts";
+import type { Result } from "../execution/execution.ts";
 import { GuardError } from "../search/errors.ts";
+import type { JsonObject } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import { withBody } from "../search/search.ts";
 import { lateEntry, splitEntry } from "../telemetry/decisions.ts";
 import type { Call } from "./call.ts";
-import { resultPathOf } from "./endpoints/routes.ts";
+import { asyncPathsOf } from "./endpoints/routes.ts";
+import { followAsync } from "./follow-async.ts";
 import { without } from "./http/url.ts";
 import type { Item, Outcome, Run, Submission } from "./item.ts";
 import { isPolled } from "./item.ts";
 import type { Services } from "./services.ts";
-import { cancelIfRunning, timeLimitOf } from "./time-limit.ts";
 import type { Trial } from "./trial.ts";
-
-/** A light search that takes this long, and several times as long as usual, has been slowed. */
-const SLOWED = 500;
 
 /**
  * Gives an item its answer, or leaves it open to be judged again. Only this writes what became of a search to the
@@ -29,8 +24,8 @@ export function settle(call: Call, item: Item, outcome: Outcome): void {
   switch (outcome.kind) {
     case "outdated":
       return;
-    case "still-running":
-      noteStillRunning(call, item);
+    case "poll-failed":
+      item.answer = outcome.error ?? "cluster";
       return;
     case "decided":
       settleDecision(services, item, outcome);
@@ -70,25 +65,26 @@ function settleRun(call: Call, item: Item, run: Run): void {
   const now = Date.now();
   const trial = decision?.trial;
   const policy = item.policy as Policy;
-  if (run.asyncId && decision) item.submission ??= submissionOf(call, item, run.asyncId);
-  if (run.kind !== "running") clearTimeout(item.submission?.timer);
+  if (run.asyncId && policy.mode !== "off") item.submission ??= submissionOf(call, item, run);
+  const execution = item.submission?.execution;
   if (run.kind === "running") {
     item.answer = "cluster";
-    handOverTurn(call, item);
-    const hasRunLong = run.asyncId && performance.now() - (item.sentAt ?? Infinity) >= STILL_RUNNING;
-    if (hasRunLong && !wasBehindQueue(call, item)) noteStillRunning(call, item);
+    if (execution && run.asyncId) execution.seenRunningAt = performance.now();
     return;
   }
-  // A poll of a search that an earlier poll has settled.
+  if (execution) {
+    execution.result = resultOf([run], false);
+    call.services.scheduler.end(execution);
+  }
+  // An earlier poll may have settled the search already.
   const isNews = !item.submission?.isCounted;
-  if (isNews) noteTime(call, item, run, now);
   if (run.kind === "over-limit" && trial) {
     if (isNews) metrics.tried("over");
     item.proof = { limit: Math.min(run.limit, policy.buckets.max), wasCapped: trial.wasCapped };
     history.noteOver(keyOf(call, trial, policy), withBody(trial.narrowed), item.proof, policy, now);
     item.isLastRun ||= run.isLastRun || policy.mode === "observe" || !mayRepeat(call, item);
     if (item.isLastRun && policy.mode === "enforce" && item.restriction !== "no-edit") item.restriction = "no-cap";
-    if (item.submission && !item.isLastRun) leaveSubmission(call, item, item.submission);
+    if (item.submission && !item.isLastRun) leaveSubmission(call, item);
     return;
   }
   if (run.kind === "answered" && trial && isNews) {
@@ -117,25 +113,27 @@ function rejectLate(caller: Caller, item: Item, error: GuardError): void {
   };
 }
 
-function submissionOf(call: Call, item: Item, id: string): Submission {
-  const { caller, services } = call;
-  const [path, limit] = [resultPathOf(call, id), timeLimitOf(item.policy)];
-  const submission: Submission = { id, path, account: caller.account, turn: undefined, isCounted: false };
-  if (!path || !limit) return submission;
-  const cancel = async (): Promise<void> => {
-    if (!(await cancelIfRunning(caller, services, path))) return;
-    submission.error = limit.error;
-    rejectLate(caller, item, limit.error);
+/** A search that runs on keeps its record. Its polls may never come, or reach another process. */
+function submissionOf(call: Call, item: Item, { asyncId: id = "", kind }: Run): Submission {
+  const { caller, services, execution, route } = call;
+  const paths = asyncPathsOf(call, id);
+  const path = route.endpoint === "async-search" ? paths.result : undefined;
+  const submission: Submission = { id, path, account: caller.account, execution: undefined, isCounted: false };
+  if (kind !== "running") return submission;
+  submission.execution = execution;
+  void followAsync(services, execution, paths).then((wasCancelled) => {
+    submission.execution = undefined;
+    if (!wasCancelled || !(execution.reason instanceof GuardError)) return;
+    submission.error = execution.reason;
+    rejectLate(caller, item, execution.reason);
     count(services, item);
     keepForPolls(services, item);
-  };
-  submission.timer = setTimeout(cancel, (item.sentAt ?? 0) + limit.ms - performance.now()).unref();
+  });
   return submission;
 }
 
 /** The asynchronous search has failed, and another takes its place. */
-function leaveSubmission({ route, params }: Call, item: Item, submission: Submission): void {
-  submission.turn?.end();
+function leaveSubmission({ route, params }: Call, item: Item): void {
   if (route.endpoint !== "poll") item.submission = undefined;
   else if (item.search) {
     // It is the poll that says how the results are written.
@@ -157,51 +155,19 @@ const mayRepeat = ({ caller }: Call, { search, submission }: Item): boolean =>
   caller.credentials !== "single-use" &&
   (!submission || submission.path !== undefined) &&
   !search?.params.has("search_pipeline") &&
-  !/"(?:search_pipeline|ext)"\s*:/.test(search?.text ?? "");
+  !(search && runsPlugins(withBody(search).body));
 
-/** Only a success says how long a search takes, and only by the engine's own `took`. */
-function noteTime(call: Call, item: Item, run: Run, now: number): void {
-  const { history, turns } = call.services;
-  const { decision, sentAt } = item;
-  const load = decision?.load;
-  if (!load || sentAt === undefined || run.kind !== "answered") return;
-  const elapsed = performance.now() - sentAt;
-  // Where the reply has no `took`, as a count's, the clock can show only that it was not slow.
-  const took = run.took ?? (elapsed < SLOW && !isPolled(item) ? elapsed : undefined);
-  if (took === undefined || (took < SLOW && !load.timed)) return;
-  const timed = startTiming(load, call.caller, now);
-  const usual = history.times.of(timed.key, now).took ?? Infinity;
-  if (!call.turn && usual < SLOWED / 2) turns.noteLight(took >= Math.max(SLOWED, 4 * usual), sentAt);
-  const shards = run.shards || undefined;
-  history.times.noteRun(
-    timed,
-    {
-      took,
-      cost: load.cost,
-      shards,
-      sentAt: now - elapsed,
-      wasBehindQueue: took >= SLOW && wasBehindQueue(call, item, shards),
-    },
-    now,
-  );
-  if (shards) history.times.noteShards(load.search.targets, shards);
-}
+const runsPlugins = ({ search_pipeline, ext }: JsonObject): boolean =>
+  search_pipeline !== undefined || ext !== undefined;
 
-function noteStillRunning({ caller, services }: Call, { decision }: Item): void {
-  const now = Date.now();
-  if (decision?.load) services.history.times.noteStillRunning(startTiming(decision.load, caller, now), now);
-}
-
-/** Without node statistics, the heavy searches of others are the only sign of a queue. */
-function wasBehindQueue(
-  { flight, turn, services: { turns } }: Call,
-  { submission, sentAt = 0 }: Item,
-  shards = 0,
-): boolean {
-  if (!turns.room) return !turn && !submission?.turn && turns.hasRunSince(sentAt);
-  const { at, length } = turns.reports.lastQueue;
-  // A queue that is longer than its own shards is that of others, be it on one node only.
-  return flight?.isBehindQueue || (at >= sentAt && length >= shards);
+/** Only a success proves a search quick. `trustsUnread` takes a reply that was not examined for one. */
+export function resultOf(runs: readonly Run[], trustsUnread: boolean): Result {
+  const answers = runs.filter((run) => run.kind === "answered");
+  const isUnread = runs.every(({ kind }) => kind === "unknown");
+  const shards = answers.reduce((sum, answer) => sum + (answer.shards ?? 0), 0) / answers.length || 0;
+  // The searches of an `_msearch` may have run one after another, so only the clock times them all.
+  const tookMs = runs.length === 1 ? answers[0]?.took : undefined;
+  return { tookMs, shards, hasSucceeded: isUnread ? trustsUnread : answers.length === runs.length };
 }
 
 function endSplit(item: Item, end: number | GuardError | undefined): void {
@@ -211,23 +177,12 @@ function endSplit(item: Item, end: number | GuardError | undefined): void {
   else item.decision = end === undefined ? decision : { ...decision, pieces: end };
 }
 
-/** An asynchronous search runs on after its submit. Its polls may never come, or reach another process. */
-function handOverTurn(call: Call, { submission, decision }: Item): void {
-  if (!submission || !call.turn) return;
-  submission.turn = call.turn;
-  call.turn = undefined;
-  const key = decision?.load?.timed?.key;
-  const { took = LONG_WAIT } = key ? call.services.history.times.of(key, Date.now()) : {};
-  setTimeout(submission.turn.end, Math.min(took, LONG_WAIT)).unref();
-}
-
 function count({ decisions }: Services, { decision, submission }: Item): void {
   if (decision?.entry && !submission?.isCounted) decisions.count(decision.entry);
-  submission?.turn?.end();
   if (submission) submission.isCounted = true;
 }
 
 function keepForPolls(services: Services, item: Item): void {
-  const kept = { ...item, answer: undefined };
-  services.asyncSearches.keep(kept, () => count(services, kept));
+  const kept = { ...item, parse: undefined, answer: undefined };
+  services.submissions.keep(kept, () => count(services, kept));
 }

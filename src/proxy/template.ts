@@ -44,14 +44,14 @@ export function rewriteOf({ decision, templateOptions, params }: Item): Unparsed
 }
 
 function startRenderer(call: Call): Renderer {
-  const { services, caller, signal } = call;
+  const { services, caller, execution } = call;
   // Each template would otherwise be one more failed login of the guard.
   const credentials = services.cluster.login?.isRefused ? undefined : authorization(services.config.upstream.auth);
   return new Renderer({
     upstream: services.upstream,
     caller,
     own: credentials === undefined ? undefined : Caller.own(credentials),
-    signal,
+    signal: execution.signal,
     hold(chunk) {
       if (!leaseOf(call).take(parsingCost(chunk))) throw buffersFull("the rendered templates");
     },

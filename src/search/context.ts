@@ -2,11 +2,13 @@ import type { Catalog } from "./catalog.ts";
 import type { Engine } from "./engine.ts";
 import type { Policy } from "./policy.ts";
 
-/** The search thread pools of the nodes that hold data, added up. */
-export interface SearchPool {
-  nodes: number;
+/** A node that holds data, with its search threads. */
+export interface SearchNode {
+  id: string;
+  /** This is the hottest of its data roles. */
+  tier: string;
   threads: number;
-  /** The threads that are kept for light searches. */
+  /** These threads are kept for quick searches. */
   reserve: number;
 }
 
@@ -17,7 +19,7 @@ export interface Cluster {
   maxBuckets?: number | undefined;
   /** The smallest request circuit breaker of any node that holds data. */
   requestBreakerBytes?: number | undefined;
-  searchPool?: SearchPool | undefined;
+  searchNodes?: readonly SearchNode[] | undefined;
   catalog?: Catalog | undefined;
 }
 

@@ -20,6 +20,7 @@ const ERRORS = {
   busy: { status: 429, type: "rejected_execution_exception" },
   internal: { status: 500, type: "exception" },
   "upstream-unreachable": { status: 502, type: "connect_transport_exception" },
+  "shutting-down": { status: 503, type: "node_closed_exception" },
 } as const;
 
 export type ErrorId = keyof typeof ERRORS;
@@ -28,17 +29,18 @@ export type ErrorId = keyof typeof ERRORS;
 export class GuardError extends Error {
   readonly id: ErrorId;
   readonly maxBuckets: number | undefined;
-  /** In seconds. */
-  retryAfter: number | undefined;
+  /** The caller is told to come back after this many seconds. */
+  readonly retryAfter: number | undefined;
 
-  constructor(id: ErrorId, reason: string, maxBuckets?: number) {
+  constructor(id: ErrorId, reason: string, details: { maxBuckets?: number; retryAfter?: number } = {}) {
     // An answer to a caller, not a fault: a stack trace would be most of the cost of a rejection.
     const { stackTraceLimit } = Error;
     Error.stackTraceLimit = 0;
     super(`[bucketguard:${id}] ${reason}`);
     Error.stackTraceLimit = stackTraceLimit;
     this.id = id;
-    this.maxBuckets = maxBuckets;
+    this.maxBuckets = details.maxBuckets;
+    this.retryAfter = details.retryAfter;
   }
 
   get status(): number {

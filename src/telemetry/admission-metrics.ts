@@ -1,6 +1,8 @@
 import { Counter, Gauge, type Registry } from "prom-client";
-import type { Turns } from "../admission/turns.ts";
+import type { Scheduler } from "../execution/scheduler.ts";
+import { sumOf } from "../execution/spread.ts";
 import { SECOND } from "../search/units.ts";
+import { roomOf, rowsOf } from "./admission-overview.ts";
 import { FastHistogram } from "./fast-histogram.ts";
 
 const RESULTS = ["admitted", "busy", "left"] as const;
@@ -22,32 +24,35 @@ export class AdmissionMetrics {
     this.#waits = new FastHistogram(
       registry,
       "bucketguard_admission_wait_seconds",
-      "How long heavy searches waited for a turn.",
+      "How long searches waited for a turn.",
       WAIT_BOUNDS,
     );
     for (const result of RESULTS) this.#results.inc({ result }, 0);
   }
 
-  watch(turns: Pick<Turns<unknown>, "running" | "waiting" | "room">): void {
-    const sum = (counts: number[]): number => counts.reduce((total, count) => total + count, 0);
+  watch(scheduler: Scheduler): void {
     new Gauge({
       name: "bucketguard_heavy_searches",
-      help: "Heavy searches that are running, and that are waiting for a turn.",
+      help: "Searches that hold room, and that are waiting for a turn.",
       labelNames: ["state"],
       registers: [this.#registry],
       collect() {
-        this.set({ state: "running" }, sum([...turns.running].map(({ weight }) => weight)));
-        this.set({ state: "waiting" }, sum(turns.waiting.map(({ need }) => need.length)));
+        const rows = rowsOf(scheduler);
+        for (const state of ["running", "waiting"] as const)
+          this.set(
+            { state },
+            sumOf(rows, (row) => row[state]),
+          );
       },
     });
     new Gauge({
       name: "bucketguard_search_threads",
-      help: "The data nodes' search threads: in total, in reserve for light searches, and busy when last needed.",
+      help: "The data nodes' search threads: in total, in reserve for quick searches, and busy when last needed.",
       labelNames: ["state"],
       aggregator: "max",
       registers: [this.#registry],
       collect() {
-        const { threads = 0, reserve = 0, busy = 0 } = turns.room ?? {};
+        const { threads = 0, reserve = 0, busy = 0 } = roomOf(scheduler) ?? {};
         for (const [state, count] of Object.entries({ total: threads, reserve, busy })) this.set({ state }, count);
       },
     });
@@ -56,7 +61,7 @@ export class AdmissionMetrics {
       help: "The search threads that were given to the heavy searches that are running.",
       registers: [this.#registry],
       collect() {
-        this.set(sum([...turns.running].map(({ threads }) => threads)));
+        this.set(sumOf(rowsOf(scheduler), ({ threads }) => threads));
       },
     });
   }

@@ -33,8 +33,7 @@ export class Decisions {
     this.#recent = recent;
   }
 
-  /** `known` is its fingerprint, where admission has worked that out already. */
-  entryOf(caller: Caller, action: Action, decision: Decision, known: string | undefined): Entry {
+  entryOf(caller: Caller, action: Action, decision: Decision, fingerprint: string): Entry {
     const { subject, evidence } = decision.inputs;
     const { sent, tree, policy } = subject;
     const { cost } = decision.estimate;
@@ -46,7 +45,7 @@ export class Decisions {
       policy: policy.name,
       indices: indicesOf(sent.targets),
       ...nameOf(caller),
-      fingerprint: known ?? fingerprint(sent.body, sent.kind),
+      fingerprint,
       estimate: cost,
       heapBytes: evidence.facts.sample && Math.round(peakOf(tree, evidence.facts).bytes),
       pieces: decision.action === "rewrite" ? decision.plan?.pieces : undefined,

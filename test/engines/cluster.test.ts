@@ -1,10 +1,13 @@
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { pino } from "pino";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { type RunningCluster, startCluster } from "../../engines/cluster.ts";
 import { loadEvents } from "../../engines/events.ts";
 import { type RunningGuard, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
 import { type RunningEngine, startEngine } from "../../engines/index.ts";
 import { bucketsIn, failsOnBuckets } from "../../engines/replies.ts";
+import { parseConfig } from "../../src/config/load.ts";
+import { startServices } from "../../src/proxy/services.ts";
 import { guardOf, indexOf, times } from "../support/fixtures.ts";
 import { MAX_INT, NOW, nest, terms } from "../support/searches.ts";
 import { onEngines } from "../support/shared-engines.ts";
@@ -46,6 +49,26 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], ({ id }) => {
   describe("on two nodes", () => {
     test("a search that only looks big keeps its answer", async () => {
       expect(answerOf(await guarded(LOOKS_BIG))).toEqual(answerOf(await direct(LOOKS_BIG)));
+    });
+
+    test("the guard learns which node holds an index, through an alias too", async () => {
+      const index = await indexOf(cluster, { a: "keyword" }, [{ a: "b" }], {
+        number_of_shards: 3,
+        "routing.allocation.require._name": "node-1",
+      });
+      await requestOk(cluster, "PUT", `/${index}/_alias/on-one-node`);
+      const { cluster: watcher, stop } = startServices(
+        parseConfig({ upstream: { urls: [cluster.url] } }),
+        pino({ enabled: false }),
+      );
+      onTestFinished(stop);
+      await watcher.firstLook;
+      await watcher.placements.learn(["on-one-*"]);
+      const [holder] = Object.keys((await requestOk(cluster, "GET", "/_nodes/node-1/os")).nodes);
+      await expect
+        .poll(() => watcher.placements.of(["on-one-*"]))
+        .toEqual({ shards: 3, byNode: new Map([[holder, { shards: 3, copies: 3 }]]) });
+      expect((await watcher.readPoolReport(undefined)).busy.has(holder)).toBe(true);
     });
 
     test("pieces that go to either node join into the engine's own answer", async () => {

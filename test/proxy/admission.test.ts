@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
 import { send } from "../../engines/guard.ts";
 import { parseConfig } from "../../src/config/load.ts";
@@ -129,20 +128,6 @@ test("a trial that was within the budget, and quick, waits no more, and one with
   heavy.answer();
   (await expectAt(["quick", "heavy", "quick", "quick"], 0)).answer();
   await Promise.all(replies);
-});
-
-test("a guard that is closing still answers the searches that wait", async () => {
-  const { guard, search, expectAt, held } = await holding();
-  const replies = [search("a", HEAVY)];
-  const first = await expectAt(["a"], 0);
-  replies.push(search("b", HEAVY));
-  await expectAt(["a"], 1);
-  const closed = guard.close();
-  await sleep(100);
-  first.answer();
-  (await vi.waitUntil(() => held[1], { timeout: 10_000 })).answer();
-  expect((await Promise.all(replies)).map(({ status }) => status)).toEqual([200, 200]);
-  await closed;
 });
 
 test("under a number, an asynchronous search holds its turn until a poll shows its end", async () => {

@@ -221,7 +221,7 @@ onEveryEndpoint((endpoint) => {
 
   test("a Kerberos caller is one caller, although each of its requests has a new token", async ({ skip, task }) => {
     if (task.suite.name.includes("template")) skip("Such a caller cannot render it.");
-    const { search, searches, guard, takeTurn } = await withTurnTaken(() => ANSWER);
+    const { search, searches, guard, takeTurn } = await withTurnTaken(() => ({ ...ANSWER, took: 500 }));
     const letGo = await takeTurn();
     const replies = [];
     for (const authorization of ["Negotiate a", "Negotiate b", "Negotiate c", "Bearer ann"]) {

@@ -1,12 +1,8 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { expect, test } from "vitest";
 import { incompleteIn, kibanaHeaders } from "../../engines/kibana.ts";
 import { HEADERS_OF } from "../../src/config/dashboards.ts";
 import { parseConfig } from "../../src/config/load.ts";
 import { explain } from "../../src/explain/explain.ts";
-import { abortsAfter } from "../../src/proxy/deadline.ts";
 import { asIncomplete } from "../../src/search/incomplete.ts";
 import { guardedStub, histogramOf } from "./fixtures.ts";
 
@@ -45,14 +41,6 @@ test("across clusters, a cap shows where Kibana looks", () => {
   const answer = { took: 1, _shards, _clusters: { total: 1, successful: 1, partial: 0, details }, hits: { hits: [] } };
   const told = JSON.parse(String(asIncomplete(Buffer.from(JSON.stringify(answer)), 'a "reason"')));
   expect([incompleteIn(answer), incompleteIn(told)]).toEqual([undefined, ['a "reason"']]);
-});
-
-test("a deadline outlives a garbage collection", async () => {
-  const signal = AbortSignal.any([new AbortController().signal, abortsAfter(100)]);
-  await sleep(10);
-  setFlagsFromString("--expose-gc");
-  runInNewContext("gc")();
-  await expect.poll(() => signal.aborted).toBe(true);
 });
 
 test("a submit is answered within 25 s, although neither its pieces nor its cap ever end", {

@@ -13,7 +13,7 @@ const HEAVY = termsOf(20_000);
 const LIGHT = termsOf(5);
 const times = (count, make) => Array.from({ length: count }, (_, n) => make(n));
 const as = (user, more = {}) => ({ authorization: `Basic ${btoa(`${user}:secret`)}`, ...more });
-const rosterOf = async (guard) => (await send(guard.adminUrl, "GET", "/admission")).body;
+const overviewOf = async (guard) => (await send(guard.adminUrl, "GET", "/admission")).body;
 const admitted = async (guard) => (await countsOf(guard, "admissions_total")).admitted ?? 0;
 const until = (check) => vi.waitFor(check, 10_000);
 
@@ -75,10 +75,10 @@ test("the page, the metrics and the log say why a search waits", async () => {
       waiting: 1,
     }),
   );
-  const roster = await rosterOf(guard);
-  expect(roster).toMatchObject({ limit: 2, room, callers: [{ ...who, waiting: 1, running: 0 }] });
+  const overview = await overviewOf(guard);
+  expect(overview).toMatchObject({ limit: 2, room, callers: [{ ...who, waiting: 1, running: 0 }] });
   expect(await countsOf(guard, "search_threads")).toEqual({ total: 4, reserve: 2, busy: 7 });
-  expect(JSON.stringify([roster, guard.logs])).not.toMatch(/a-token|secret/);
+  expect(JSON.stringify([overview, guard.logs])).not.toMatch(/a-token|secret/);
   Object.assign(pool, { active: 0, queue: 0 });
   expect((await reply).status).toBe(200);
 });
@@ -94,23 +94,50 @@ test.for([
   expect(replies.map(({ status }) => status)).toEqual(Array(5).fill(200));
 });
 
+/** Each is on an index of its own, so that no probe is ever proved quick. */
+const needingProbes = (guard) =>
+  times(20, (n) => guard.request("POST", `/logs-${n}/_search`, { ...termsOf(100_000), query: { term: { a: n } } }));
+
 test("probes that wait longer than measure.timeout have not failed, so their searches need no trial", async () => {
-  const { guard, pool, search } = await reporting({ defaults: { measure: { timeout: "1s" } } });
-  pool.active = 4;
-  const replies = times(60, (n) => search({ ...termsOf(100_000), query: { term: { a: n } } }));
+  const { guard, pool } = await reporting({ defaults: { measure: { timeout: "1s" } } });
+  await guard.request("POST", "/logs/_search?stats=took-5000", LIGHT);
+  pool.active = 3;
+  const replies = needingProbes(guard);
   await sleep(1300);
   expect((await countsOf(guard, "heavy_searches")).waiting).toBeGreaterThan(0);
   pool.active = 0;
   await Promise.all(replies);
-  expect(await countsOf(guard, "measurements_total")).toEqual({ measured: 120 });
+  expect(await countsOf(guard, "measurements_total")).toEqual({ measured: 40 });
 });
 
 test("a probe that waits past admission.wait gets its search a 429", async () => {
-  const { pool, search } = await reporting({ admission: { wait: "200ms" } });
-  pool.active = 4;
-  const replies = await Promise.all(times(60, (n) => search({ ...termsOf(100_000), query: { term: { a: n } } })));
-  const errors = replies.flatMap(({ body }) => body.error?.reason ?? []);
-  expect([errors.length > 0, errors.filter((reason) => !reason.includes("[bucketguard:busy]"))]).toEqual([true, []]);
+  const { guard, pool } = await reporting({ admission: { wait: "200ms" } });
+  await guard.request("POST", "/logs/_search?stats=took-5000", LIGHT);
+  pool.active = 3;
+  for (const { body } of await Promise.all(needingProbes(guard)))
+    expect(body.error.reason).toContain("[bucketguard:busy]");
+});
+
+test.for(["esql_worker", "sql-worker", "index_searcher", "search_worker"])("work in %s takes room", async (name) => {
+  const { guard, stub, search } = await reporting();
+  stub.cluster.otherPools = { [name]: { active: 3, queue: 0 } };
+  const reply = search(HEAVY);
+  await until(async () =>
+    expect(await overviewOf(guard)).toMatchObject({ room: { busy: 3 }, callers: [{ waiting: 1 }] }),
+  );
+  stub.cluster.otherPools = {};
+  expect((await reply).status).toBe(200);
+});
+
+test("each tier has its own room", async () => {
+  const model = await onModel({ nodes: 4, cold: 3, threads: 4 });
+  const guard = await guardOf(model.url);
+  const search = (ms, first) => guard.request("POST", `/${modelIndex(3, ms, first)}/_search`, HEAVY);
+  for (const _ of times(6, String)) search(5000, 1).catch(() => {});
+  await until(async () => expect(await countsOf(guard, "heavy_searches")).toEqual({ running: 2, waiting: 4 }));
+  await Promise.all(times(4, () => search(150, 0)));
+  expect(model.peak).toBe(2);
+  expect((await overviewOf(guard)).room.tiers[1]).toMatchObject({ tier: "data_cold", nodes: 3, busy: 6 });
 });
 
 test("a poller that stalls once stays light", async () => {
@@ -122,6 +149,7 @@ test("a poller that stalls once stays light", async () => {
 test("a short range is not slow because a long one was", async () => {
   const { guard, search } = await reporting();
   const panel = (days) => ({ ...LIGHT, query: lastDays(days) });
+  await search(panel(0.01));
   await search(panel(30), 9000);
   await search(panel(0.01));
   expect(await admitted(guard)).toBe(0);
@@ -137,7 +165,9 @@ test("time behind a queue makes nothing heavy", async () => {
   const search = () => guard.request("POST", `/${modelIndex(1, 5)}/_search`, LIGHT);
   expect((await search()).body.took).toBeGreaterThan(2000);
   await Promise.all([search(), ...around]);
-  expect(await admitted(guard)).toBe(0);
+  const before = await admitted(guard);
+  await search();
+  expect(await admitted(guard)).toBe(before);
 });
 
 test("a search that is still running after seconds makes the next one heavy", async () => {

@@ -1,6 +1,7 @@
 import { pino } from "pino";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { decide, worstCaseOf } from "../../src/decide/decide.ts";
+import { loadOf } from "../../src/execution/demand.ts";
 import { unanswered } from "../../src/measure/probe.ts";
 import { HOUR, SECOND } from "../../src/search/units.ts";
 import { Decisions } from "../../src/telemetry/decisions.ts";
@@ -60,7 +61,7 @@ describe("over time", () => {
       const { search, context } = situation(body, { defaults: { buckets: { onExcess } }, targets: [field] });
       const decision = worstCaseOf(unanswered(decide(search, context)));
       const caller = { headers: basic(user), address: "192.0.2.1" };
-      decisions.count(decisions.entryOf(caller, decision.action, decision, undefined));
+      decisions.count(decisions.entryOf(caller, decision.action, decision, loadOf(decision).fingerprint));
     }
     return { lines, recent, send };
   }

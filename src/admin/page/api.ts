@@ -1,6 +1,6 @@
-import type { Roster } from "../../admission/roster.ts";
 import type { ClusterStatus } from "../../cluster/facts/status.ts";
 import type { Report } from "../../explain/report.ts";
+import type { Overview } from "../../telemetry/admission-overview.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 
 const TOKEN_KEY = "admin.token";
@@ -18,7 +18,7 @@ export const requestCluster = (): Promise<ClusterStatus> => call("cluster");
 export const requestDecisions = async (): Promise<DecisionGroup[]> =>
   (await call<{ decisions: DecisionGroup[] }>("decisions")).decisions;
 
-export const requestRoster = (): Promise<Roster> => call("admission");
+export const requestOverview = (): Promise<Overview> => call("admission");
 
 /** Paths are relative, so that the page also works under a prefix. Every failure has a message fit to show. */
 async function call<Reply>(path: string, init: RequestInit = {}): Promise<Reply> {

@@ -1,15 +1,15 @@
-import type { Roster, RosterRow } from "../../admission/roster.ts";
 import { printable } from "../../explain/printable.ts";
 import { formatCount, formatDuration, SECOND } from "../../search/units.ts";
+import type { CallerRow, Overview } from "../../telemetry/admission-overview.ts";
 import { element } from "./dom.ts";
 
-export function drawRoster(roster: Roster): HTMLElement[] {
-  const { callers } = roster;
-  if (callers.length === 0) return [element("p", "muted", `None is running. ${describeRoom(roster)}`)];
-  return [element("p", "muted", describeRoom(roster)), element("ol", "", ...callers.map(drawCaller))];
+export function drawOverview(overview: Overview): HTMLElement[] {
+  const { callers } = overview;
+  if (callers.length === 0) return [element("p", "muted", `None is running. ${describeRoom(overview)}`)];
+  return [element("p", "muted", describeRoom(overview)), element("ol", "", ...callers.map(drawCaller))];
 }
 
-function describeRoom({ limit, room, callers }: Roster): string {
+function describeRoom({ limit, room, callers }: Overview): string {
   if (!room) return limit === null ? "Nothing limits them now." : `Up to ${formatCount(limit)} at once.`;
   const share = `They may use ${formatCount(room.threads - room.reserve)} of the cluster's ${formatCount(room.threads)} search threads.`;
   if (callers.length === 0 || !room.isReported) return share;
@@ -30,7 +30,7 @@ function drawCaller({
   waiting,
   threads,
   waitedMs,
-}: RosterRow): HTMLElement {
+}: CallerRow): HTMLElement {
   const name = [viewer && user ? `${viewer} as ${user}` : (viewer ?? user), address].filter(Boolean).join(" at ");
   const details = [
     threads > 0 && `Holds ${formatCount(threads)} ${threads === 1 ? "thread" : "threads"}.`,

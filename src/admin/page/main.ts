@@ -1,9 +1,9 @@
 import { readSearches } from "../../explain/request.ts";
-import { keepToken, NeedsToken, requestCluster, requestDecisions, requestReport, requestRoster } from "./api.ts";
+import { keepToken, NeedsToken, requestCluster, requestDecisions, requestOverview, requestReport } from "./api.ts";
 import { ACTION_LABELS } from "./badge.ts";
 import { drawCluster } from "./cluster.ts";
 import { byId, element } from "./dom.ts";
-import { drawRoster } from "./heavy.ts";
+import { drawOverview } from "./heavy.ts";
 import { drawRecent } from "./recent.ts";
 import { drawReport } from "./verdict.ts";
 
@@ -47,7 +47,7 @@ async function refresh(): Promise<void> {
   if (document.hidden || !unlockForm.hidden) return;
   try {
     redraw(recentArea, await requestDecisions(), (decisions) => [drawRecent(decisions)]);
-    redraw(heavyArea, await requestRoster(), drawRoster);
+    redraw(heavyArea, await requestOverview(), drawOverview);
     redraw(clusterArea, await requestCluster(), drawCluster);
     recentProblem.textContent = "";
   } catch (error) {

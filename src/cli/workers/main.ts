@@ -21,7 +21,7 @@ async function work(config: Config, workers: number): Promise<void> {
   async function answer(question: Question): Promise<Answers[keyof Answers]> {
     if (question.type === "metrics") return services.metrics.registry.getMetricsAsJSON();
     if (question.type === "decisions") return listener.decisions();
-    if (question.type === "roster") return listener.roster();
+    if (question.type === "overview") return listener.overview();
     await listener.reconfigure(question.config);
     return undefined;
   }

@@ -1,5 +1,5 @@
-import type { Roster } from "../../admission/roster.ts";
 import type { Config } from "../../config/schema.ts";
+import type { Overview } from "../../telemetry/admission-overview.ts";
 import type { Snapshot } from "../../telemetry/combined-metrics.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 
@@ -7,12 +7,12 @@ import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
 export interface Answers {
   metrics: Snapshot;
   decisions: DecisionGroup[];
-  roster: Roster;
+  overview: Overview;
   reconfigure: undefined;
 }
 
 export type Question =
-  { type: "metrics" } | { type: "decisions" } | { type: "roster" } | { type: "reconfigure"; config: Config };
+  { type: "metrics" } | { type: "decisions" } | { type: "overview" } | { type: "reconfigure"; config: Config };
 
 export type ToWorker =
   | { type: "start"; config: Config; workers: number }

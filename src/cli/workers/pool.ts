@@ -3,10 +3,10 @@ import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DestinationStream } from "pino";
 import type { Registry } from "prom-client";
-import { mergeRosters, type Roster } from "../../admission/roster.ts";
 import type { Config } from "../../config/schema.ts";
 import type { Services } from "../../proxy/services.ts";
 import { SECOND } from "../../search/units.ts";
+import { mergeOverviews, type Overview } from "../../telemetry/admission-overview.ts";
 import { CombinedMetrics } from "../../telemetry/combined-metrics.ts";
 import { type DecisionGroup, mergeDecisions } from "../../telemetry/recent-decisions.ts";
 import { ServeError } from "../exit.ts";
@@ -70,9 +70,9 @@ export class WorkerPool implements Listener {
     return mergeDecisions(lists.flatMap((list) => list ?? []));
   }
 
-  async roster(): Promise<Roster> {
-    const rosters = await this.#onEach((worker) => worker.ask({ type: "roster" }));
-    return mergeRosters(rosters.flatMap((roster) => roster ?? []));
+  async overview(): Promise<Overview> {
+    const overviews = await this.#onEach((worker) => worker.ask({ type: "overview" }));
+    return mergeOverviews(overviews.flatMap((overview) => overview ?? []));
   }
 
   async reconfigure(config: Config): Promise<void> {

@@ -8,11 +8,11 @@ import { anyGlobMatcher } from "../../search/targets.ts";
 
 type Tiers = Config["upstream"]["tiers"];
 
-const SHARDS = "index.number_of_shards";
+export const SHARDS = "index.number_of_shards";
 const HIDDEN = "index.hidden";
 /** Set for as long as an index is closed. The state itself takes the cluster's `monitor` privilege to read. */
 const CLOSED = "index.verified_before_close";
-const TIER_PREFERENCE = "index.routing.allocation.include._tier_preference";
+export const TIER_PREFERENCE = "index.routing.allocation.include._tier_preference";
 
 const hasTierField = ({ name, tierClause }: Engine): boolean => name === "elasticsearch" && tierClause !== "none";
 
@@ -79,7 +79,7 @@ function namesByIndex(groups: Json | undefined, membersKey: string): Map<string,
 }
 
 /** `_tier` is the first of the preferences. With none, an index is in `data_content` or, on older releases, in no tier. */
-const preferredTier = (_: string, settings: JsonObject): string[] => [
+export const preferredTier = (_: string, settings: JsonObject): string[] => [
   asString(settings[TIER_PREFERENCE])?.split(",")[0]?.trim() || "data_content",
 ];
 

@@ -2,7 +2,7 @@ import type { Cluster } from "../../search/context.ts";
 import { type Engine, parseEngine } from "../../search/engine.ts";
 import { asObject, type JsonObject } from "../../search/json.ts";
 import { toInteger } from "../../search/numbers.ts";
-import { dataNodesOf, readSearchPool } from "./search-pool.ts";
+import { dataNodesOf, readSearchNodes } from "./search-pool.ts";
 import type { Fact } from "./status.ts";
 
 export interface Question {
@@ -61,10 +61,10 @@ export const QUESTIONS: readonly Question[] = [
     path: `/_nodes/stats/breaker,thread_pool?filter_path=${NODE_STATS.map((path) => `nodes.*.${path}`)}`,
     read(reply) {
       const limits = dataNodesOf(reply)
-        .map(({ breakers }) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
+        .map(([, { breakers }]) => toInteger(asObject(asObject(breakers).request).limit_size_in_bytes) ?? 0)
         .filter((bytes) => bytes > 0);
       return limits.length > 0
-        ? { requestBreakerBytes: Math.min(...limits), searchPool: readSearchPool(reply) }
+        ? { requestBreakerBytes: Math.min(...limits), searchNodes: readSearchNodes(reply) }
         : undefined;
     },
   },

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { Config } from "../../config/schema.ts";
-import type { Cluster } from "../../search/context.ts";
+import type { Cluster, SearchNode } from "../../search/context.ts";
 import { type Engine, engineLabel, UNKNOWN_ENGINE } from "../../search/engine.ts";
 import { SECOND } from "../../search/units.ts";
 import type { Upstream } from "../nodes/upstream.ts";
@@ -9,10 +9,10 @@ import { CatalogWatcher } from "./catalog-watcher.ts";
 import { failureOf, NO_ENGINE } from "./causes.ts";
 import { type Answer, lookUp } from "./look-up.ts";
 import { OwnLogin } from "./own-login.ts";
+import { Placements } from "./placements.ts";
 import { PRIVILEGE_CHECKS } from "./privilege-checks.ts";
 import { QUESTIONS, type Question } from "./questions.ts";
 import { POOL_REPORT_PATH, type PoolReport, readPoolReport } from "./search-pool.ts";
-import { ShardCounts } from "./shard-counts.ts";
 import { type Fact, type Gap, problemsOf } from "./status.ts";
 
 const LOOK_EVERY = 15 * SECOND;
@@ -42,7 +42,7 @@ export class ClusterWatcher {
   hasLooked = false;
   readonly firstLook: Promise<void>;
   readonly indices: CatalogWatcher;
-  readonly shardCounts: ShardCounts;
+  readonly placements: Placements;
   /** Undefined without `upstream.auth`. */
   readonly login: OwnLogin | undefined;
   readonly #options: WatcherOptions;
@@ -62,7 +62,7 @@ export class ClusterWatcher {
     const login = options.authorization === undefined ? undefined : new OwnLogin(send);
     this.login = login;
     this.#lookUp = login ? (path) => login.lookUp(path) : send;
-    this.shardCounts = new ShardCounts(this.#lookUp);
+    this.placements = new Placements(this.#lookUp, () => this.facts);
     this.#checksPrivileges = login !== undefined;
     this.indices = new CatalogWatcher({
       config: options.config,
@@ -85,10 +85,10 @@ export class ClusterWatcher {
   }
 
   /** Undefined where the cluster does not tell. It is not asked while it is known to refuse. */
-  async readPoolReport(): Promise<PoolReport | undefined> {
-    if (!this.facts.searchPool || this.#ownGaps.some(({ fact }) => fact === "breaker")) return undefined;
+  async readPoolReport(known: readonly SearchNode[] | undefined): Promise<PoolReport | undefined> {
+    if (!this.facts.searchNodes || this.#ownGaps.some(({ fact }) => fact === "breaker")) return undefined;
     const { reply } = await this.#lookUp(POOL_REPORT_PATH);
-    return reply && readPoolReport(reply);
+    return reply && readPoolReport(reply, known);
   }
 
   stop(): void {

@@ -3,7 +3,7 @@ import { asObject, asString, type Json, type JsonObject, parseDocument, stringif
 import { toInteger } from "../../search/numbers.ts";
 import type { Search } from "../../search/search.ts";
 import { readTargets } from "../../search/targets.ts";
-import { MINUTE } from "../../search/units.ts";
+import { MINUTE, SECOND } from "../../search/units.ts";
 import { withOneNow } from "../../split/one-now.ts";
 import { OPENING_PARAMS } from "../../split/request.ts";
 import { type Ask, pathTo } from "./send-probe.ts";
@@ -11,6 +11,9 @@ import { type Ask, pathTo } from "./send-probe.ts";
 const KEEP_ALIVE = "5m";
 /** A piece may wait for its turn for any length of time. */
 export const RENEW_EVERY = MINUTE;
+
+/** The pieces go on without a point in time that takes longer than this to open. */
+const PATIENCE = 10 * SECOND;
 
 /** One view of the indices for all the pieces of a search. */
 export interface PointInTime {
@@ -52,10 +55,11 @@ export async function openPointInTime(
   given.set("keep_alive", KEEP_ALIVE);
   if (isOpenSearch) given.set("allow_partial_pit_creation", "false");
   const path = pathTo(targets.length > 0 ? targets : ["*"], `${endpoint}?${given}`);
-  // It is not cancelled when the caller leaves: its id is needed to close it.
+  // It is not cancelled when the caller leaves, as its id is needed to close it.
   const reply = await ask({
     method: "POST",
     path,
+    signal: AbortSignal.timeout(PATIENCE),
     body: filter === undefined ? undefined : stringify({ index_filter: filter }),
   }).then(
     (text) => parseDocument(text).body,
@@ -67,7 +71,7 @@ export async function openPointInTime(
   const pit = { id, keep_alive: KEEP_ALIVE };
   // One that cannot be renewed fails the next piece, and one that cannot be closed expires by itself.
   const tell = (method: "POST" | "DELETE", to: string, body: object) =>
-    ask({ method, path: to, body: JSON.stringify(body) }).catch(() => {});
+    ask({ method, path: to, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE) }).catch(() => {});
   const renewal = setInterval(
     () => tell("POST", "/_search", { size: 0, query: { match_none: {} }, pit }),
     RENEW_EVERY,

@@ -18,8 +18,8 @@ const PROBES_PER_REQUEST = 8;
 const CACHE_BYTES = 16 * 2 ** 20;
 const STALE_TTLS = 10;
 
-/** Waits until a probe may be sent, and gives the way to send it. */
-export type ProbeGate = (probe: Probe, signal: AbortSignal) => Promise<{ ask: Ask; leave(): void }>;
+/** Waits until a probe may be sent, and then gives `send` the way to the cluster. */
+export type ProbeGate = (probe: Probe, signal: AbortSignal, send: (ask: Ask) => Promise<string>) => Promise<string>;
 
 /** Sends the probes that one search asks for, and gives its result. Fails with a `Refusal` of the caller. */
 export type SendProbes = <Result>(steps: Probing<Result>, settings: Policy["measure"]) => Promise<Result>;
@@ -146,7 +146,7 @@ export class Prober {
       return reading;
     } catch (error) {
       outcome = { result: error instanceof Refusal ? "refused" : "abandoned" };
-      if (error instanceof Refusal || (error instanceof GuardError && error.id === "busy")) throw error;
+      if (error instanceof Refusal || (error instanceof GuardError && error.retryAfter)) throw error;
       if (error === ABANDONED) return undefined;
       const stale = kept(STALE_TTLS * settings.ttl);
       outcome = { result: stale ? "stale" : "failed", reason: reasonOf(error) };
@@ -156,11 +156,20 @@ export class Prober {
     }
   }
 
-  async #send(key: string, probe: Probe, gate: ProbeGate, signal: AbortSignal): Promise<string> {
-    const waiting = gate(probe, signal);
+  #send(key: string, probe: Probe, gate: ProbeGate, signal: AbortSignal): Promise<string> {
+    let endWait = (): void => {};
+    const waiting = new Promise<void>((resolve) => {
+      endWait = () => {
+        if (this.#waiting.get(key) === waiting) this.#waiting.delete(key);
+        resolve();
+      };
+    });
     this.#waiting.set(key, waiting);
-    const { ask, leave } = await waiting.finally(() => this.#waiting.get(key) === waiting && this.#waiting.delete(key));
-    return sendProbe(ask, probe, signal).finally(leave);
+    const send = (ask: Ask): Promise<string> => {
+      endWait();
+      return sendProbe(ask, probe, signal);
+    };
+    return gate(probe, signal, send).finally(endWait);
   }
 }
 

@@ -28,9 +28,10 @@ export class SingleFlight<Result> {
   }
 }
 
-function unlessAborted<Result>(result: Promise<Result>, signal: AbortSignal): Promise<Result> {
+export function unlessAborted<Result>(result: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
     const leave = (): void => reject(signal.reason);
+    if (signal.aborted) leave();
     signal.addEventListener("abort", leave, { once: true });
     result.then(resolve, reject).finally(() => signal.removeEventListener("abort", leave));
   });

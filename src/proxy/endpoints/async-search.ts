@@ -75,6 +75,8 @@ export class PollEndpoint implements Endpoint {
     if (this.#isDelete) return reply.status === 200 ? UNKNOWN : { kind: "running" };
     const examination = new Examination(this.items[0].decision?.trial, reply.status, buffered.isJson);
     const run = await examination.of(buffered);
-    return asyncRun(reply, examination.head ?? "", run);
+    const state = asyncRun(reply, examination.head ?? "", run);
+    // A cluster that is too busy to answer the poll says nothing of the search.
+    return state.kind === "failed" && reply.status >= 429 && !state.asyncId ? { kind: "running" } : state;
   }
 }

@@ -16,8 +16,8 @@ export interface Endpoint {
   fatalError?(): GuardError | Refusal | undefined;
   /** The request for these items, as they were decided. */
   forwarding(items: readonly Item[]): Forwarding;
-  /** What the reply to that request shows. An iterable is resumed once the items that it gave are settled and judged. */
-  outcomes(reply: Reply, items: readonly Item[]): Promise<Runs> | AsyncIterable<Runs>;
+  /** What the reply to that request shows. A generator is resumed once the items that it gave are settled and judged. */
+  outcomes(reply: Reply, items: readonly Item[]): Promise<Runs> | AsyncGenerator<Runs>;
   /** Lets go of that reply, where none of it is an answer. */
   discard?(): Promise<void>;
   /** The guard's own, by the decisions so far. */

@@ -16,7 +16,7 @@ import { type Item, isPolled } from "../item.ts";
 import { rewriteOf } from "../template.ts";
 import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
 import { compatibilityOf, inReplyFormat } from "./reply-format.ts";
-import { isOpenSearchForm, resultPathOf } from "./routes.ts";
+import { asyncPathsOf, isOpenSearchForm } from "./routes.ts";
 import { expectsId, filtered } from "./search.ts";
 
 const CLOSING = Buffer.from("}");
@@ -46,7 +46,10 @@ export class InlineResultEndpoint implements Endpoint {
     const [call, item] = [this.#call, this.#item];
     const isPlain = call.route.endpoint === "poll" ? !isPolled(item) : item.decision?.incomplete !== undefined;
     this.#plain = isPlain ? null : undefined;
-    if (isPlain) return asPlainSearch(call, rewriteOf(item) ?? (item.search as Unparsed));
+    if (isPlain) {
+      call.execution.cancelAfter(timeLeftFor("capped", call), tooSlowToHold());
+      return asPlainSearch(call, rewriteOf(item) ?? (item.search as Unparsed));
+    }
     const forwarding = this.#usual.forwarding(items);
     // A poll may reach a replica that does not know the search, so a panel's trial is given time to fail in its submit.
     const isTrial =
@@ -80,7 +83,7 @@ export class InlineResultEndpoint implements Endpoint {
     await this.#usual.discard?.();
     // Whoever has the id may come back for the rejection, or for the result that it had kept.
     const isAwaited = call.route.endpoint === "poll" && (item.answer instanceof Error || expectsId(item));
-    const path = id && !isAwaited ? (item.submission?.path ?? resultPathOf(call, id)) : undefined;
+    const path = id && !isAwaited ? (item.submission?.path ?? asyncPathsOf(call, id).result) : undefined;
     // One that cannot be deleted expires by itself.
     if (path) await askAs(call.caller, call.services.upstream, { method: "DELETE", path }).catch(() => {});
   }
@@ -131,6 +134,5 @@ function asPlainSearch(call: Call, { targets, params, text }: Unparsed): Forward
     url: pathTo(targets, `_search?${query}`),
     headers: { "content-type": type, accept: type, "content-encoding": undefined, "content-length": undefined },
     body: Buffer.from(text),
-    timeLimit: { ms: timeLeftFor("capped", call), error: tooSlowToHold() },
   };
 }

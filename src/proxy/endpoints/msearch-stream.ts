@@ -4,6 +4,7 @@ import type { Call } from "../call.ts";
 import { Examination } from "../examination.ts";
 import type { BufferedReply } from "../http/buffered-reply.ts";
 import { CHUNK_OVERHEAD } from "../http/buffers.ts";
+import { newLease } from "../http/exchange.ts";
 import type { RawHeaders } from "../http/headers.ts";
 import { type Item, isOpen, UNKNOWN } from "../item.ts";
 import type { Runs } from "./endpoint.ts";
@@ -23,11 +24,7 @@ export async function* streamAround(
 ): AsyncGenerator<Runs> {
   // The engine has done its work, so a caller that reads slowly holds no turn.
   yield [];
-  const [sink, cut, lease] = [
-    reply.replaceStreaming(headers),
-    answerCutter(),
-    call.services.buffers.lease(call.response),
-  ];
+  const [sink, cut, lease] = [reply.replaceStreaming(headers), answerCutter(), newLease(call)];
   let position = 0;
   /** Of the answer that is being read. */
   let current: { examination: Examination | undefined; unwritten: Buffer[] } | undefined;
@@ -35,7 +32,7 @@ export async function* streamAround(
   async function write(...parts: (Buffer | object)[]): Promise<void> {
     for (const part of parts)
       if (!sink.write(Buffer.isBuffer(part) ? part : JSON.stringify(part)))
-        await once(sink, "drain", { signal: call.signal });
+        await once(sink, "drain", { signal: call.execution.signal });
   }
 
   async function writeStandIns(): Promise<void> {

@@ -15,7 +15,7 @@ import { answer, fail } from "../http/own-answers.ts";
 import type { Forwarding } from "../http/relay.ts";
 import type { Reply } from "../http/reply.ts";
 import { withParams } from "../http/url.ts";
-import { type Item, isOpen, isTimed, type Run, UNKNOWN } from "../item.ts";
+import { type Item, isOpen, type Run, UNKNOWN } from "../item.ts";
 import { rewriteOf } from "../template.ts";
 import { changesForJson, replyFormatOf } from "./content.ts";
 import { type Endpoint, headersFor, type Runs } from "./endpoint.ts";
@@ -121,7 +121,8 @@ export class MsearchEndpoint implements Endpoint {
     if (reply.status !== 200) return yield all({ kind: "failed" });
 
     const isPlain = replyFormatOf(call) === "json";
-    if (!this.#isEdited && !(isPlain && sent.some(isTelling))) return yield all(UNKNOWN);
+    const isLearning = call.execution.grant?.ticket.speed !== "fast" || call.execution.grant.ticket.isNew;
+    if (!this.#isEdited && !(isPlain && (isLearning || sent.some(isTelling)))) return yield all(UNKNOWN);
     const canStream = isFirst && isPlain && !this.#isFiltered && !sent.some(isShownAsIncomplete);
     const most =
       this.#isEdited && !canStream ? Infinity : this.#isInDoubt(sent) ? BUFFERED_IN_DOUBT : BUFFERED_OTHERWISE;
@@ -184,6 +185,6 @@ export class MsearchEndpoint implements Endpoint {
 
 const isShownAsIncomplete = ({ decision }: Item): boolean => decision?.incomplete !== undefined;
 
-/** Whether its answer could change its decision, its Warning or its place among the heavy searches. */
-const isTelling = (item: Item): boolean =>
-  Boolean(item.decision?.trial ?? item.decision?.notes.length) || isTimed(item);
+/** Whether its answer could change its decision, its Warning or its standing as a heavy search. */
+const isTelling = ({ decision, load }: Item): boolean =>
+  Boolean(decision?.trial ?? load?.heaviness ?? decision?.notes.length);

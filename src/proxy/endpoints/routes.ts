@@ -12,6 +12,8 @@ export type EndpointName =
   | "count"
   | "index-filter"
   | "statement"
+  | "plugin-statement"
+  | "scroll"
   | "poll";
 
 interface Rule {
@@ -22,7 +24,7 @@ interface Rule {
   onlyPost?: true;
   /** Also served as `/index/type/suffix` by engines with mapping types. */
   typed?: true;
-  /** Of a statement. EQL needs an index before the suffix, and the others take none. */
+  /** EQL needs an index before the suffix, and the other languages take none. */
   language?: Language;
 }
 
@@ -44,7 +46,14 @@ const RULES: readonly Rule[] = [
   { endpoint: "statement", suffix: "/_sql", language: "sql" },
   { endpoint: "statement", suffix: "/_xpack/sql", language: "sql" },
   { endpoint: "statement", suffix: "/_eql/search", language: "eql" },
+  // PPL has pipes as ES|QL does, which is all that its fingerprint needs.
+  ...["/_plugins", "/_opendistro"].flatMap((prefix): Rule[] => [
+    { endpoint: "plugin-statement", suffix: `${prefix}/_sql`, onlyPost: true, language: "sql" },
+    { endpoint: "plugin-statement", suffix: `${prefix}/_ppl`, onlyPost: true, language: "esql" },
+  ]),
 ];
+
+const SCROLL = /^\/_search\/scroll(?:\/[^/]*)?\/*$/;
 
 export interface Route {
   endpoint: EndpointName;
@@ -64,6 +73,7 @@ const isApiName = (segment: string): boolean => /^_\w*$/.test(segment);
 export function findRoute(method: string, url: string, engine: Engine, accept?: string): Route | undefined {
   if (method !== "POST" && method !== "GET") return undefined;
   const path = pathOf(url);
+  if (SCROLL.test(path)) return { endpoint: "scroll", index: undefined, indexEnd: 0 };
   let end = path.length;
   while (path[end - 1] === "/") end--;
   for (const { endpoint, suffix, onlyPost, typed, language } of RULES) {
@@ -107,12 +117,27 @@ export const isOpenSearchForm = (url: string): boolean => pathOf(url).includes("
 
 export const isStatusPoll = (url: string): boolean => url.startsWith("/_async_search/status/");
 
-/** Where the search of this submit is fetched and deleted. */
-export function resultPathOf({ route, url }: { route: Route; url: string }, id: string): string | undefined {
+/** How one asynchronous search is looked at and cancelled. */
+export interface AsyncPaths {
+  result: string;
+  status: string | undefined;
+  deletion: string;
+  /** OpenSearch may forget a result once it has been fetched, so the guard must not be the one to fetch it. */
+  outlastsFetch: boolean;
+}
+
+export function asyncPathsOf({ route, url }: { route: Route; url: string }, id: string): AsyncPaths {
   const endpoint = pathOf(url).slice(route.indexEnd).replace(/\/+$/, "");
-  return route.endpoint === "async-search" ? `${endpoint}/${encodeURIComponent(id)}` : undefined;
+  const [base, name] = [route.language === "sql" ? "/_sql/async" : endpoint, encodeURIComponent(id)];
+  const outlastsFetch = !isOpenSearchForm(url);
+  return {
+    result: `${base}/${name}`,
+    status: outlastsFetch && route.language !== "esql" ? `${base}/status/${name}` : undefined,
+    deletion: route.language === "sql" ? `${base}/delete/${name}` : `${base}/${name}`,
+    outlastsFetch,
+  };
 }
 
 /** SQL and EQL become asynchronous by a setting in the body, so any of their replies may hold an id. */
-export const mayBeAsync = ({ route, url }: { route: Route; url: string }): boolean =>
-  route.endpoint === "async-search" || (route.language === "esql" ? pathOf(url).includes("/async") : !!route.language);
+export const mayBeAsync = ({ route: { endpoint, language }, url }: { route: Route; url: string }): boolean =>
+  endpoint === "async-search" || (endpoint === "statement" && (language !== "esql" || pathOf(url).includes("/async")));

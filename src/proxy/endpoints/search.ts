@@ -13,7 +13,7 @@ import { answer, fail } from "../http/own-answers.ts";
 import type { Forwarding } from "../http/relay.ts";
 import type { Reply } from "../http/reply.ts";
 import { changedParams, without, withParams } from "../http/url.ts";
-import { type Item, isTimed, UNKNOWN } from "../item.ts";
+import type { Item } from "../item.ts";
 import { rewriteOf } from "../template.ts";
 import { asyncRun } from "./async-search.ts";
 import { changesForJson, contentOf, replyFormatOf } from "./content.ts";
@@ -79,7 +79,6 @@ export class SearchEndpoint implements Endpoint {
     this.#head = "";
     const trial = item.decision?.trial;
     const isAsync = mayBeAsync(call);
-    if (!trial && !isAsync && !isTimed(item)) return [[item, UNKNOWN]];
     const examination = new Examination(trial, reply.status, this.#reply.isJson);
     const run = await examination.of(this.#reply);
     this.#head = examination.head ?? "";

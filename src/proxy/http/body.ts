@@ -23,11 +23,14 @@ type Inspect = (body: Body) => void;
 
 const EMPTY = Buffer.alloc(0);
 
-export const unreadBody = (content: Body["content"] = EMPTY, raw?: Buffer): Body => ({
+const unreadBody = (content: Body["content"], raw?: Buffer): Body => ({
   raw,
   content,
   releaseParsed() {},
 });
+
+/** This stands for a body that is left in the request's stream. */
+export const UNREAD_BODY = unreadBody(EMPTY);
 
 export const hasBody = ({ headers }: IncomingMessage): boolean =>
   headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;

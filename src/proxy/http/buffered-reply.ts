@@ -1,7 +1,7 @@
 import type { Transform, Writable } from "node:stream";
 import { createBrotliDecompress, createGzip, createUnzip } from "node:zlib";
 import { buffersFull, CHUNK_OVERHEAD, type Lease } from "./buffers.ts";
-import type { Exchange } from "./exchange.ts";
+import { type Exchange, newLease } from "./exchange.ts";
 import { type RawHeaders, withHeaders } from "./headers.ts";
 import type { Reply } from "./reply.ts";
 
@@ -53,7 +53,7 @@ export class BufferedReply {
     this.parts.push(part);
     this.length += part.length;
     if (this.length > UNCOUNTED_BYTES) {
-      this.#lease ??= this.#exchange.services.buffers.lease(this.#exchange.response);
+      this.#lease ??= newLease(this.#exchange);
       this.#isFull = !this.#lease.take(COPIES * part.length + CHUNK_OVERHEAD);
     }
     return part;

@@ -23,11 +23,15 @@ export interface Exchange<Services extends HttpServices = HttpServices> {
   url: string;
   services: Services;
   lease?: Lease;
+  /** Its buffers count against this caller's share. */
+  account?: string;
 }
 
 /** Its signature covers its URL, its body and some of its headers, `Host` among them. */
 export const comesSigned = ({ request, url }: Exchange): boolean => isSigned(request.headers.authorization, url);
 
-/** The memory of a request's body, and of all that is made of it. */
-export const leaseOf = (exchange: Exchange): Lease =>
-  (exchange.lease ??= exchange.services.buffers.lease(exchange.response));
+export const newLease = ({ services, response, account = "" }: Exchange): Lease =>
+  services.buffers.lease(response, account);
+
+/** This holds a request's body, and all that is made of it. */
+export const leaseOf = (exchange: Exchange): Lease => (exchange.lease ??= newLease(exchange));

@@ -1,6 +1,5 @@
 import type { IncomingMessage } from "node:http";
 import { PassThrough } from "node:stream";
-import type { GuardError } from "../../search/errors.ts";
 import { hasBody } from "./body.ts";
 import { comesSigned, type Exchange } from "./exchange.ts";
 import { type HeaderChanges, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
@@ -14,17 +13,15 @@ export interface Forwarding {
   /** Without it, the caller's body streams through. */
   body?: Buffer | undefined;
   headers?: HeaderChanges;
-  /** Where the reply has not begun by then, the request is cancelled and fails with the error. */
-  timeLimit?: { ms: number; error: GuardError } | undefined;
 }
 
-/** Sends the request to the cluster once. Fails with a `GuardError` where no node answers. */
-export function send(exchange: Exchange, forwarding: Forwarding = {}): Promise<Reply> {
+/** Sends the request to the cluster once. Fails with a `GuardError` where no node answers, or with the signal's reason. */
+export function send(exchange: Exchange, forwarding: Forwarding = {}, signal?: AbortSignal): Promise<Reply> {
   const { request, services } = exchange;
   const headers = headersToCluster(request.rawHeaders);
   if (request.headers.host && comesSigned(exchange)) headers.push("host", request.headers.host);
   const upload = !forwarding.body && hasBody(request) ? uploadOf(request) : undefined;
-  const reply = new Reply(exchange, upload && (() => upload.destroy()));
+  const reply = new Reply(exchange, signal, upload && (() => upload.destroy()));
   services.upstream.dispatch(
     {
       method: forwarding.method ?? (request.method as string),
@@ -37,10 +34,7 @@ export function send(exchange: Exchange, forwarding: Forwarding = {}): Promise<R
     },
     reply,
   );
-  const { timeLimit } = forwarding;
-  if (!timeLimit) return reply.begun;
-  const timer = setTimeout(() => reply.cancel(timeLimit.error), timeLimit.ms);
-  return reply.begun.finally(() => clearTimeout(timer));
+  return reply.begun;
 }
 
 /** Sends the request, and streams its reply to the caller with the `extra` headers. */

@@ -19,40 +19,40 @@ export class Reply implements Dispatcher.DispatchHandler {
   /** Resolves once the status and the headers are in. Fails with a `GuardError`. */
   readonly begun: Promise<this>;
   readonly #exchange: Exchange;
+  readonly #signal: AbortSignal | undefined;
   readonly #onEnd: (() => void) | undefined;
   #begin!: (reply: this) => void;
-  #failToBegin!: (error: GuardError) => void;
+  #failToBegin!: (error: Error) => void;
   #chunks: Buffer[] = [];
   #waitingBytes = 0;
   #isComplete = false;
   #isDropped = false;
   #isPassedOn = false;
-  #failure: GuardError | undefined;
+  #failure: Error | undefined;
   #wake: (() => void) | undefined;
   #abort: (() => void) | undefined;
   #resume: (() => void) | undefined;
 
-  /** `onEnd` is called once the cluster is done with the request, however that ends. */
-  constructor(exchange: Exchange, onEnd?: () => void) {
+  /** Without a signal, it is dropped when the caller leaves. `onEnd` is called once the cluster is done with it. */
+  constructor(exchange: Exchange, signal: AbortSignal | undefined, onEnd?: () => void) {
+    this.#signal = signal;
     this.#exchange = exchange;
     this.#onEnd = onEnd;
     this.begun = new Promise((resolve, reject) => {
       this.#begin = resolve;
       this.#failToBegin = reject;
     });
-    exchange.response.on("close", this.drop);
+    if (!signal) exchange.response.on("close", this.drop);
+    else if (signal.aborted) this.drop();
+    else signal.addEventListener("abort", this.drop);
   }
 
   /** The engine cancels a search when its connection closes. */
   readonly drop = (): void => {
     this.#isDropped = true;
+    if (this.#signal?.aborted) this.#failToBegin(this.#signal.reason);
     this.#abort?.();
   };
-
-  cancel(error: GuardError): void {
-    this.#failToBegin(error);
-    this.drop();
-  }
 
   header(name: string): string | undefined {
     const { headers } = this;
@@ -130,9 +130,10 @@ export class Reply implements Dispatcher.DispatchHandler {
     const { response, services } = this.#exchange;
     const refusal = error instanceof GuardError ? error : undefined;
     if (!refusal && !this.#isDropped && !response.destroyed) services.upstreamLog.unanswered(error);
-    this.#failure = refusal ?? unreachable(error);
+    const failure: Error = this.#signal?.reason ?? refusal ?? unreachable(error);
+    this.#failure = failure;
     this.#release();
-    this.#failToBegin(this.#failure);
+    this.#failToBegin(failure);
     // Once a reply has begun, only a broken connection tells the caller that it is not whole.
     if (this.#isPassedOn) response.destroy();
   }
@@ -140,7 +141,8 @@ export class Reply implements Dispatcher.DispatchHandler {
   /** The connection now belongs to the next request. */
   #release(): void {
     this.#abort = this.#resume = undefined;
-    this.#exchange.response.off("close", this.drop);
+    if (this.#signal) this.#signal.removeEventListener("abort", this.drop);
+    else this.#exchange.response.off("close", this.drop);
     this.#onEnd?.();
     this.#wake?.();
   }

@@ -4,10 +4,10 @@ import type { Item } from "./item.ts";
 
 const MOST_BYTES = 8 * 2 ** 20;
 const BYTES_PER_ENTRY = 2000;
-/** As it came, narrowed and rewritten, at two bytes a character. */
+/** A search is kept as it came, narrowed and rewritten, at two bytes a character. */
 const BYTES_PER_CHARACTER = 6;
 /** Kibana polls at least every 5 s, and lets a search expire after a minute. */
-const LONGEST_SILENCE = MINUTE;
+export const LONGEST_SILENCE = MINUTE;
 
 interface Entry {
   item: Item;
@@ -15,8 +15,8 @@ interface Entry {
   timer: NodeJS.Timeout;
 }
 
-/** Asynchronous searches by their ids, for the polls that follow. */
-export class AsyncSearches {
+/** Keeps what was decided on each asynchronous search, as its polls may come long after it has ended. */
+export class Submissions {
   readonly #entries = new LRUCache<string, Entry>({
     maxSize: MOST_BYTES,
     sizeCalculation: ({ item }, id) =>

@@ -3,7 +3,6 @@ import { predictedPeakOf } from "../decide/decision.ts";
 import { largeHitsAtWorst } from "../decide/predict-heap.ts";
 import { bytesOf, isFetched } from "../estimate/heap/peak.ts";
 import { SHARE_WORTH_COUNTING } from "../search/policy.ts";
-import { MINUTE } from "../search/units.ts";
 
 /** On two cores, an answer of this size takes about a tenth of a second. */
 const HEAVY_BUCKETS = 10_000;
@@ -12,19 +11,16 @@ const SHARE_OF_MEMORY = 1 / 4;
 
 export type Heaviness = "estimate" | "trial";
 
-/** A caller may never read its reply. The node holds that all the same, but others do not wait for it for ever. */
-export const LONGEST_READ = MINUTE;
-
 /** What a search takes of one node's heap, where that is enough to wait for. */
-export interface HeapClaim {
+export interface HeapNeed {
   bytes: number;
-  /** Of those, what the node holds until the caller has read the reply. */
+  /** The node holds this part of them until the caller has read the reply. */
   answerBytes: number;
-  /** What the node can give. */
+  /** The node can give this much. */
   limit: number;
 }
 
-export function heapClaimOf(decision: Decision): HeapClaim | undefined {
+export function heapNeedOf(decision: Decision): HeapNeed | undefined {
   if (decision.action === "reject") return undefined;
   const { subject, evidence } = decision.inputs;
   const [limit, searches] = [subject.policy.memory.onNode, subject.searches ?? 1];
@@ -38,11 +34,11 @@ export function heapClaimOf(decision: Decision): HeapClaim | undefined {
   return { bytes: Math.min(peak.bytes, most), answerBytes: Math.min(answerBytes, most), limit };
 }
 
-/** Why a search takes a turn, as far as its decision tells. One that was slow before does too. */
-export function heavinessOf(decision: Decision, heap: HeapClaim | undefined): Heaviness | undefined {
+/** Says why its decision alone sends a search to the room. */
+export function heavinessOf(decision: Decision, heap: HeapNeed | undefined): Heaviness | undefined {
   if (decision.action === "reject") return undefined;
   if (heap && !decision.isUndecided) return "estimate";
-  // One that was within the budget is still on trial, but no longer unknown, so a quick run makes it light.
+  // One that was within the budget is still on trial, but no longer unknown, so it can be proved quick.
   if (decision.isUndecided) return decision.inputs.evidence.wasWithin ? "estimate" : "trial";
   const { cost, perShard, memory } = decision.action === "rewrite" ? decision.after : decision.estimate;
   const isLarge = cost >= HEAVY_BUCKETS || perShard >= SHARD_HEADROOM * HEAVY_BUCKETS;

@@ -1,0 +1,121 @@
+import { randomBytes } from "node:crypto";
+import { setMaxListeners } from "node:events";
+import type { Caller } from "../cluster/caller.ts";
+import type { Demand } from "./demand.ts";
+import type { Grant, Memory, Owner, WaitReason } from "./ticket.ts";
+
+export type Kind = "search" | "count" | "scroll-page" | "statement" | "poll" | "probe" | "piece";
+
+/** A search that is sent again, or in pieces, goes back to `waiting`. Only `done` is final. */
+export type State = "judging" | "waiting" | "running" | "replying" | "done";
+
+/** This is the little that the record needs of the caller's HTTP response. */
+export interface Recipient {
+  readonly headersSent: boolean;
+  readonly socket: { bytesWritten: number } | null;
+  destroy(): void;
+}
+
+/** What the cluster's reply shows of one run. Without a `tookMs`, the clock stands in for it. */
+export interface Result {
+  tookMs?: number;
+  /** Each search of the request read this many. */
+  shards?: number;
+  hasSucceeded: boolean;
+}
+
+export const NO_MEMORY: Memory = { nodeHeap: 0, guardMemory: 0 };
+
+/**
+ * The record of one search, from its arrival until the cluster is done with it and its caller has the reply. Whatever
+ * ends it early calls `cancel`, and whatever works for it follows `signal`. Only the scheduler changes its state.
+ */
+export class Execution {
+  readonly kind: Kind;
+  readonly caller: Caller;
+  /** A probe or a piece takes this from its request, and so keeps that request's place in the queue. */
+  readonly arrivedAt: number;
+  readonly recipient: Recipient | undefined;
+  state: State = "judging";
+  /** These three are of its latest run. Whoever sends the search sets the result. */
+  demand: Demand | undefined;
+  grant: Grant | undefined;
+  result: Result | undefined;
+  hasRun = false;
+  memory = NO_MEMORY;
+  waitReason: WaitReason | undefined;
+  waitingSince = 0;
+  waitedMs = 0;
+  /** An asynchronous search runs on after its submit has been answered, and is then seen only now and then. */
+  seenRunningAt: number | undefined;
+  /** This says why it was cancelled. */
+  reason: Error | undefined;
+  /** The scheduler finds the record by this. */
+  slot = -1;
+  #id: string | undefined;
+  #owner: Owner | undefined;
+  #abort: AbortController | undefined;
+  #timers: NodeJS.Timeout[] | undefined;
+
+  constructor(kind: Kind, caller: Caller, recipient?: Recipient, arrivedAt = performance.now()) {
+    this.kind = kind;
+    this.caller = caller;
+    this.recipient = recipient;
+    this.arrivedAt = arrivedAt;
+  }
+
+  get id(): string {
+    this.#id ??= randomBytes(8).toString("hex");
+    return this.#id;
+  }
+
+  get owner(): Owner {
+    if (this.#owner) return this.#owner;
+    const { account, viewer } = this.caller;
+    this.#owner = { team: `t${account}`, user: account, viewer: `v${account}${viewer}`, weight: 1, priority: "normal" };
+    return this.#owner;
+  }
+
+  get isDetached(): boolean {
+    return this.seenRunningAt !== undefined;
+  }
+
+  get signal(): AbortSignal {
+    if (!this.#abort) {
+      this.#abort = new AbortController();
+      setMaxListeners(0, this.#abort.signal);
+      if (this.reason) this.#abort.abort(this.reason);
+    }
+    return this.#abort.signal;
+  }
+
+  /** The caller gets `reason` as its error. Once a reply has begun, only a broken connection can tell it. */
+  cancel(reason: Error): void {
+    if (this.reason || this.state === "done") return;
+    this.reason = reason;
+    this.#abort?.abort(reason);
+    if (this.recipient?.headersSent && !this.isDetached) this.recipient.destroy();
+  }
+
+  /** Cancels it when the work that it is a part of is cancelled. Gives the function that ends this. */
+  follow(signal: AbortSignal): () => void {
+    const cancel = (): void => this.cancel(signal.reason);
+    if (signal.aborted) cancel();
+    signal.addEventListener("abort", cancel);
+    return () => signal.removeEventListener("abort", cancel);
+  }
+
+  get hasTimeLimit(): boolean {
+    return Boolean(this.#timers?.length);
+  }
+
+  /** Cancels it unless its current run has ended by then. */
+  cancelAfter(ms: number, reason: Error): void {
+    this.#timers ??= [];
+    this.#timers.push(setTimeout(() => this.cancel(reason), Math.max(0, ms)).unref());
+  }
+
+  clearTimeLimits(): void {
+    if (this.#timers) for (const timer of this.#timers.splice(0)) clearTimeout(timer);
+  }
+}
