@@ -95,12 +95,12 @@ export function sendSearches(call: Call, items: readonly Item[], forwarding: For
   const limit = items.some(isPolled) ? undefined : strictestTimeLimit(items);
   if (limit) execution.cancelAfter(limit.ms, limit.error);
   forwarding.url = withinGrant(execution, forwarding.url ?? call.url);
-  return send(call, forwarding, execution.signal);
+  return send(call, forwarding, execution);
 }
 
 /** Where no decision can change the request, it runs beside its probes, and only its reply waits for them. */
 export function sendAtOnce(call: Call): Promise<Reply> {
-  const reply = send(call, { body: call.body.raw }, call.execution.signal);
+  const reply = send(call, { body: call.body.raw }, call.execution);
   // Whoever takes the reply hears of its failure.
   reply.catch(() => {});
   // With wrong credentials, a probe beside it would be a second failed login.

@@ -4,7 +4,7 @@ import { hasBody } from "./body.ts";
 import { comesSigned, type Exchange } from "./exchange.ts";
 import { type HeaderChanges, headersToCluster, type RawHeaders, withHeaders } from "./headers.ts";
 import { fail } from "./own-answers.ts";
-import { Reply } from "./reply.ts";
+import { type Cancellable, Reply } from "./reply.ts";
 
 /** How what is sent differs from what came. */
 export interface Forwarding {
@@ -15,13 +15,13 @@ export interface Forwarding {
   headers?: HeaderChanges;
 }
 
-/** Sends the request to the cluster once. Fails with a `GuardError` where no node answers, or with the signal's reason. */
-export function send(exchange: Exchange, forwarding: Forwarding = {}, signal?: AbortSignal): Promise<Reply> {
+/** Sends the request to the cluster once. Fails with a `GuardError` where no node answers, or with the reason of a cancelled `search`. */
+export function send(exchange: Exchange, forwarding: Forwarding = {}, search?: Cancellable): Promise<Reply> {
   const { request, services } = exchange;
   const headers = headersToCluster(request.rawHeaders);
   if (request.headers.host && comesSigned(exchange)) headers.push("host", request.headers.host);
   const upload = !forwarding.body && hasBody(request) ? uploadOf(request) : undefined;
-  const reply = new Reply(exchange, signal, upload && (() => upload.destroy()));
+  const reply = new Reply(exchange, search, upload && (() => upload.destroy()));
   services.upstream.dispatch(
     {
       method: forwarding.method ?? (request.method as string),

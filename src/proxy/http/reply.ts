@@ -9,6 +9,11 @@ import { headersToCaller, type RawHeaders } from "./headers.ts";
 /** What is read ahead of whoever takes the body. */
 const READ_AHEAD_BYTES = 64 * 1024;
 
+export interface Cancellable {
+  readonly reason: Error | undefined;
+  onCancel: (() => void) | undefined;
+}
+
 /**
  * The cluster's reply to one request. Its body can be read, then passed on to the caller or dropped.
  * It has undici's older callbacks, as the newer ones parse every reply's headers into an object.
@@ -19,7 +24,7 @@ export class Reply implements Dispatcher.DispatchHandler {
   /** Resolves once the status and the headers are in. Fails with a `GuardError`. */
   readonly begun: Promise<this>;
   readonly #exchange: Exchange;
-  readonly #signal: AbortSignal | undefined;
+  readonly #search: Cancellable | undefined;
   readonly #onEnd: (() => void) | undefined;
   #begin!: (reply: this) => void;
   #failToBegin!: (error: Error) => void;
@@ -33,24 +38,24 @@ export class Reply implements Dispatcher.DispatchHandler {
   #abort: (() => void) | undefined;
   #resume: (() => void) | undefined;
 
-  /** Without a signal, it is dropped when the caller leaves. `onEnd` is called once the cluster is done with it. */
-  constructor(exchange: Exchange, signal: AbortSignal | undefined, onEnd?: () => void) {
-    this.#signal = signal;
+  /** Unless it is of a search, it is dropped when the caller leaves. `onEnd` is called once the cluster is done with it. */
+  constructor(exchange: Exchange, search: Cancellable | undefined, onEnd?: () => void) {
+    this.#search = search;
     this.#exchange = exchange;
     this.#onEnd = onEnd;
     this.begun = new Promise((resolve, reject) => {
       this.#begin = resolve;
       this.#failToBegin = reject;
     });
-    if (!signal) exchange.response.on("close", this.drop);
-    else if (signal.aborted) this.drop();
-    else signal.addEventListener("abort", this.drop);
+    if (!search) exchange.response.on("close", this.drop);
+    else if (search.reason) this.drop();
+    else search.onCancel = this.drop;
   }
 
   /** The engine cancels a search when its connection closes. */
   readonly drop = (): void => {
     this.#isDropped = true;
-    if (this.#signal?.aborted) this.#failToBegin(this.#signal.reason);
+    if (this.#search?.reason) this.#failToBegin(this.#search.reason);
     this.#abort?.();
   };
 
@@ -130,7 +135,7 @@ export class Reply implements Dispatcher.DispatchHandler {
     const { response, services } = this.#exchange;
     const refusal = error instanceof GuardError ? error : undefined;
     if (!refusal && !this.#isDropped && !response.destroyed) services.upstreamLog.unanswered(error);
-    const failure: Error = this.#signal?.reason ?? refusal ?? unreachable(error);
+    const failure: Error = this.#search?.reason ?? refusal ?? unreachable(error);
     this.#failure = failure;
     this.#release();
     this.#failToBegin(failure);
@@ -141,8 +146,8 @@ export class Reply implements Dispatcher.DispatchHandler {
   /** The connection now belongs to the next request. */
   #release(): void {
     this.#abort = this.#resume = undefined;
-    if (this.#signal) this.#signal.removeEventListener("abort", this.drop);
-    else this.#exchange.response.off("close", this.drop);
+    if (!this.#search) this.#exchange.response.off("close", this.drop);
+    else if (this.#search.onCancel === this.drop) this.#search.onCancel = undefined;
     this.#onEnd?.();
     this.#wake?.();
   }
