@@ -2,15 +2,17 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
+import { configSchema } from "../../src/config/schema.ts";
 import { blockTitled } from "../support/manual.ts";
 import { run } from "../support/programs.ts";
 import { scratchFolder } from "../support/scratch.ts";
-import { CHART, EVERYTHING, manifestOf, podOf, render, set } from "./chart.ts";
+import { CHART, configOf, EVERYTHING, manifestOf, podOf, render, set } from "./chart.ts";
 import { tool } from "./tools.ts";
 
 test.for([
-  { name: "the defaults", values: [], count: 4 },
-  { name: "everything on", values: EVERYTHING, count: 7 },
+  { name: "the defaults", values: [], count: 8 },
+  { name: "everything on", values: EVERYTHING, count: 10 },
+  { name: "no store", values: set("valkey.enabled=false"), count: 4 },
 ])("with $name, it lints and validates", async ({ values, count }, context) => {
   await run(tool(context, "helm"), ["lint", "--strict", CHART, ...values]);
   const builtIn = (await render(context, values)).filter(({ kind }) => kind !== "ServiceMonitor");
@@ -22,13 +24,17 @@ test.for([
   }
 });
 
-test.for(["replica=3", "workers=0", "config.listen.port=1", "config.upstream.auth.apiKey=x"])(
-  "the schema refuses %s",
-  async (value, context) => {
-    tool(context, "helm");
-    await expect(render(context, set(value))).rejects.toThrow("schema");
-  },
-);
+test.for([
+  "replica=3",
+  "workers=0",
+  "config.listen.port=1",
+  "config.upstream.auth.apiKey=x",
+  "config.store.url=valkey:6379",
+  "valkey.password=x",
+])("the schema refuses %s", async (value, context) => {
+  tool(context, "helm");
+  await expect(render(context, set(value))).rejects.toThrow("schema");
+});
 
 test("the manual's values name the Secrets that the pod gets", async (context) => {
   const file = join(scratchFolder(), "values.yaml");
@@ -36,6 +42,12 @@ test("the manual's values name the Secrets that the pod gets", async (context) =
   const manifests = await render(context, ["--values", file]);
   expect(JSON.stringify(podOf(manifests))).toMatch(/bucketguard-user.*logs-es-http-certs-public/);
   expect(manifestOf(manifests, "ConfigMap").data["bucketguard.yaml"]).toContain("https://logs-es-http:9200");
+});
+
+test("the values take every section of the configuration that the chart does not write", () => {
+  const { config } = JSON.parse(readFileSync(`${CHART}/values.schema.json`, "utf8")).properties;
+  const sections = ["listen", "admin", "shutdown", ...Object.keys(config.properties)];
+  expect(sections.sort()).toEqual(Object.keys(configSchema.shape).sort());
 });
 
 test("the chart names the package's version", () => {
@@ -46,7 +58,7 @@ test("the chart names the package's version", () => {
 
 test("the guard listens on the container's ports, and one Service leads Prometheus there", async (context) => {
   const manifests = await render(context, EVERYTHING);
-  const { listen, admin } = parse(manifestOf(manifests, "ConfigMap").data["bucketguard.yaml"] ?? "");
+  const { listen, admin } = configOf(manifests);
   expect([listen, admin]).toMatchObject(
     podOf(manifests).spec.containers[0].ports.map(({ containerPort }) => ({ port: containerPort })),
   );

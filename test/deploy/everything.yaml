@@ -4,10 +4,17 @@ config:
   defaults: { buckets: { max: 2000000 } }
   policies:
     - { name: web, match: { index: [web-*] }, mode: "off" }
+  teams:
+    - { name: search, match: { user: [search-*] }, weight: 2 }
+  admission: { heavy: 4 }
 credentials: { secretName: user }
 ca: { secretName: certificates }
 tls: { secretName: certificates }
 adminToken: { secretName: admin }
+storePassword: { secretName: store, key: valkey }
+valkey:
+  image: { repository: team/valkey, tag: "8" }
+  resources: { limits: { memory: 300Mi } }
 workers: 2
 shutdownGraceSeconds: 0
 service: { type: LoadBalancer, port: 9200, annotations: { internal: "true" } }

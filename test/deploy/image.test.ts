@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { gzipSync } from "node:zlib";
 import { Agent, request } from "undici";
@@ -15,7 +15,7 @@ import { LIMITS } from "../../src/search/limits.ts";
 import { run, searchOf, stubForTest } from "../support/programs.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { EVERYTHING, render, set } from "./chart.ts";
-import { BUILT_IMAGE, playPod } from "./pod.ts";
+import { BUILT_IMAGE, playPod, withStoreDown } from "./pod.ts";
 
 const SELF_SIGNED = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
 const EVERY_SECOND = {
@@ -112,8 +112,10 @@ test("a flood of the largest bodies is answered or refused, within the memory li
 test("the Compose file's guard opens its admin port to the token", async () => {
   const { services, configs } = parse(readFileSync("deploy/docker/compose.yaml", "utf8"));
   const [{ source, target }] = services.bucketguard.configs;
-  const file = resolve("deploy/docker", configs[source].file);
-  const { adminUrl } = await container({ ADMIN_TOKEN: "chosen" }, `--volume=${file}:${target}:ro`);
+  const file = join(scratchFolder(), "bucketguard.yaml");
+  writeFileSync(file, await withStoreDown(readFileSync(resolve("deploy/docker", configs[source].file), "utf8")));
+  const variables = { ADMIN_TOKEN: "chosen", STORE_PASSWORD: "secret" };
+  const { adminUrl } = await container(variables, `--volume=${file}:${target}:ro`);
   expect((await fetch(`${adminUrl}/decisions`, { headers: { authorization: "Bearer chosen" } })).status).toBe(200);
 });
 
@@ -157,6 +159,7 @@ test("with everything on, the pod takes its Secrets", async (context) => {
   const pod = await playPod(await render(context, [...EVERYTHING, ...inFrontOf(stub.url)]), {
     user: { username: "guard", password: "1234: #x" },
     admin: { token: "chosen" },
+    store: { valkey: "secret" },
     certificates: { "ca.crt": cert, "tls.crt": cert, "tls.key": key },
   });
 

@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { renameSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { stringify } from "yaml";
@@ -16,6 +18,19 @@ export const BUILT_IMAGE = set(
 );
 
 const encoded = (values) => Object.fromEntries(Object.entries(values).map(([key, value]) => [key, btoa(value)]));
+
+/** Valkey's image would need a registry, so the store's URL is turned to a port that drops every connection. */
+export async function withStoreDown(config) {
+  const server = createServer((socket) => socket.destroy()).listen(0, "127.0.0.1");
+  onTestFinished(() => void server.close());
+  await once(server, "listening");
+  return config.replace(/@[\w-]+:6379/, `@127.0.0.1:${server.address().port}`);
+}
+
+function generatedSecrets(manifests) {
+  const secrets = manifests.filter(({ kind }) => kind === "Secret");
+  return Object.fromEntries(secrets.map(({ metadata, data }) => [metadata.name, { password: atob(data.password) }]));
+}
 
 /** Podman 4.3 reads a variable's Secret as its bare data, and does not decode that of a volume. */
 async function createSecrets(secrets, volumes) {
@@ -36,7 +51,8 @@ async function createSecrets(secrets, volumes) {
  */
 export async function playPod(manifests, secrets = {}) {
   const deployment = structuredClone(manifestOf(manifests, "Deployment"));
-  const configMap = manifestOf(manifests, "ConfigMap");
+  const configMap = structuredClone(manifestOf(manifests, "ConfigMap"));
+  configMap.data["bucketguard.yaml"] = await withStoreDown(configMap.data["bucketguard.yaml"]);
   const { spec } = deployment.spec.template;
   const { ports: _, startupProbe, livenessProbe, readinessProbe, env = [], ...container } = spec.containers[0];
   const onFreePorts = Object.entries(FREE_PORTS).map(([name, value]) => ({ name, value }));
@@ -56,7 +72,7 @@ export async function playPod(manifests, secrets = {}) {
   };
   await removeAll();
   onTestFinished(removeAll);
-  await createSecrets(secrets, spec.volumes);
+  await createSecrets({ ...generatedSecrets(manifests), ...secrets }, spec.volumes);
   const id = /Container:\s+(\w+)/.exec(await podman("kube", "play", file))?.[1];
   const guard = await attach(id);
   const statusOf = async ({ httpGet }) => (await fetch(guard.adminUrl + httpGet.path)).status;
@@ -70,7 +86,7 @@ export async function playPod(manifests, secrets = {}) {
       expect(podOf(upgraded)).toEqual(podOf(manifests));
       const folder = await podman("volume", "inspect", "--format={{.Mountpoint}}", configMap.metadata.name);
       for (const [name, text] of Object.entries(manifestOf(upgraded, "ConfigMap").data)) {
-        writeFileSync(join(folder, "next"), text);
+        writeFileSync(join(folder, "next"), await withStoreDown(text));
         renameSync(join(folder, "next"), join(folder, name));
       }
     },

@@ -25,6 +25,20 @@ adminToken:
 # Serves HTTPS, with the keys tls.crt and tls.key.
 tls:
   secretName: ""
+# The store's password, which config.store.url can use as ${STORE_PASSWORD}. The chart's Valkey takes it too, in place
+# of a generated one.
+storePassword:
+  secretName: ""
+  key: password
+
+# The store that the replicas share. The chart leaves it out when config.store.url names your own.
+valkey:
+  enabled: true
+  image:
+    repository: docker.io/valkey/valkey
+    tag: 8.1.8-alpine
+  # Empty requests a tenth of a core and 160Mi, and limits memory to 256Mi. Valkey holds up to 128Mi of data.
+  resources: {}
 
 replicas: 2
 # Processes in each pod. Each can use one core.
@@ -37,8 +51,9 @@ shutdownGraceSeconds: 5
 service:
   type: ClusterIP
   port: 9280
-  # Keeps a client on one replica, so that the polls of an asynchronous search reach the one that knows it.
-  sessionAffinity: ClientIP
+  # Empty is None with a store. Without one it is ClientIP, so that the polls of an asynchronous search reach the
+  # replica that knows it.
+  sessionAffinity: ""
   annotations: {}
 
 podDisruptionBudget:
@@ -60,6 +75,7 @@ networkPolicy:
   proxyFrom: [{ podSelector: {} }]
   adminFrom: [{ podSelector: {} }]
 
+# Valkey's pod also takes podSecurityContext, nodeSelector, tolerations, affinity.nodeAffinity and imagePullSecrets.
 podSecurityContext:
   runAsNonRoot: true
   runAsUser: 1000

@@ -32,6 +32,10 @@ data:
         password: ${UPSTREAM_PASSWORD}
         {{- end }}
       {{- end }}
-    {{- with omit .Values.config "upstream" }}
+    {{- with include "bucketguard.storeUrl" . }}
+    store:
+      url: {{ quote . }}
+    {{- end }}
+    {{- with omit .Values.config "upstream" "store" }}
     {{- toYaml . | nindent 4 }}
     {{- end }}

@@ -21,6 +21,9 @@ spec:
       annotations:
         {{- /* Only what a reload cannot apply, so that a change of rules replaces no pod. */}}
         checksum/upstream: {{ list (omit .Values.config.upstream "tiers") .Values.ca | toJson | sha256sum | quote }}
+        {{- with include "bucketguard.storeUrl" . }}
+        checksum/store: {{ sha256sum . | quote }}
+        {{- end }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -42,7 +45,8 @@ spec:
             {{- /* Every address, IPv4 or IPv6. As flags, since the image's variables would beat the file. */}}
             - "--host=::"
             - "--admin-host=::"
-          {{- if or .Values.credentials.secretName .Values.adminToken.secretName }}
+          {{- $storePassword := include "bucketguard.storePassword" (list . "STORE_PASSWORD") }}
+          {{- if or .Values.credentials.secretName .Values.adminToken.secretName $storePassword }}
           env:
             {{- with $secret := .Values.credentials.secretName }}
             {{- range eq $.Values.credentials.type "apiKey" | ternary (list "apiKey") (list "username" "password") }}
@@ -51,6 +55,9 @@ spec:
             {{- end }}
             {{- with .Values.adminToken.secretName }}
             {{- include "bucketguard.secretVariable" (dict "variable" "ADMIN_TOKEN" "secret" . "key" $.Values.adminToken.key) | nindent 12 }}
+            {{- end }}
+            {{- with $storePassword }}
+            {{- . | nindent 12 }}
             {{- end }}
           {{- end }}
           ports:

@@ -8,7 +8,7 @@ metadata:
   {{- end }}
 spec:
   type: {{ .Values.service.type }}
-  sessionAffinity: {{ .Values.service.sessionAffinity }}
+  sessionAffinity: {{ .Values.service.sessionAffinity | default (include "bucketguard.storeUrl" . | empty | ternary "ClientIP" "None") }}
   selector:
     {{- include "bucketguard.selector" . | nindent 4 }}
   ports:
