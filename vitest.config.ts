@@ -10,6 +10,7 @@ const SLOW_LOCAL = [
   "test/cli/{draining,reload,workers}.test.ts",
   "test/cluster/nodes/health.test.ts",
   "test/fuzz/linear.test.ts",
+  "test/store/replicas.test.ts",
   "test/proxy/{life,outcomes,panels,room}.test.ts",
 ];
 const QUICK_ON_ENGINES = "{capping,clients,proxy,tiers}";

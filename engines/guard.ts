@@ -5,6 +5,7 @@ import { startServers } from "../src/cli/serve.ts";
 import { parseConfig } from "../src/config/load.ts";
 import type { Config } from "../src/config/schema.ts";
 import type { EngineResponse } from "./http.ts";
+import { findValkey, startValkey } from "./valkey.ts";
 
 export interface GuardResponse extends EngineResponse {
   headers: IncomingHttpHeaders;
@@ -35,6 +36,17 @@ export async function startGuard(settings: object): Promise<RunningGuard> {
   const reconfigure = (changes: object) => reload({ config: onFreePorts(parseConfig({ ...settings, ...changes })) });
   await ready;
   return { url, adminUrl, logs, close, reconfigure, request: (...args) => send(url, ...args) };
+}
+
+/** Runs two replicas as the chart would. They share a Valkey where one is installed, which ends with the last of them. */
+export async function startReplicas(settings: object): Promise<RunningGuard[]> {
+  const valkey = findValkey() ? await startValkey() : undefined;
+  const guards = await Promise.all([1, 2].map(() => startGuard({ ...settings, store: valkey && { url: valkey.url } })));
+  let open = guards.length;
+  return guards.map((guard) => ({
+    ...guard,
+    close: () => guard.close().then(() => (--open === 0 ? valkey?.stop() : undefined)),
+  }));
 }
 
 /** Built on node:http because fetch refuses a GET with a body and normalises the path. */

@@ -99,6 +99,9 @@ export async function startModel(options: ModelOptions): Promise<Model> {
   }
 
   async function replyTo({ pathname, searchParams }: URL, body: string, response: ServerResponse): Promise<object> {
+    // A bearer token is its user's name, a dot, and anything.
+    const [, username] = /^Bearer (\w+)\./.exec(response.req.headers.authorization ?? "") ?? [];
+    if (pathname === "/_security/_authenticate" && username) return { username };
     if (pathname === "/") return { version: { number: "8.19.4" } };
     if (pathname === "/_cluster/settings") return { defaults: { search: { max_buckets: "65536" } } };
     if (pathname === "/_nodes/stats/thread_pool") model.reports++;

@@ -41,6 +41,8 @@ export interface Stub {
     /** Of each node. Without it, the statistics have no thread pools. */
     searchPool?: object;
     otherPools?: object;
+    /** Says who a caller is. Without it, the cluster does not say. */
+    identify?(headers: IncomingHttpHeaders): object;
     answersAfter?: Promise<void>;
   };
   close(): Promise<void>;
@@ -66,11 +68,13 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
     breakers: [2 ** 30],
   };
 
-  function factsFor(url: string): object | undefined {
+  function factsFor(url: string, headers: IncomingHttpHeaders): object | undefined {
     if (url === "/") return { version: name === "opensearch" ? { distribution: name, number } : { number } };
     if (url.startsWith("/_cluster/settings")) return cluster.settings;
     if (/^\/(_all\/_settings\/|_alias\?|_resolve\/index\/\*\?)/.test(url)) return indexListReply(url, indices);
     if (/^\/(_security\/user\/_has_privileges|_render\/template)\?source=/.test(url)) return {};
+    if (/^\/_(?:security\/_authenticate|plugins\/_security\/authinfo)$/.test(url))
+      return cluster.identify?.(headers) ?? {};
     if (url.startsWith("/_cluster/state/routing_table")) return {};
     if (url.includes("/_settings/index.number_of_shards?")) return {};
     if (!/^\/_nodes\/stats\/(?:breaker|thread_pool)/.test(url)) return undefined;
@@ -86,7 +90,7 @@ export async function startStub(options: StubOptions = {}): Promise<Stub> {
 
   const server = createServer({ keepAliveTimeout: 0, maxHeaderSize: 2 ** 17 }, async (request, response) => {
     const { method = "", url = "", headers, rawHeaders, socket } = request;
-    const facts = method === "GET" ? factsFor(url) : undefined;
+    const facts = method === "GET" ? factsFor(url, headers) : undefined;
     if (handle && !facts) return handle(request, response);
     const body = await buffer(request).catch(() => undefined);
     if (!body) return;

@@ -187,3 +187,18 @@ tests:
           - exp_labels: { severity: warning, instance: stuck }
             exp_annotations:
               summary: Heavy searches have queued on stuck for 10 minutes. Its admin page names the callers.
+
+  - name: a store that stays away, but not one that restarts
+    interval: 1m
+    input_series:
+      - series: bucketguard_store_failing{job="away",instance="a"}
+        values: 1x10
+      - series: bucketguard_store_failing{job="restarted",instance="b"}
+        values: 0x5 1 0x5
+    alert_rule_test:
+      - alertname: BucketguardStoreFailing
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: away }
+            exp_annotations:
+              summary: The replicas cannot use their store, so each goes on alone. Their logs name the cause.

@@ -85,3 +85,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Heavy searches have queued on {{ $labels.instance }} for 10 minutes. Its admin page names the callers.
+
+      - alert: BucketguardStoreFailing
+        expr: max by (job) (bucketguard_store_failing) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The replicas cannot use their store, so each goes on alone. Their logs name the cause.

@@ -62,6 +62,9 @@ const ELASTICSEARCH: SecuredSpec = {
   files: { users: `${ADMIN.username}:${ADMIN_BCRYPT}\n`, users_roles: `superuser:${ADMIN.username}\n` },
 };
 
+/** Tests sign tokens for OpenSearch with this. */
+export const JWT_KEY = "for-tests-only-".repeat(5);
+
 const PEM_FILES = { pemcert_filepath: "node.pem", pemkey_filepath: "node.key", pemtrustedcas_filepath: "ca.pem" };
 
 /** JSON is valid YAML. */
@@ -116,9 +119,19 @@ const OPENSEARCH: SecuredSpec = {
       config: {
         dynamic: {
           authc: {
-            basic: {
+            jwt: {
               http_enabled: true,
               order: 0,
+              http_authenticator: {
+                type: "jwt",
+                challenge: false,
+                config: { signing_key: btoa(JWT_KEY), roles_key: "roles" },
+              },
+              authentication_backend: { type: "noop" },
+            },
+            basic: {
+              http_enabled: true,
+              order: 1,
               http_authenticator: { type: "basic", challenge: true },
               authentication_backend: { type: "intern" },
             },

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { isDeepStrictEqual } from "node:util";
-import { startGuard } from "../../engines/guard.ts";
+import { startReplicas } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
 import type { RunningEngine } from "../../engines/index.ts";
 import { asObject, type JsonObject } from "../../src/search/json.ts";
@@ -117,7 +117,7 @@ async function isTrue(engine: RunningEngine, search: Case, joined: Result, direc
 /** Searches on both sides of a node's heap, through two replicas with the defaults, and then direct. */
 export async function compareHeapOn(engine: RunningEngine, count: number, seed: number, tell: (line: string) => void) {
   for (const name of DATASET_NAMES) await loadDataset(engine, name);
-  const guards = await Promise.all([1, 2].map(() => startGuard({ upstream: { urls: [engine.url] } })));
+  const guards = await startReplicas({ upstream: { urls: [engine.url] } });
   const generated = generate(count, seed);
   const guarded = new Map<Case, Result>();
   try {

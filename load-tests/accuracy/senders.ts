@@ -1,5 +1,5 @@
 import { startAsyncSearch } from "../../engines/async-search.ts";
-import { type GuardResponse, startGuard } from "../../engines/guard.ts";
+import { type GuardResponse, startGuard, startReplicas } from "../../engines/guard.ts";
 import type { EngineResponse } from "../../engines/http.ts";
 import { openKibana } from "../../engines/kibana.ts";
 import { pathOf } from "./comparison.ts";
@@ -28,8 +28,8 @@ const GRAFANA = { "user-agent": "Grafana/12.1.0" };
 export async function startSender(name: SenderName, engineUrl: string): Promise<Sender> {
   const front = name === "kibana" ? await startAsyncSearch(engineUrl) : undefined;
   const defaults = name === "program" ? { buckets: { max: LIMIT, onExcess: "split" } } : {};
-  const start = () => startGuard({ upstream: { urls: [front?.url ?? engineUrl] }, defaults });
-  const guards = await Promise.all(name === "program" ? [start()] : [start(), start()]);
+  const settings = { upstream: { urls: [front?.url ?? engineUrl] }, defaults };
+  const guards = name === "program" ? [await startGuard(settings)] : await startReplicas(settings);
   const load = openKibana({ urls: guards.map(({ url }) => url) });
   let turn = 0;
   const request: (typeof guards)[number]["request"] = (...args) =>

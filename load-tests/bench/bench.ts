@@ -10,6 +10,7 @@ import { flood, neighbours } from "./neighbours.ts";
 import { spawnNginx } from "./nginx.ts";
 import { pieces } from "./pieces.ts";
 import { recorded } from "./recorded.ts";
+import { replicas } from "./replicas.ts";
 import { rollingUpdate } from "./rolling.ts";
 import { full, idle } from "./room.ts";
 import { SCENARIOS } from "./scenarios.ts";
@@ -21,6 +22,7 @@ const PARTS = [
   "recorded",
   "floods",
   "real-floods",
+  "replicas",
   "full",
   "engine",
   "rolling",
@@ -36,7 +38,12 @@ const options = new Command("npm run bench --")
       .choices(LARGE_ENGINES)
       .default(LARGE_ENGINES),
   )
-  .option("--matching <pattern>", "only the floods whose names match", (text) => new RegExp(text), /./)
+  .option(
+    "--matching <pattern>",
+    "only the runs of floods, replicas and engine whose names match",
+    (text) => new RegExp(text),
+    /./,
+  )
   .option("--rounds <count>", "turns for each proxy, or for each side of the large part", Number, 3)
   .option("--nodes <count>", "the nodes of the engine part", Number, 1)
   .option("--seconds <count>", "the length of a turn", Number, 2)
@@ -76,8 +83,9 @@ if (options.soak) {
   if (options.only.includes("recorded")) await recorded(options.rounds);
   if (options.only.includes("floods")) await floodsOnModel(20, options.matching);
   if (options.only.includes("real-floods")) await floodsOnEngine(20, options.matching);
+  if (options.only.includes("replicas")) await replicas(20, options.matching);
   if (options.only.includes("full")) await full(20);
-  if (options.only.includes("engine")) await neighbours(20, options.nodes);
+  if (options.only.includes("engine")) await neighbours(20, options.nodes, options.matching);
   if (options.only.includes("rolling")) await rollingUpdate();
   if (options.only.includes("flood")) await flood(20);
   if (options.only.includes("pieces")) await pieces(options.engine, options.rounds);

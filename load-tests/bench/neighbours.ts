@@ -2,10 +2,11 @@ import { startCluster } from "../../engines/cluster.ts";
 import { loadEvents } from "../../engines/events.ts";
 import { missingTools, startEngine } from "../../engines/index.ts";
 import { LARGE_TARGET, largeIndex, loadLarge } from "../../engines/large.ts";
+import { findValkey } from "../../engines/valkey.ts";
 import { HOUR } from "../../src/search/units.ts";
 import { DOOMED } from "../accuracy/refusal.ts";
 import { dashboard, heavyCallers, type Request, rotation, statusOf, together } from "./crowd.ts";
-import { withReplicas } from "./guard-with.ts";
+import { withReplicas, withStore } from "./guard-with.ts";
 
 export const ENGINE = "elasticsearch-8.19";
 /** As many as the node has search threads, on two cores. */
@@ -39,7 +40,7 @@ export const anew = (search: object): object => ({
 const legalSearch = (): Request => ({ index: "events", body: anew(LEGAL) });
 
 /** What the guard is for: a dashboard on a real engine, beside callers that keep sending heavy searches. */
-export async function neighbours(seconds: number, nodes: number): Promise<void> {
+export async function neighbours(seconds: number, nodes: number, matching: RegExp): Promise<void> {
   const missing = missingTools(ENGINE);
   if (missing) return console.log(`Skipping the run on a real engine. ${missing}`);
   const engine = await startCluster(ENGINE, nodes, { onProgress: console.error });
@@ -61,6 +62,9 @@ export async function neighbours(seconds: number, nodes: number): Promise<void> 
       "beside doomed, 1 replica": () => withReplicas(engine.url, 1, beside(DOOMED)),
       "beside doomed, 2 replicas": () => withReplicas(engine.url, 2, beside(DOOMED)),
       "beside doomed, 3 replicas": () => withReplicas(engine.url, 3, beside(DOOMED)),
+      ...(findValkey() && {
+        "beside doomed, 3 replicas with a store": () => withStore(engine.url, 3, {}, beside(DOOMED)),
+      }),
       "beside doomed, 2 workers": () => withReplicas(engine.url, 1, beside(DOOMED), "--workers", "2"),
       "beside legal, 2 replicas": () => withReplicas(engine.url, 2, beside(LEGAL)),
       // Direct goes last, as it may kill the node.
@@ -68,7 +72,7 @@ export async function neighbours(seconds: number, nodes: number): Promise<void> 
       "beside doomed, direct": () => beside(DOOMED)([engine.url]),
     };
     const rows: Record<string, object> = {};
-    for (const [name, run] of Object.entries(runs)) {
+    for (const [name, run] of Object.entries(runs).filter(([each]) => matching.test(each))) {
       rows[name] = await run();
       console.error(name, JSON.stringify(rows[name]));
     }

@@ -145,7 +145,6 @@ export async function idle(): Promise<void> {
 export async function full(seconds: number): Promise<void> {
   const cases = [
     { nodes: 10, threads: 13, callers: 40, shards: 50, replicas: 2 },
-    { nodes: 100, threads: 13, callers: 200, shards: 100, replicas: 10 },
     { nodes: 1, threads: 4, callers: 4, shards: 5, replicas: 2, hasStatistics: false },
   ];
   const rows: Record<string, object> = {};

@@ -17,7 +17,10 @@ export async function askCluster<Result>(
   config: Config,
   use: (cluster: Cluster, measure: SendProbes) => Promise<Result>,
 ): Promise<Result> {
-  const { cluster, prober, upstream, stop } = startServices(config, pino({ level: "warn" }, { write: printWarning }));
+  const { cluster, prober, upstream, stop } = startServices(
+    { ...config, store: undefined },
+    pino({ level: "warn" }, { write: printWarning }),
+  );
   try {
     await cluster.firstLook;
     if (cluster.facts.engine.name === "unknown") {

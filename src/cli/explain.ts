@@ -13,13 +13,17 @@ import { type OfflineFlags, offlineConfig } from "./offline.ts";
 interface ExplainFlags extends OfflineFlags {
   index?: string;
   as: CallerChoice;
+  user?: string;
+  role?: string;
 }
 
 export async function explainCommand(file: string | undefined, flags: ExplainFlags): Promise<void> {
   const config = offlineConfig(flags);
   const request = decodeText(await readInput(file ?? "-"));
+  const { user, role } = flags;
+  const identity = user || role ? { name: user ?? "", roles: role?.split(",") ?? [] } : undefined;
   const explainOn = (cluster?: ExplainOptions["cluster"], measure?: ExplainOptions["measure"]) =>
-    explain(request, { index: flags.index, headers: HEADERS_OF[flags.as], config, cluster, measure });
+    explain(request, { index: flags.index, headers: HEADERS_OF[flags.as], identity, config, cluster, measure });
 
   const report = await (flags.upstream
     ? (await import("./ask-cluster.ts")).askCluster(config, explainOn)

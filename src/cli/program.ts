@@ -85,6 +85,8 @@ function createProgram(): Command {
         .choices(CALLER_CHOICES)
         .default("program"),
     )
+    .option("--user <name>", "the caller, for policies and teams that match a user")
+    .option("--role <names>", "the caller's roles, comma-separated, for teams that match a role")
     .addOption(engineOption())
     .addOption(upstreamOption())
     .addOption(configOption())

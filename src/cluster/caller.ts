@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import type { Headers } from "../config/caller.ts";
+import type { Headers, Identity } from "../config/caller.ts";
 import { readMediaType, writeMediaType } from "../search/formats.ts";
 import { Login } from "./probes/login.ts";
 
@@ -42,10 +42,12 @@ export class Caller {
   readonly login: Login;
   /** How often the cluster has been asked, for this request, which indices its caller may read. */
   indexQuestions = 0;
+  /** All requests with one credential share this, so that each of them has the name as soon as one has learned it. */
+  known: { identity: Identity | undefined } | undefined;
   readonly #origin: Origin;
   #probeHeaders: [name: string, value: string][] | undefined;
   #key: string | undefined;
-  #account: string | undefined;
+  #credential: string | undefined;
 
   constructor(origin: Origin) {
     const authorization = origin.headers.authorization?.toString();
@@ -63,23 +65,32 @@ export class Caller {
     return new Caller({ headers: { authorization }, url: "", address: undefined, forwarded });
   }
 
-  /** Whose turn it takes: that of its credentials, or of its address where those are new with each request. */
-  get account(): string {
-    const { authorization } = this.headers;
-    const isLasting = authorization !== undefined && this.credentials === "reusable";
-    this.#account ??= isLasting ? hash("sha1", String(authorization), "base64") : String(this.address);
-    return this.#account;
+  get identity(): Identity | undefined {
+    return this.known?.identity;
   }
 
-  /** The person behind a shared account, where a header names them. */
+  /** This is a hash of what the caller logs in with, for this process alone. It is undefined where that does not last. */
+  get credential(): string | undefined {
+    const { headers } = this;
+    if (headers.authorization === undefined || this.credentials !== "reusable") return undefined;
+    const runAs = headers["es-security-runas-user"] ?? headers.opendistro_security_impersonate_as;
+    this.#credential ??= hash("sha1", `${headers.authorization}\n${runAs ?? ""}`, "base64");
+    return this.#credential;
+  }
+
+  /** This tells callers apart within one process: by their name, their credential, or else their address. */
+  get account(): string {
+    return this.identity ? `user ${this.identity.name}` : (this.credential ?? String(this.address));
+  }
+
+  /** This is the person behind a shared account, where a header names them. */
   get viewerName(): string | undefined {
     return (this.headers["es-security-runas-user"] ?? this.headers["x-grafana-user"])?.toString();
   }
 
-  /** This tells those who share an account apart. It is a hash, as the header may be a token. */
-  get viewer(): string {
-    const name = this.viewerName ?? this.headers["x-grafana-id"] ?? this.headers["x-rule-uid"];
-    return name ? hash("sha1", String(name), "base64") : "";
+  /** This tells such people apart where no header names them. It may be a secret, so it is never shown. */
+  get viewerToken(): string | undefined {
+    return (this.headers["x-grafana-id"] ?? this.headers["x-rule-uid"])?.toString();
   }
 
   /** Equal only for callers that the cluster cannot tell apart. */

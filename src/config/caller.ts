@@ -9,3 +9,20 @@ export function userOf({ authorization }: Headers): string | undefined {
   const colon = credentials.indexOf(":");
   return colon > 0 ? credentials.slice(0, colon) : undefined;
 }
+
+/** Who the cluster says that a caller is. */
+export interface Identity {
+  name: string;
+  roles: readonly string[];
+  /** This is the key's id. `name` is then its owner. */
+  apiKey?: string | undefined;
+}
+
+export interface Claimant {
+  headers: Headers;
+  identity?: Identity | undefined;
+}
+
+/** A rule may name the user that the cluster gives, or the Basic name or key id in the credential. */
+export const namesOf = ({ headers, identity }: Claimant): string[] =>
+  [identity?.name, userOf(headers)].filter((name) => name !== undefined);

@@ -1,13 +1,12 @@
 import { type Catalog, expandsToHidden } from "../search/catalog.ts";
 import { anyGlobMatcher, globMatcher, globsOverlap, isWildcard, readTargets } from "../search/targets.ts";
-import { type Headers, userOf } from "./caller.ts";
+import { type Claimant, namesOf } from "./caller.ts";
 import type { PolicyConfig } from "./schema.ts";
 import { readsOnlyMonitoring, STACK_MONITORING } from "./stack-monitoring.ts";
 
-export interface PolicyRequest {
+export interface PolicyRequest extends Claimant {
   targets: readonly string[];
   params: ReadonlyMap<string, string>;
-  headers: Headers;
 }
 
 export interface Matcher {
@@ -41,10 +40,7 @@ function hasHeader(name: string, pattern: string): Matcher["admits"] {
 
 function isUser(patterns: readonly string[]): Matcher["admits"] {
   const matches = anyGlobMatcher(patterns);
-  return ({ headers }) => {
-    const user = userOf(headers);
-    return user !== undefined && matches(user);
-  };
+  return (request) => namesOf(request).some(matches);
 }
 
 /** A search with no target may run on a point in time, which can hold any index. */

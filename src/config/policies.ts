@@ -96,3 +96,7 @@ function stateOf(cluster: Cluster): string {
   states.set(cluster, state);
   return state;
 }
+
+/** Tells whether a request has to wait until the cluster has named its caller. */
+export const needsNames = ({ policies, teams }: Config): boolean =>
+  teams.length > 0 || policies.some(({ match }) => match?.user);

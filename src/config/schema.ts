@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { PRIORITIES } from "../search/policy.ts";
 import * as value from "./values.ts";
 
 type Defaulted = Record<string, z.ZodPrefault>;
@@ -190,17 +191,33 @@ const defaults = section("The rules for every search that no policy overrides.",
   onUnreadable,
 });
 
+const users = value.filledList(value.text).describe("User names or API key ids; * is a wildcard.");
+
+const nameOf = (what: string) =>
+  value.text
+    .regex(/^[\w.-]+$/, "may hold only letters, digits, _, . and -")
+    .refine((name) => name !== "default", "is taken: default is the name of the defaults")
+    .describe(`Names the ${what} in errors and logs.`);
+
+const namedList = <Item extends z.ZodType<{ name: string }>>(item: Item, what: string) =>
+  value
+    .list(item)
+    .superRefine((all, context) => {
+      for (const [at, { name }] of all.entries()) {
+        if (all.findIndex((other) => other.name === name) === at) continue;
+        context.addIssue({ code: "custom", path: [at, "name"], message: `is the name of an earlier ${what}` });
+      }
+    })
+    .prefault([]);
+
 const match = z.strictObject({
   index: value.filledList(value.indexPattern).optional().describe("Indices, aliases or data streams; * is a wildcard."),
-  user: value.filledList(value.text).optional().describe("Basic user names or API key ids; * is a wildcard."),
+  user: users.optional(),
   header: z.record(z.string(), value.text).optional().describe("Request headers and their values; * is a wildcard."),
 });
 
 const policy = z.strictObject({
-  name: value.text
-    .regex(/^[\w.-]+$/, "may hold only letters, digits, _, . and -")
-    .refine((name) => name !== "default", "is taken: default is the name of the defaults")
-    .describe("Names the policy in errors and logs."),
+  name: nameOf("policy"),
   match: match.optional().describe("The searches that it applies to. Every condition must hold."),
   mode: override(mode),
   buckets: overrideEach(buckets),
@@ -215,16 +232,9 @@ const policy = z.strictObject({
   onUnreadable: override(onUnreadable),
 });
 
-const policies = value
-  .list(policy)
-  .superRefine((all, context) => {
-    for (const [at, { name }] of all.entries()) {
-      if (all.findIndex((other) => other.name === name) === at) continue;
-      context.addIssue({ code: "custom", path: [at, "name"], message: "is the name of an earlier policy" });
-    }
-  })
-  .prefault([])
-  .describe("For each index, the first policy that matches overrides the defaults.");
+const policies = namedList(policy, "policy").describe(
+  "For each index, the first policy that matches overrides the defaults.",
+);
 
 const block = value
   .list(
@@ -239,7 +249,7 @@ const block = value
   .prefault([])
   .describe("Searches that are rejected by their fingerprint.");
 
-const admission = section("How heavy searches take turns.", {
+const admission = section("How searches take turns.", {
   heavy: z
     .union([z.enum(["auto", "off"]), value.count], "must be auto, off or a whole number from 1 to 2147483647")
     .prefault("auto")
@@ -252,12 +262,48 @@ const admission = section("How heavy searches take turns.", {
     .describe("How long one may wait before it gets a 429. null is as long as its caller does."),
 });
 
-export const configSchema = z.strictObject({ listen, admin, shutdown, upstream, defaults, policies, admission, block });
+const store = z
+  .strictObject({ url: value.storeUrl.describe("A redis:// or rediss:// URL, which may hold a user and a password.") })
+  .optional()
+  .describe("The Valkey or Redis through which replicas act as one.");
+
+const team = z.strictObject({
+  name: nameOf("team"),
+  match: z
+    .strictObject({
+      user: users.optional(),
+      role: value.filledList(value.text).optional().describe("Roles, as the cluster gives them; * is a wildcard."),
+    })
+    .refine(({ user, role }) => user ?? role, "needs user or role")
+    .describe("Who belongs to it. Every condition must hold."),
+  weight: z
+    .number({ error: "must be a number above 0" })
+    .positive("must be a number above 0")
+    .prefault(1)
+    .describe("Its share of a full cluster, beside that of a user in no team, which is 1."),
+  priority: z.enum(PRIORITIES).prefault("normal").describe("Searches of a higher priority start first."),
+});
+
+const teams = namedList(team, "team").describe("A user belongs to the first team that matches.");
+
+export const configSchema = z.strictObject({
+  listen,
+  admin,
+  shutdown,
+  upstream,
+  store,
+  defaults,
+  policies,
+  teams,
+  admission,
+  block,
+});
 
 /** The file with its defaults filled in. Durations are in milliseconds, and sizes in bytes. */
 export type Config = z.output<typeof configSchema>;
 export type ConfigInput = z.input<typeof configSchema>;
 export type Rules = Config["defaults"];
+export type Team = Config["teams"][number];
 export type PolicyConfig = Config["policies"][number];
 
 /** Of the file as it is written. */

@@ -75,3 +75,10 @@ export const upstreamUrl = text.superRefine((given, context) => {
   else if (url.username || url.password) context.addIssue("must not hold credentials; put them in upstream.auth");
   else if (url.search || url.hash) context.addIssue("must end after the host, port and path");
 });
+
+export const storeUrl = text.refine((given) => {
+  const url = URL.canParse(given) ? new URL(given) : undefined;
+  return (
+    url && /^rediss?:$/.test(url.protocol) && url.hostname && /^\/?\d*$/.test(url.pathname) && !url.search && !url.hash
+  );
+}, "must be a URL such as redis://:password@valkey:6379, with the password's special characters percent-encoded");

@@ -1,6 +1,8 @@
 import { LRUCache } from "lru-cache";
 import { SECOND } from "../search/units.ts";
 import type { Use } from "./order.ts";
+import { teamOfOne } from "./owner.ts";
+import type { Owner } from "./ticket.ts";
 import { FAST, SLOW } from "./times.ts";
 
 const USE_FADES_OVER = 20 * SECOND;
@@ -9,10 +11,19 @@ const BURST = 2 * SECOND;
 export const PENALTY = 30 * SECOND;
 const FAST_RUNS_FOR_TRUST = 5;
 const MOST_ACCOUNTS = 30_000;
+/** The other replicas are told of this many accounts, which are those with the most use. */
+const MOST_ACTIVE = 200;
+
+export const fadedUse = (threadMs: number, ageMs: number): number => threadMs * Math.exp(-ageMs / USE_FADES_OVER);
+
+let serials = 0;
 
 /** What a team, a user or a viewer has had of the cluster, and how far it is trusted. */
 export class Account implements Use {
+  readonly serial = serials++;
   lastStartAt = -Infinity;
+  /** This process has charged this much to the allowance since the account became active. */
+  charged = 0;
   waiting = 0;
   /** A team's searches run on these threads by its allowance. */
   threadsOnAllowance = 0;
@@ -34,7 +45,7 @@ export class Account implements Use {
   #fastRuns = 0;
 
   get threadMs(): number {
-    return this.#use.threadMs * Math.exp((this.#use.at - performance.now()) / USE_FADES_OVER);
+    return fadedUse(this.#use.threadMs, performance.now() - this.#use.at);
   }
 
   /** A user whose new searches are all fast is trusted with the next, so that varying them costs it nothing. */
@@ -52,6 +63,12 @@ export class Account implements Use {
   }
 
   charge(ms: number, now: number): void {
+    this.charged += ms;
+    this.debit(ms, now);
+  }
+
+  /** Takes from the allowance what has been charged here or at another replica. */
+  debit(ms: number, now: number): void {
     this.#allowance = { ms: Math.max(-BURST, this.allowanceAt(now) - ms), at: now };
   }
 
@@ -66,6 +83,7 @@ export class Account implements Use {
 
 export class Accounts {
   readonly #accounts = new LRUCache<string, Account>({ max: MOST_ACCOUNTS });
+  readonly #active = new Map<string, Account>();
 
   of(key: string): Account {
     const known = this.#accounts.get(key);
@@ -73,5 +91,38 @@ export class Accounts {
     const account = new Account();
     this.#accounts.set(key, account);
     return account;
+  }
+
+  /** Gives an account that is about to be charged, which the other replicas will then hear of. */
+  active(key: string): Account {
+    const account = this.of(key);
+    if (this.#active.set(key, account).size > 2 * MOST_ACTIVE) this.#forgetIdle();
+    return account;
+  }
+
+  /** A user whom the cluster has just named keeps what its credential has been proved to be. */
+  inherit({ user, team, formerly }: Owner): void {
+    if (formerly === undefined || this.#accounts.has(user)) return;
+    this.#accounts.set(user, this.of(formerly));
+    if (!this.#accounts.has(team)) this.#accounts.set(team, this.of(teamOfOne(formerly)));
+  }
+
+  mostActive(now: number): [key: string, threadMs: number, idleMs: number, charged: number][] {
+    this.#forgetIdle();
+    return [...this.#active].map(([key, { threadMs, lastStartAt, charged }]) => [
+      key,
+      Math.round(threadMs),
+      Math.round(now - Math.max(0, lastStartAt)),
+      Math.round(charged),
+    ]);
+  }
+
+  #forgetIdle(): void {
+    const uses = [...this.#active].map(([key, account]) => ({ key, account, threadMs: account.threadMs }));
+    for (const [place, { key, account, threadMs }] of uses.sort((a, b) => b.threadMs - a.threadMs).entries()) {
+      if (place < MOST_ACTIVE && threadMs >= 1) continue;
+      this.#active.delete(key);
+      account.charged = 0;
+    }
   }
 }

@@ -73,7 +73,7 @@ const short = (key: string): string => (key.length > LONGEST_KEY ? hash("sha1", 
 
 export function demandOf(
   loads: readonly Load[],
-  account: string,
+
   narrows: Demand["narrows"],
   params: Search["params"],
 ): Demand {
@@ -83,7 +83,6 @@ export function demandOf(
   const shape = short(`${loads.map((load) => `${load.fingerprint}${load.size ?? ""}`)} ${scope}`);
   const heavy = loads.filter(({ heaviness }) => heaviness);
   return {
-    key: `${account} ${shape}`,
     shape,
     scope,
     fingerprint: (heavy[0] ?? first).fingerprint,

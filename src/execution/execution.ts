@@ -36,6 +36,8 @@ export class Execution {
   /** A probe or a piece takes this from its request, and so keeps that request's place in the queue. */
   readonly arrivedAt: number;
   readonly recipient: Recipient | undefined;
+  /** It has one once it has asked for a turn. */
+  owner: Owner | undefined;
   state: State = "judging";
   /** These three are of its latest run. Whoever sends the search sets the result. */
   demand: Demand | undefined;
@@ -55,7 +57,6 @@ export class Execution {
   /** The scheduler finds the record by this. */
   slot = -1;
   #id: string | undefined;
-  #owner: Owner | undefined;
   #abort: AbortController | undefined;
   #timers: NodeJS.Timeout[] | undefined;
 
@@ -69,13 +70,6 @@ export class Execution {
   get id(): string {
     this.#id ??= randomBytes(8).toString("hex");
     return this.#id;
-  }
-
-  get owner(): Owner {
-    if (this.#owner) return this.#owner;
-    const { account, viewer } = this.caller;
-    this.#owner = { team: `t${account}`, user: account, viewer: `v${account}${viewer}`, weight: 1, priority: "normal" };
-    return this.#owner;
   }
 
   get isDetached(): boolean {

@@ -1,9 +1,10 @@
 import { SECOND } from "../search/units.ts";
-import { Account, Accounts, PENALTY } from "./accounts.ts";
+import { type Account, Accounts, PENALTY } from "./accounts.ts";
 import type { Demand } from "./demand.ts";
 import type { Result } from "./execution.ts";
-import { fullConcurrency, type Spread, sumOf, type Width } from "./spread.ts";
-import { type Grant, isQuick, type Lane, type Owner, type Speed, type Ticket } from "./ticket.ts";
+import { isCrowded } from "./plan.ts";
+import { fullConcurrency, type Spread, type Width } from "./spread.ts";
+import { type Grant, holdsRoom, isQuick, type Lane, type Owner, type Speed, type Ticket } from "./ticket.ts";
 import { FAST, SLOW, Times } from "./times.ts";
 
 // The ledger remembers what each caller's searches have taken, and so knows which of them may start without the room.
@@ -15,7 +16,7 @@ const QUICK_FOR_HEAVY = 100;
 const LATE = 250;
 /** All teams together have this many times the allowance of one, so that some of the reserve is left for fast searches. */
 const COMMON_ALLOWANCE = 1.5;
-const FIRST_RUNS_AT_ONCE = 3;
+const EVERYONE = "everyone";
 const LONG_FIRST_RUN_COUNTS_FOR = 10 * SECOND;
 
 const costOf = ({ ticket, concurrency }: Grant, ms: number): number =>
@@ -31,23 +32,36 @@ function queuedMsOf({ observed, queuedMs }: Grant, until: number): number {
   return queuedMs + (observed?.isBehindQueue ? Math.max(0, until - observed.at) : 0);
 }
 
+interface LongRun {
+  grant: Grant;
+  demand: Demand;
+  seenRunningAt: number;
+}
+
 export class Ledger {
   readonly times = new Times();
   readonly accounts = new Accounts();
   /** These still run, or have lately ended without proving quick. */
   #firstRuns: Grant[] = [];
   readonly #lateTeams = new Set<Account>();
-  readonly #everyone = new Account();
 
-  ticketOf(owner: Owner, demand: Demand, width: Width, arrivedAt: number, waitingSince: number, now: number): Ticket {
-    const time = this.times.of(demand);
+  ticketOf(
+    owner: Owner,
+    demand: Demand,
+    width: Width,
+    place: Pick<Ticket, "replica" | "arrivedAt" | "waitingSince">,
+    now: number,
+  ): Ticket {
+    const user = this.accounts.of(owner.user);
+    const time = this.times.of(user, demand);
     const isHeavy = demand.heavySearches > 0;
-    const speed = demand.isAlwaysHeavy ? "slow" : this.#speedOf(owner, demand, time?.best);
+    const speed = demand.isAlwaysHeavy ? "slow" : this.#speedOf(user, demand, time?.best);
     const ticket: Ticket = {
       owner,
-      key: demand.key,
-      arrivedAt,
-      waitingSince,
+      replica: place.replica,
+      shape: demand.shape,
+      arrivedAt: place.arrivedAt,
+      waitingSince: place.waitingSince,
       speed,
       isNew: !time && !isHeavy,
       expectedMs: time?.best ?? (speed === "fast" ? FAST / 2 : SLOW),
@@ -56,20 +70,21 @@ export class Ledger {
       full: fullConcurrency(width),
       places: Math.max(1, demand.heavySearches),
       memory: demand.memory,
-      shareOfReserve: 0,
+      firstRun: undefined,
       isDue: now >= demand.startBy,
     };
-    if (speed === "untimed") ticket.shareOfReserve = this.#shareOfReserveFor(ticket, demand, now);
+    if (speed === "untimed") ticket.firstRun = this.#firstRunFor(ticket, demand, now);
     return ticket;
   }
 
-  /** Gives the lane in which a search starts without the room. `hasThreads` tells whether a fast one may overfill. */
+  /** Gives the lane in which a quick search starts without the room. `hasThreads` tells whether a fast one may overfill. */
   shortcutFor(ticket: Ticket, hasThreads: (ticket: Ticket) => boolean, now: number): Lane | undefined {
     const { speed, owner, width, isNew } = ticket;
-    if (speed === "untimed") return ticket.shareOfReserve === Infinity ? "first-run" : undefined;
+    if (!isQuick(speed)) return undefined;
     const team = this.accounts.of(owner.team);
-    if (speed === "slow" || team.isStalled || team.lateThreads >= roomIn(width.spread)) return undefined;
-    const hasAllowance = team.allowanceAt(now) > 0 && (speed === "fast" || this.#everyone.allowanceAt(now) > 0);
+    if (team.isStalled || team.lateThreads >= roomIn(width.spread)) return undefined;
+    const hasAllowance =
+      team.allowanceAt(now) > 0 && (speed === "fast" || this.accounts.of(EVERYONE).allowanceAt(now) > 0);
     if (!isNew && hasAllowance && team.threadsOnAllowance < width.spread.threads) return "allowance";
     return speed === "fast" && now >= team.noOverfillUntil && hasThreads(ticket) ? "overfill" : undefined;
   }
@@ -81,31 +96,37 @@ export class Ledger {
     if (lane === "allowance") {
       team.threadsOnAllowance += concurrency.threads;
       team.charge(costOf(grant, ticket.expectedMs), startedAt);
-      if (ticket.speed === "quick")
-        this.#everyone.charge(costOf(grant, ticket.expectedMs) / COMMON_ALLOWANCE, startedAt);
+      if (ticket.speed === "fast") return;
+      const everyone = this.accounts.active(EVERYONE);
+      everyone.addUse(concurrency.threads * ticket.expectedMs, startedAt);
+      everyone.charge(costOf(grant, ticket.expectedMs) / COMMON_ALLOWANCE, startedAt);
     } else if (lane === "first-run") {
       this.accounts.of(ticket.owner.user).hasFirstRun = true;
       this.#firstRuns.push(grant);
     }
   }
 
-  /** A search need not end to be proved slow. It is known to have run until `seenAt`. */
-  noteRunning(grant: Grant, demand: Demand, seenAt: number, now: number): void {
-    const until = Math.min(seenAt, grant.observed?.at ?? 0);
-    const ownMs = until - grant.startedAt - queuedMsOf(grant, until);
-    this.#noteLateness(grant, ownMs, now);
-    if (ownMs < SLOW || !grant.ticket.isNew || this.times.of(demand)) return;
-    this.accounts.of(grant.ticket.owner.user).noteNewSearch(ownMs, Infinity, now);
-    this.times.note(demand, unnarrowed(grant, ownMs), Infinity);
+  /** A search need not end to be proved slow, or to be late. */
+  noteRunning(running: readonly LongRun[], now: number): void {
+    this.#countLate(running, now);
+    for (const { grant, demand, seenRunningAt } of running) {
+      const user = this.accounts.of(grant.ticket.owner.user);
+      const until = Math.min(seenRunningAt, grant.observed?.at ?? 0);
+      const ownMs = until - grant.startedAt - queuedMsOf(grant, until);
+      this.#noteLateness(grant, ownMs, now);
+      if (ownMs < SLOW || !grant.ticket.isNew || this.times.of(user, demand)) continue;
+      user.noteNewSearch(ownMs, Infinity, now);
+      this.times.note(user, demand, unnarrowed(grant, ownMs), Infinity);
+    }
   }
 
-  /** Counts the threads that each team's late quick searches hold. Each comes with the time until which it has run. */
-  noteLate(running: readonly (readonly [Grant, number])[], now: number): void {
+  #countLate(running: readonly LongRun[], now: number): void {
     const earlier = [...this.#lateTeams];
     for (const team of earlier) team.lateThreads = 0;
     this.#lateTeams.clear();
-    for (const [{ ticket, concurrency, startedAt }, seenAt] of running) {
-      if (!isQuick(ticket.speed) || seenAt - startedAt < lateAfter(ticket)) continue;
+    for (const { grant, seenRunningAt } of running) {
+      const { ticket, concurrency, startedAt } = grant;
+      if (!isQuick(ticket.speed) || seenRunningAt - startedAt < lateAfter(ticket)) continue;
       const team = this.accounts.of(ticket.owner.team);
       team.lateThreads += concurrency.threads;
       team.isStalled ||= team.lateThreads >= roomIn(ticket.width.spread) && now >= team.noOverfillUntil;
@@ -117,9 +138,9 @@ export class Ledger {
   noteEnd(grant: Grant, demand: Demand, { tookMs, shards, hasSucceeded }: Required<Result>, now: number): void {
     const { ticket, lane, concurrency, startedAt } = grant;
     const { owner, expectedMs } = ticket;
-    const [team, user] = [this.accounts.of(owner.team), this.accounts.of(owner.user)];
+    const [team, user] = [this.accounts.active(owner.team), this.accounts.active(owner.user)];
     const ownMs = Math.max(0, tookMs - queuedMsOf(grant, startedAt + tookMs));
-    this.times.note(demand, unnarrowed(grant, ownMs), hasSucceeded ? tookMs : Infinity);
+    this.times.note(user, demand, unnarrowed(grant, ownMs), hasSucceeded ? tookMs : Infinity);
     if (shards > 0) {
       this.times.noteShards(demand, shards);
       user.lastShards = shards;
@@ -130,8 +151,8 @@ export class Ledger {
     const isChargeable = isQuick(ticket.speed) || (ticket.isNew && tookMs < SLOW);
     const chargedMs = Math.max(ownMs, Math.min(tookMs, expectedMs));
     if (isChargeable) team.charge(costOf(grant, chargedMs - (lane === "allowance" ? expectedMs : 0)), now);
-    const threadMs = concurrency.threads * (lane === "room" ? tookMs : chargedMs);
-    for (const account of [team, user, this.accounts.of(owner.viewer)]) account.addUse(threadMs, now);
+    const threadMs = concurrency.threads * (holdsRoom(grant) ? tookMs : chargedMs);
+    for (const account of [team, user, this.accounts.active(owner.viewer)]) account.addUse(threadMs, now);
     if (lane === "allowance") team.threadsOnAllowance = Math.max(0, team.threadsOnAllowance - concurrency.threads);
     if (lane !== "first-run") return;
     [user.hasFirstRun, user.isInDoubt] = [false, tookMs >= SLOW];
@@ -140,24 +161,21 @@ export class Ledger {
     );
   }
 
-  #speedOf(owner: Owner, demand: Demand, best: number | undefined): Speed {
+  #speedOf(user: Account, demand: Demand, best: number | undefined): Speed {
     const isHeavy = demand.heavySearches > 0;
     if (best !== undefined) return best < FAST ? "fast" : best < (isHeavy ? QUICK_FOR_HEAVY : SLOW) ? "quick" : "slow";
     if (isHeavy) return "slow";
-    return this.accounts.of(owner.user).isProvedFast && !this.times.wasSlowForOthers(demand) ? "fast" : "untimed";
+    return user.isProvedFast && !this.times.wasSlowForOthers(demand) ? "fast" : "untimed";
   }
 
-  /** With `Infinity`, an untimed search starts whatever the cluster is doing. */
-  #shareOfReserveFor({ owner, width, full }: Ticket, demand: Demand, now: number): number {
-    const user = this.accounts.of(owner.user);
-    if (user.hasFirstRun || now < user.noFirstRunUntil || this.times.wasSlowForOthers(demand)) return 0;
-    if (this.accounts.of(owner.team).allowanceAt(now) <= 0) return 0;
+  #firstRunFor(ticket: Ticket, demand: Demand, now: number): Ticket["firstRun"] {
+    const [user, team] = [this.accounts.of(ticket.owner.user), this.accounts.of(ticket.owner.team)];
+    const isBarred = user.hasFirstRun || now < user.noFirstRunUntil || team.allowanceAt(now) <= 0;
+    if (isBarred || this.times.wasSlowForOthers(demand)) return undefined;
     const others = this.#firstRuns.filter(({ endedAt = now }) => now - endedAt < LONG_FIRST_RUN_COUNTS_FOR);
-    const threads = full.threads + sumOf(others, ({ concurrency }) => concurrency.threads);
-    // Hundreds of new users would else fill the cluster with one search each.
-    if (others.length >= FIRST_RUNS_AT_ONCE && threads > width.spread.reserve) return 1 / 2;
+    if (isCrowded(ticket, others)) return "in-half-reserve";
     // Another search sent into the same queue would prove as little as the last.
-    return user.isInDoubt ? 1 : Infinity;
+    return user.isInDoubt ? "in-reserve" : "at-once";
   }
 
   #noteLateness({ ticket }: Grant, ownMs: number, now: number): void {

@@ -1,6 +1,7 @@
+import { PRIORITIES } from "../search/policy.ts";
 import { SECOND } from "../search/units.ts";
 import { groupsOf } from "./spread.ts";
-import { PRIORITIES, type Ticket } from "./ticket.ts";
+import type { Ticket } from "./ticket.ts";
 
 /** After this long, something starts although the rules would hold it back, so that nobody starves. */
 export const LONG_WAIT = 15 * SECOND;

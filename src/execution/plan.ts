@@ -4,13 +4,14 @@ import { outsideLoadOn } from "./outside-load.ts";
 import type { Report } from "./reports.ts";
 import { Room, type RoomFacts } from "./room.ts";
 import { type Concurrency, concurrencyOf, groupsOf, leastConcurrency, type Spread, sumOf } from "./spread.ts";
-import { holdsRoom, isQuick, type Lane, type Memory, type Ticket, type WaitReason } from "./ticket.ts";
+import { type HeldMemory, holdsRoom, isQuick, type Lane, type Memory, type Ticket, type WaitReason } from "./ticket.ts";
 
 // The plan decides which of the waiting searches start, and is a pure function. It offers each in order its memory and
 // then its threads, and grants both together or neither. Memory is never exceeded. The room, or a number of places, is
 // exceeded only by a search that would otherwise starve, or whose waiting would help nobody.
 
 const RESOURCES = ["nodeHeap", "guardMemory"] as const;
+const FIRST_RUNS_AT_ONCE = 3;
 const MOST_DOUBLINGS = 4;
 /** A dashboard has about this many panels. More late starts would let a script fill the cluster just by waiting. */
 const MOST_LATE_STARTS = 12;
@@ -29,10 +30,12 @@ export interface Situation extends RoomFacts {
   /** They come in the order of `inOrder`. */
   waiting: readonly Ticket[];
   /** This is what running searches and unread replies hold. */
-  held: readonly { user: string; memory: Memory }[];
+  held: readonly HeldMemory[];
   memory: Memory;
   /** With `reports`, the cluster answers in time. With `count`, its nodes are known, but it does not. */
   sight: "reports" | "count" | "none";
+  /** The other replicas' searches are among those that run and wait. */
+  isShared: boolean;
   /** The report is so new that another replica has hardly used its room. */
   isFresh: boolean;
   /** This is the most places at once. The operator's limit spares quick searches, and a learned one does not. */
@@ -48,13 +51,18 @@ export interface Start {
 
 export type Plan = Map<Ticket, Start | WaitReason>;
 
+/** Hundreds of new users would fill the cluster with one search each, so only a few first runs start whole. */
+export const isCrowded = ({ full, width }: Ticket, firstRuns: readonly Start[]): boolean =>
+  firstRuns.length >= FIRST_RUNS_AT_ONCE &&
+  full.threads + sumOf(firstRuns, ({ concurrency }) => concurrency.threads) > width.spread.reserve;
+
 export function plan(situation: Situation): Plan {
   const round = new Round(situation);
   for (const ticket of situation.waiting) round.offer(ticket);
   // A dashboard keeps sending, so among hundreds of new callers it has the newest search, and is soon proved quick.
-  const untimed = situation.waiting.filter(({ shareOfReserve }) => shareOfReserve > 0);
+  const untimed = situation.waiting.filter(({ firstRun }) => firstRun);
   for (const ticket of untimed.sort((a, b) => b.arrivedAt - a.arrivedAt)) round.offerReserve(ticket);
-  round.rationRoom();
+  if (!situation.isShared) round.rationRoom();
   return round.plan;
 }
 
@@ -64,7 +72,7 @@ class Round {
   readonly #room: Room;
   /** These run already, or start in this round. */
   readonly #started: (Start & { ticket: Ticket })[];
-  readonly #held: Situation["held"][number][];
+  readonly #held: HeldMemory[];
   /** No later search may take what an earlier one waits for. */
   readonly #awaited = new Set<WaitReason | Spread>();
   #twins: Map<string, Ticket[]> | undefined;
@@ -89,9 +97,9 @@ class Round {
   }
 
   offerReserve(ticket: Ticket): void {
-    if (this.plan.get(ticket) !== "threads" || !this.#situation.isFresh || !this.#room.fitsInReserve(ticket)) return;
-    if (this.#started.some(({ lane, ticket: { owner } }) => lane === "first-run" && owner.user === ticket.owner.user))
-      return;
+    const { isFresh, isShared } = this.#situation;
+    if (this.plan.get(ticket) !== "threads" || !(isFresh || isShared) || this.#hasFirstRun(ticket)) return;
+    if (!this.#room.fitsInReserve(ticket)) return;
     this.#start(ticket, { lane: "first-run", concurrency: leastConcurrency(ticket.width) });
   }
 
@@ -116,6 +124,14 @@ class Round {
     }
   }
 
+  get #firstRuns(): (Start & { ticket: Ticket })[] {
+    return this.#started.filter(({ lane }) => lane === "first-run");
+  }
+
+  #hasFirstRun({ owner }: Ticket): boolean {
+    return this.#firstRuns.some(({ ticket }) => ticket.owner.user === owner.user);
+  }
+
   /** One search may always have all of the memory. A user's further searches leave half of it to the others. */
   #lackingMemory({ memory, owner }: Ticket): WaitReason | undefined {
     for (const resource of RESOURCES) {
@@ -133,7 +149,10 @@ class Round {
 
   #offerThreads(ticket: Ticket): Start | WaitReason {
     const { sight, report, limit } = this.#situation;
-    const { width } = ticket;
+    const { width, firstRun, full, isLocating } = ticket;
+    const isFirstRun = firstRun === "at-once" && !this.#hasFirstRun(ticket) && !isCrowded(ticket, this.#firstRuns);
+    if (isFirstRun) return { lane: "first-run", concurrency: full };
+    if (isLocating) return "report";
     if (limit && (limit.isLearned || !isQuick(ticket.speed))) return this.#offerPlace(ticket, limit);
     if (sight === "none") return { lane: "room", concurrency: ticket.full };
     if (sight === "reports" && !report) return "report";
@@ -146,7 +165,9 @@ class Round {
 
   /** Under a number of places, nothing waits for threads, but each search still leaves the reserve alone. */
   #offerPlace(ticket: Ticket, { places, isLearned }: NonNullable<Situation["limit"]>): Start | WaitReason {
-    const taken = this.#started.filter((run) => holdsRoom(run) && (isLearned || !isQuick(run.ticket.speed)));
+    const taken = this.#started.filter(
+      (run) => holdsRoom(run) && run.ticket.replica === ticket.replica && (isLearned || !isQuick(run.ticket.speed)),
+    );
     const free = places - sumOf(taken, (run) => Math.min(run.ticket.places, run.concurrency.searches));
     if (free < 1) return "limit";
     const { width } = ticket;
@@ -182,23 +203,23 @@ class Round {
    */
   #bypassFor(ticket: Ticket): Concurrency | undefined {
     const { now, report, waiting } = this.#situation;
-    const { speed, expectedMs, owner, key, width, full, isProvenLoad } = ticket;
+    const { speed, expectedMs, owner, shape, width, full, isProvenLoad } = ticket;
     const outside = report && speed !== "slow" ? outsideLoadOn(width.spread, report.outside) : undefined;
     if (!outside) return undefined;
-    this.#twins ??= groupsOf(waiting, (other) => other.key + other.owner.viewer);
-    const twins = this.#twins.get(key + owner.viewer)?.length ?? 1;
+    this.#twins ??= groupsOf(waiting, (other) => other.shape + other.owner.viewer);
+    const twins = this.#twins.get(shape + owner.viewer)?.length ?? 1;
     const patience = (isQuick(speed) ? expectedMs / 2 : SECOND) * (1 + Math.max(0, Math.log2(twins / FEW_TWINS)));
     if (now - outside.since < patience) return undefined;
     // A victim's equal searches pile up behind the queue, so they count once.
     const own = groupsOf(
       this.#started.filter((run) => run.ticket.owner.user === owner.user),
-      (run) => (run.ticket.isProvenLoad ? run : run.ticket.key),
+      (run) => (run.ticket.isProvenLoad ? run : run.ticket.shape),
     );
-    const isRepeated = !isProvenLoad && (twins > 1 || own.has(key));
+    const isRepeated = !isProvenLoad && (twins > 1 || own.has(shape));
     if ((speed === "fast" && !isProvenLoad && !ticket.isNew) || (isRepeated && now - outside.since >= LASTING_LOAD))
       return full;
     const spare = SHARE_OF_VICTIM * outside.tasks - sumOf(own.values(), ([run]) => run?.concurrency.threads ?? 0);
-    if (!isProvenLoad && own.has(key)) return spare >= 0 ? full : undefined;
+    if (!isProvenLoad && own.has(shape)) return spare >= 0 ? full : undefined;
     return [full, leastConcurrency(width)].find(({ threads }) => threads <= spare);
   }
 

@@ -5,7 +5,7 @@ import { type Report, Reports } from "./reports.ts";
 import { isBehindQueue } from "./room.ts";
 import { Slowdown } from "./slowdown.ts";
 import { busyOn, type Spread, sumOf } from "./spread.ts";
-import { type Grant, holdsRoom, isQuick, type Ticket } from "./ticket.ts";
+import { type Grant, holdsRoom, isLight, isQuick, type Ticket } from "./ticket.ts";
 
 /** Reports are read for as long as a search has run for longer than this. */
 export const WORTH_WATCHING = 150;
@@ -23,6 +23,8 @@ const SLOWED = 500;
 /** A cluster that does not tell its threads is taken for one node of eight cores. */
 const ASSUMED: readonly SearchNode[] = [{ id: "", tier: "data", threads: 13, reserve: 2 }];
 
+type PoolFacts = Omit<Situation, "now" | "waiting" | "running" | "held" | "memory" | "limit">;
+
 export interface PoolSource {
   nodes(): readonly SearchNode[] | undefined;
   readReport(known: readonly SearchNode[] | undefined): Promise<PoolReport | undefined>;
@@ -31,7 +33,7 @@ export interface PoolSource {
 /** Follows the cluster's search threads beside the grants, and marks the time that each grant spends behind a queue. */
 export class PoolWatcher {
   readonly reports: Reports;
-  readonly lastStarts = new Map<string, number>();
+  readonly #lastStarts = new Map<string, number>();
   readonly #source: PoolSource;
   readonly #running: () => Grant[];
   readonly #slowdown = new Slowdown();
@@ -68,17 +70,23 @@ export class PoolWatcher {
     return this.#isBlind ? this.#slowdown.limitAt(performance.now()) : Infinity;
   }
 
-  get facts(): Pick<Situation, "sight" | "report" | "isFresh" | "handOverWithin" | "occupancy" | "lastStarts"> {
+  /** Replicas that share a store know of each other's searches, and so need no fresh report between two of them. */
+  factsFor(isShared: boolean): PoolFacts {
     const { recent, interval } = this.reports;
     const report = this.sight === "reports" || recent?.isLate ? recent : undefined;
     return {
       sight: this.sight,
       report,
+      isShared,
       isFresh: report !== undefined && performance.now() - report.receivedAt < interval / 3,
-      handOverWithin: HAND_OVER_INTERVALS * interval,
+      handOverWithin: isShared ? Infinity : HAND_OVER_INTERVALS * interval,
       occupancy: report ? this.#occupancy : 1,
-      lastStarts: this.lastStarts,
+      lastStarts: this.#lastStarts,
     };
+  }
+
+  readUnlessFresh(): void {
+    if (this.sight !== "none" && !this.factsFor(false).isFresh) this.reports.readWithin(0);
   }
 
   /** A fast search that has never run overfills less, as it would keep a queue long if it turned out slow. */
@@ -90,19 +98,23 @@ export class PoolWatcher {
     );
   };
 
-  noteStart({ lane, ticket, concurrency, startedAt }: Grant): void {
-    if (lane === "allowance" || lane === "overfill") this.#quickThreads += concurrency.threads;
-    if (!holdsRoom({ lane })) return;
-    this.#places++;
-    for (const { id } of ticket.width.spread.nodes) this.lastStarts.set(id, startedAt);
+  noteStart(grant: Grant): void {
+    if (isLight(grant)) this.#quickThreads += grant.concurrency.threads;
+    if (holdsRoom(grant)) this.#places++;
+    this.noteLastStart(grant);
+  }
+
+  noteLastStart(grant: Grant): void {
+    if (holdsRoom(grant))
+      for (const { id } of grant.ticket.width.spread.nodes) this.#lastStarts.set(id, grant.startedAt);
   }
 
   noteEnd(grant: Grant, tookMs: number, now: number): void {
-    const { lane, ticket, concurrency, startedAt } = grant;
+    const { ticket, concurrency, startedAt } = grant;
     const { recent } = this.reports;
     if (!grant.observed && recent) grant.observed = { at: startedAt, isBehindQueue: isBehindQueue(grant, recent) };
     if (holdsRoom(grant)) [this.#places, this.#lastPlaceLeftAt] = [this.#places - 1, now];
-    if (lane !== "allowance" && lane !== "overfill") return;
+    if (!isLight(grant)) return;
     this.#quickThreads -= concurrency.threads;
     const ranBesideOthers = this.#places > 0 || this.#lastPlaceLeftAt >= startedAt;
     if (!this.#isBlind || !ranBesideOthers || ticket.expectedMs >= SLOWED / 2) return;
@@ -146,9 +158,7 @@ export class PoolWatcher {
     if (!report) return (overfill) => overfill * spread.threads;
     const known = this.#fastLimits.get(spread);
     if (known) return known;
-    const held = sumOf(report.grants, ({ lane, concurrency }) =>
-      lane === "allowance" || lane === "overfill" ? concurrency.threads : 0,
-    );
+    const held = sumOf(report.grants.filter(isLight), ({ concurrency }) => concurrency.threads);
     const busy = sumOf(spread.nodes, (node) => busyOn(node, report));
     const limit = (overfill: number): number =>
       busy < held ? (held * overfill * spread.threads) / Math.max(1, busy) : held + overfill * spread.threads - busy;

@@ -9,7 +9,7 @@ import {
   threadsOn,
   type Width,
 } from "./spread.ts";
-import { type DatedReport, type Grant, holdsRoom, isQuick, type Ticket } from "./ticket.ts";
+import { type DatedReport, type Grant, holdsRoom, isLight, isQuick, type Ticket } from "./ticket.ts";
 
 // The room is each node's search threads, less its reserve, less what is busy. Busy is what the cluster last reported,
 // plus what has been granted since, less what has been handed back. So other replicas and direct clients count, and a
@@ -113,8 +113,8 @@ export class Room {
 
   fitsInReserve(ticket: Ticket): boolean {
     const least = leastConcurrency(ticket.width);
-    const freeOn = (node: SpreadNode): number =>
-      node.threads - (1 - ticket.shareOfReserve) * node.reserve - this.busyOn(node);
+    const kept = ticket.firstRun === "in-reserve" ? 0 : 1 / 2;
+    const freeOn = (node: SpreadNode): number => node.threads - kept * node.reserve - this.busyOn(node);
     return ticket.width.spread.tiers.every((nodes) => this.#fitsOn(nodes, ticket, least, freeOn));
   }
 
@@ -137,7 +137,10 @@ export class Room {
   }
 
   #fits(ticket: Ticket, concurrency: Concurrency): boolean {
-    return ticket.width.spread.tiers.every((nodes) => this.#fitsOn(nodes, ticket, concurrency, this.#freeOn));
+    // An alert would else wait for the end of some export, although it is first in the order.
+    const freeForHigh = (node: SpreadNode): number => node.threads - node.reserve / 2 - this.busyOn(node);
+    const freeOn = ticket.owner.priority === "high" ? freeForHigh : this.#freeOn;
+    return ticket.width.spread.tiers.every((nodes) => this.#fitsOn(nodes, ticket, concurrency, freeOn));
   }
 
   /** An idle node makes up for a busy one as far as it holds copies of the same shards. */
@@ -162,4 +165,4 @@ export class Room {
 }
 
 /** Taking the guessed threads of a team's allowance off the reported load would hide the searches of other replicas. */
-const counts = ({ lane }: Grant): boolean => lane !== "overfill" && lane !== "allowance";
+const counts = (grant: Grant): boolean => !isLight(grant);

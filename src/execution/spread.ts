@@ -17,6 +17,8 @@ export interface Spread {
   reserve: number;
 }
 
+export const NARROWS = ["shards", "searches", "nothing"] as const;
+
 /** How much of the cluster one request would use at once, if nothing held it back. */
 export interface Width {
   spread: Spread;
@@ -27,7 +29,7 @@ export interface Width {
   searchesAtOnce: number | undefined;
   shardsAtOnce: number;
   /** The engine lets the guard lower how many of these run at once. Whatever can lower shards can lower searches. */
-  narrows: "shards" | "searches" | "nothing";
+  narrows: (typeof NARROWS)[number];
 }
 
 /** How much of the cluster one request may use at once. */

@@ -1,32 +1,43 @@
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
+import type { PRIORITIES } from "../search/policy.ts";
 import type { Concurrency, Width } from "./spread.ts";
 
 // These are the plain data that the plan works on. Times are as `performance.now()` gives them.
 
-export const PRIORITIES = ["high", "normal", "low"] as const;
-
-/** Whose turn a search takes. The three keys are distinct from each other, and are never shown. */
+/** Whose turn a search takes. The three keys name accounts, and are never shown. */
 export interface Owner {
   team: string;
   user: string;
   viewer: string;
   weight: number;
   priority: (typeof PRIORITIES)[number];
+  /** The user's account had this key before the cluster named the caller. */
+  formerly?: string | undefined;
 }
 
 /** A `quick` search has been proved to take under a second, and a `fast` one under 50 ms. */
-export type Speed = "fast" | "quick" | "untimed" | "slow";
+export const SPEEDS = ["fast", "quick", "untimed", "slow"] as const;
+export type Speed = (typeof SPEEDS)[number];
+
+/** An untimed search may start whole without the room, or else with one shard of each node in the reserve. */
+export const FIRST_RUNS = ["at-once", "in-reserve", "in-half-reserve"] as const;
 
 export interface Memory {
   nodeHeap: number;
   guardMemory: number;
 }
 
+export interface HeldMemory {
+  user: string;
+  memory: Memory;
+}
+
 /** What one search asks of the queue, by all that is known of it at this moment. */
 export interface Ticket {
   owner: Owner;
-  /** This is equal for the searches that share their history of times. */
-  key: string;
+  replica: string;
+  /** A user's searches of one shape share their history of times. */
+  shape: string;
   arrivedAt: number;
   waitingSince: number;
   speed: Speed;
@@ -40,28 +51,26 @@ export interface Ticket {
   /** It takes this many places under a number in `admission.heavy`. */
   places: number;
   memory: Memory;
-  /** An untimed search may be tried in this share of the reserve, one shard of each node at a time, or at once. */
-  shareOfReserve: number;
+  firstRun: (typeof FIRST_RUNS)[number] | undefined;
+  /** The guard is still asking where its shards lie. */
+  isLocating?: boolean;
   /** It has reached the time by which it has to start. */
   isDue: boolean;
 }
 
-/** How a search came to start. `docs/how-it-works.md` has the conditions of each. */
-export type Lane =
-  /** These start without the room. */
-  | "allowance"
-  | "first-run"
-  /** A fast search fills the threads up to three times over. */
-  | "overfill"
-  | "room"
-  /** These start although the room is full: as waiting would help nobody, and as it has gone on for too long. */
-  | "bypass"
-  | "forced";
+/**
+ * A lane says how a search came to start. The first two need no room, and a fast search may `overfill` the threads. The
+ * last two start although the room is full: as waiting would help nobody, and as it has gone on for too long.
+ */
+export const LANES = ["allowance", "first-run", "overfill", "room", "bypass", "forced"] as const;
+export type Lane = (typeof LANES)[number];
 
 export type WaitReason = "report" | "threads" | "limit" | "nodeHeap" | "guardMemory" | "ownMemory";
 
 /** The permission for one run of a search. */
 export interface Grant {
+  /** This is unique within its process. */
+  id: number;
   ticket: Ticket;
   lane: Lane;
   concurrency: Concurrency;
@@ -79,6 +88,22 @@ export interface DatedReport extends PoolReport {
   /** These were running when it was asked for, so they are the guard's own part of the load. */
   grants: readonly Grant[];
 }
+
+let grants = 0;
+
+export const grantOf = (ticket: Ticket, lane: Lane, concurrency: Concurrency, startedAt: number): Grant => ({
+  id: grants++,
+  ticket,
+  lane,
+  concurrency,
+  startedAt,
+  endedAt: undefined,
+  queuedMs: 0,
+  observed: undefined,
+});
+
+/** A light search is proved quick, and runs without the room. */
+export const isLight = ({ lane }: Grant): boolean => lane === "allowance" || lane === "overfill";
 
 export const holdsRoom = ({ lane }: Pick<Grant, "lane">): boolean => lane === "room" || lane === "forced";
 

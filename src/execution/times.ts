@@ -12,12 +12,14 @@ const MOST_SEARCHES = 20_000;
 
 /** Which search a time is of. */
 export interface Timed {
-  /** This stands for the caller, the fingerprint and the scope. */
-  key: string;
-  /** This is the key without the caller. */
+  /** This stands for the fingerprint and the scope. */
   shape: string;
   /** This stands for the indices and the length of the time range, which decide how many shards are read. */
   scope: string;
+}
+
+interface User {
+  serial: number;
 }
 
 export interface Time {
@@ -33,8 +35,8 @@ export class Times {
   readonly #slowShapes = new LRUCache<string, true>({ max: MOST_SEARCHES / 4 });
   readonly #shards = new LRUCache<string, number>({ max: MOST_SEARCHES / 4 });
 
-  of({ key }: Timed): Time | undefined {
-    return this.#times.get(key);
+  of(user: User, { shape }: Timed): Time | undefined {
+    return this.#times.get(`${user.serial} ${shape}`);
   }
 
   /** This is only a hint for a caller who has never run the search. It decides nothing about one who has. */
@@ -43,7 +45,8 @@ export class Times {
   }
 
   /** `atMost` is `Infinity` for a run that has failed or has not ended. */
-  note({ key, shape }: Timed, atLeast: number, atMost: number): void {
+  note(user: User, { shape }: Timed, atLeast: number, atMost: number): void {
+    const key = `${user.serial} ${shape}`;
     const known = this.#times.peek(key);
     const provesNothing = atMost === Infinity || (!known && atMost >= SLOW);
     if (atLeast < SLOW && provesNothing) return;

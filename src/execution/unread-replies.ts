@@ -28,7 +28,7 @@ export class UnreadReplies {
     for (const holder of stalled) {
       for (const waiter of waiting) {
         const { waitReason: reason } = waiter;
-        const isOwn = waiter.owner.user === holder.owner.user;
+        const isOwn = waiter.owner?.user === holder.owner?.user;
         if (reason === "ownMemory" && isOwn) waiter.cancel(ownRepliesUnread());
         else if ((reason === "nodeHeap" || reason === "guardMemory") && holder.memory[reason] > 0)
           holder.cancel(UNREAD);

@@ -1,8 +1,9 @@
 import type { SendProbes } from "../cluster/probes/prober.ts";
-import type { Headers } from "../config/caller.ts";
+import { type Headers, type Identity, userOf } from "../config/caller.ts";
 import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
+import { teamOf } from "../config/teams.ts";
 import { decide, worstCaseOf } from "../decide/decide.ts";
 import { isBlocked } from "../decide/decision.ts";
 import { type Probing, unanswered } from "../measure/probe.ts";
@@ -25,6 +26,8 @@ export interface ExplainOptions {
   measure?: SendProbes | undefined;
   /** The caller's, for policies that match on a user or a header. */
   headers?: Headers | undefined;
+  /** Without it, the name in the headers stands. */
+  identity?: Identity | undefined;
   now?: number | undefined;
 }
 
@@ -35,14 +38,18 @@ export interface ExplainOptions {
 export async function explain(request: string | object, options: ExplainOptions = {}): Promise<Report> {
   const { index, config = parseConfig({}), measure, headers = {}, now = Date.now() } = options;
   const cluster = options.cluster ?? { engine: parseEngine(config.upstream.engine) ?? UNKNOWN_ENGINE };
+  const name = userOf(headers);
+  const identity = options.identity ?? (name === undefined ? undefined : { name, roles: [] });
+  const team = teamOf(config.teams, { headers, identity });
 
   const reports = readSearches(textOf(request), index).map((search) => {
-    const policy = policyFor(config, { targets: search.targets, params: search.params, headers }, cluster);
+    const policy = policyFor(config, { targets: search.targets, params: search.params, headers, identity }, cluster);
     return explainSearch(search, { policy, cluster, now }, policy.mode === "off" ? undefined : measure);
   });
   const searches = await Promise.all(reports);
   const action = ACTIONS.findLast((grave) => searches.some((search) => search.action === grave)) ?? "pass";
-  return { action, engine: engineLabel(cluster.engine), searches };
+  const ofTeam = team && { team: { name: team.name, weight: team.weight, priority: team.priority } };
+  return { action, engine: engineLabel(cluster.engine), ...ofTeam, searches };
 }
 
 async function explainSearch(search: Search, context: Context, measure: SendProbes | undefined): Promise<SearchReport> {

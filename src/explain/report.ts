@@ -86,6 +86,8 @@ export interface Report {
   /** The gravest of the searches'. */
   action: Action;
   engine: string;
+  /** This is left out for a caller who is in no team. */
+  team?: { name: string; weight: number; priority: "high" | "normal" | "low" };
   /** One, or one for each item of an `_msearch`. */
   searches: SearchReport[];
 }

@@ -10,17 +10,18 @@ type Row = string[];
 const WIDEST_COLUMN = 60;
 
 /** The report for a person at a terminal. */
-export function formatReport({ engine, searches }: Report): string {
+export function formatReport({ engine, team, searches }: Report): string {
   const heading = (at: number): string => (searches.length > 1 ? `Search ${at + 1} of ${searches.length}\n` : "");
-  return `${searches.map((search, at) => heading(at) + formatSearch(search, engine)).join("\n\n\n")}\n`;
+  return `${searches.map((search, at) => heading(at) + formatSearch(search, engine, team)).join("\n\n\n")}\n`;
 }
 
-function formatSearch(search: SearchReport, engine: string): string {
+function formatSearch(search: SearchReport, engine: string, team: Report["team"]): string {
   const { targets, fingerprint, policy, aggregations, culprit, rewritten } = search;
   const scope = [
     ["Indices", targets.join() || "all"],
     ["Engine", engine],
     ["Policy", policy.mode === "enforce" ? policy.name : `${policy.name} (mode: ${policy.mode})`],
+    ...(team ? [["Team", `${team.name} (weight ${team.weight}, ${team.priority} priority)`]] : []),
     ["Fingerprint", fingerprint],
   ];
   const tree = [["Aggregation", "Type", "Buckets"], ...treeRows(aggregations, culprit, undefined)];

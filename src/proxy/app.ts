@@ -3,7 +3,7 @@ import { Server as TlsServer } from "node:tls";
 import { type FastifyInstance, fastify } from "fastify";
 import { mistakesInPair } from "../config/pem.ts";
 import { PemFiles } from "../config/renewal.ts";
-import { shuttingDown } from "../execution/scheduler.ts";
+import { shuttingDown } from "../execution/queue.ts";
 import { LIMITS } from "../search/limits.ts";
 import { SECOND } from "../search/units.ts";
 import { closeWithConnection, refuseMalformed, refuseTunnel } from "./http/connections.ts";

@@ -46,6 +46,8 @@ export class Call implements Exchange<Services> {
   renderer: Renderer | undefined;
   /** A request that no decision can change is sent before it has been judged. */
   earlyReply: Promise<Reply> | undefined;
+  /** Its asynchronous search is being written to the store. */
+  sharing: Promise<void> | undefined;
 
   constructor({ request, response, url, services }: Exchange<Services>, route: Route) {
     this.request = request;
@@ -57,6 +59,7 @@ export class Call implements Exchange<Services> {
     this.targets = splitTargets(route.index ?? this.params.get("index"));
     const forwarded = (): string[] => headersToCluster(request.rawHeaders);
     this.caller = new Caller({ headers: request.headers, url, address: request.socket.remoteAddress, forwarded });
+    services.identities.attach(this.caller);
     const execution = services.scheduler.open(new Execution(KINDS[route.endpoint] ?? "search", this.caller, response));
     this.execution = execution;
     const onClose = (): void => {

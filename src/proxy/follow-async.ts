@@ -3,6 +3,7 @@ import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs } from "../cluster/probes/send-probe.ts";
 import type { Execution } from "../execution/execution.ts";
 import { LONG_WAIT } from "../execution/order.ts";
+import { GuardError } from "../search/errors.ts";
 import { SECOND } from "../search/units.ts";
 import { RUNNING } from "./endpoints/async-search.ts";
 import type { AsyncPaths } from "./endpoints/routes.ts";
@@ -18,8 +19,16 @@ const PATIENCE = 5 * SECOND;
 const TRIES_TO_CANCEL = 5;
 const FIELDS = "filter_path=is_running,state,completion_status,start_time_in_millis,completion_time_in_millis";
 
+/** A poll that finds the search gone has to know why, so the reason is noted first. */
+type BeforeDeleting = (reason: GuardError) => Promise<void>;
+
 /** Ends the record when its search has ended. Resolves with whether the search had to be deleted, as it was cancelled. */
-export async function followAsync(services: Services, execution: Execution, paths: AsyncPaths): Promise<boolean> {
+export async function followAsync(
+  services: Services,
+  execution: Execution,
+  paths: AsyncPaths,
+  beforeDeleting: BeforeDeleting,
+): Promise<boolean> {
   const mayAsk = paths.outlastsFetch && execution.grant !== undefined && execution.caller.credentials === "reusable";
   const longestSilence = mayAsk || execution.memory.nodeHeap > 0 ? LONGEST_SILENCE : LONG_WAIT;
   const silence = (): number => performance.now() - (execution.seenRunningAt ?? 0);
@@ -32,17 +41,24 @@ export async function followAsync(services: Services, execution: Execution, path
       if (mayAsk && !isOver() && silence() >= pause - 1 && (await isRunning(services, execution, paths)) === false)
         break;
     }
-    return execution.reason !== undefined && execution.state !== "done" && (await cancel(services, execution, paths));
+    return execution.state !== "done" && (await cancel(services, execution, paths, beforeDeleting));
   } finally {
     services.scheduler.end(execution);
   }
 }
 
 /** Deleting an asynchronous search cancels it. One that has ended keeps its result. */
-async function cancel(services: Services, execution: Execution, paths: AsyncPaths): Promise<boolean> {
-  for (let tries = 0; tries < TRIES_TO_CANCEL; tries++) {
+async function cancel(
+  services: Services,
+  execution: Execution,
+  paths: AsyncPaths,
+  beforeDeleting: BeforeDeleting,
+): Promise<boolean> {
+  const { reason } = execution;
+  for (let tries = 0; reason instanceof GuardError && tries < TRIES_TO_CANCEL; tries++) {
     const runs = await isRunning(services, execution, paths);
     if (runs === false) return false;
+    if (runs) await beforeDeleting(reason);
     if (runs && typeof (await ask(services, execution, "DELETE", paths.deletion)) === "string") return true;
     await sleep(LEAST_PAUSE, undefined, { ref: false });
   }

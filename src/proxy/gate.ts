@@ -4,7 +4,7 @@ import { askAs, asTakenBy, type Question } from "../cluster/probes/send-probe.ts
 import { type Demand, demandOf, type Load } from "../execution/demand.ts";
 import { Execution } from "../execution/execution.ts";
 import { LONG_WAIT } from "../execution/order.ts";
-import { TooLate } from "../execution/scheduler.ts";
+import { TooLate } from "../execution/queue.ts";
 import type { Grant } from "../execution/ticket.ts";
 import { UnusableReply } from "../measure/probe.ts";
 import { GuardError } from "../search/errors.ts";
@@ -49,7 +49,7 @@ export function demandOfItems(call: Call, items: readonly Item[]): Demand | unde
 }
 
 export function demandOfLoads(call: Call, loads: readonly Load[], narrows: Demand["narrows"]): Demand {
-  const demand = demandOf(loads, call.caller.account, narrows, call.params);
+  const demand = demandOf(loads, narrows, call.params);
   demand.startBy = performance.now() + timeLeftFor("wait", call);
   return demand;
 }

@@ -5,7 +5,7 @@ import { type Endpoint, unreadableItem } from "./endpoints/endpoint.ts";
 import { InlineResultEndpoint } from "./endpoints/inline-result.ts";
 import { MsearchEndpoint } from "./endpoints/msearch.ts";
 import { readLines } from "./endpoints/msearch-lines.ts";
-import { findRoute, isStatusPoll, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
+import { findRoute, POLL_ROUTE, polledId } from "./endpoints/routes.ts";
 import { SearchEndpoint, searchItem } from "./endpoints/search.ts";
 import { deliverSniffed, isSniffing } from "./endpoints/sniffing.ts";
 import { statementItem, unjudgedItem } from "./endpoints/statement.ts";
@@ -33,14 +33,19 @@ export function handle(exchange: Exchange<Services>): void {
     return;
   }
   const id = polledId(method, url);
-  const submitted = id && services.submissions.get(id);
-  // A status holds no result, so it matters only once the cluster has forgotten the search.
-  if (submitted && (!isStatusPoll(url) || submitted.submission?.error)) {
-    const call = new Call(exchange, POLL_ROUTE);
-    const poll = new PollEndpoint(call, submitted);
-    void serve(call, submitted.submission?.path ? new InlineResultEndpoint(call, poll) : poll);
-  } else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
+  if (id) void poll(exchange, id);
+  else if (isSniffing(exchange)) deliverSniffed(exchange).catch((error) => fail(exchange, error));
   else relay(exchange);
+}
+
+/** A poll for a search that no replica knows passes through. */
+async function poll(exchange: Exchange<Services>, id: string): Promise<void> {
+  const { submissions } = exchange.services;
+  const submitted = submissions.get(id) ?? (await submissions.shared?.read(id));
+  if (!submitted) return relay(exchange);
+  const call = new Call(exchange, POLL_ROUTE);
+  const endpoint = new PollEndpoint(call, submitted);
+  await serve(call, submitted.submission?.isRepeatable ? new InlineResultEndpoint(call, endpoint) : endpoint);
 }
 
 function inspect(call: Call, body: Body): void {

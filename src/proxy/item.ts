@@ -1,3 +1,4 @@
+import type { Caller } from "../cluster/caller.ts";
 import type { Lookup } from "../cluster/history.ts";
 import type { Refusal } from "../cluster/probes/refusal.ts";
 import type { Config } from "../config/schema.ts";
@@ -11,6 +12,7 @@ import type { JsonObject } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import type { Search, Unparsed } from "../search/search.ts";
 import type { AppliedDecision } from "./applied-decision.ts";
+import type { AsyncPaths } from "./endpoints/routes.ts";
 
 /** One search on its way to an answer. */
 export interface Item extends Omit<Unparsed, "text"> {
@@ -46,11 +48,19 @@ export interface Submission {
   /** This is dropped when the search has ended, as it holds the caller's credentials. */
   execution: Execution | undefined;
   isCounted: boolean;
-  account: string;
-  /** It is fetched and deleted here. A statement, which is never run again, has none. */
-  path: string | undefined;
+  /** Its owner has one of these: the credential of its submit, or that caller's account. */
+  accounts: readonly string[];
+  /** Another replica took its submit. */
+  isAdopted?: boolean;
+  /** `time.max` ends it at this time of day. */
+  timeLimit: { at: number; error: GuardError } | undefined;
+  paths: AsyncPaths;
+  /** A statement is never run again. */
+  isRepeatable: boolean;
+  /** This process has watched it, or still does. */
+  isFollowed?: boolean;
   /** The guard has deleted it for this reason. */
-  error?: GuardError;
+  error?: GuardError | undefined;
 }
 
 /** What the cluster's reply shows. `unknown` where it could not be read far enough. */
@@ -73,5 +83,10 @@ export type Outcome =
 export const UNKNOWN: Run = { kind: "unknown" };
 
 export const isPolled = ({ submission, isRunAgain }: Item): boolean => submission !== undefined && !isRunAgain;
+
+export const accountsOf = ({ account, credential = account }: Caller): string[] => [account, credential];
+
+export const isOwnerOf = (caller: Caller, { accounts }: Submission): boolean =>
+  accountsOf(caller).some((account) => accounts.includes(account));
 
 export const isOpen = ({ answer }: Item): boolean => answer === undefined;

@@ -92,7 +92,7 @@ function demandOfPiece(call: Call, { load, policy }: Item, { size }: Plan, isFir
   const demand = demandOfLoads(call, [load as Load], "shards");
   demand.memory.guardMemory = isFirst ? BYTES_PER_BUCKET * size : 0;
   if (!takesTurns(call, policy)) demand.memory.nodeHeap = 0;
-  return Object.assign(demand, { key: `${demand.key} piece`, isAlwaysHeavy: true });
+  return Object.assign(demand, { shape: `${demand.shape} piece`, isAlwaysHeavy: true });
 }
 
 type InTurn = (send: () => Promise<JsonObject | undefined>) => Promise<JsonObject | undefined>;

@@ -1,5 +1,5 @@
 import { reachesHidden } from "../config/match.ts";
-import { policyFor } from "../config/policies.ts";
+import { needsNames, policyFor } from "../config/policies.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Call } from "./call.ts";
 import type { Item } from "./item.ts";
@@ -9,6 +9,15 @@ export async function clusterFor({ services, caller }: Call, { targets, params }
   const { config, cluster, views } = services;
   if (!config.upstream.auth) return cluster.facts;
   return views.of(caller, cluster.facts, targets, reachesHidden({ targets, params }));
+}
+
+/** On a full cluster, a caller with a new token for each request would else have a share for each. */
+const PATIENCE_WHILE_FULL = 500;
+
+/** Gives a promise where the caller's name is needed and not yet known. It fails with the `Refusal` of a failed login. */
+export function identify({ services: { identities, config, scheduler }, caller }: Call): Promise<unknown> | undefined {
+  if (needsNames(config)) return identities.learn(caller);
+  return scheduler.queue.isFull ? identities.learn(caller, PATIENCE_WHILE_FULL) : undefined;
 }
 
 /** Waits for the list of indices where a name is new, as it may lead to those of another policy. */
@@ -23,5 +32,9 @@ export async function findPolicy(call: Call, item: Item): Promise<void> {
   const cluster = goesByIndex ? await clusterFor(call, item) : services.cluster.facts;
   while (pacer?.mustYield) await pacer.yield();
   item.config = services.config;
-  item.policy = policyFor(services.config, { targets, params, headers: request.headers }, cluster);
+  item.policy = policyFor(
+    services.config,
+    { targets, params, headers: request.headers, identity: call.caller.identity },
+    cluster,
+  );
 }

@@ -7,7 +7,7 @@ import { asGuardError, fail } from "./http/own-answers.ts";
 import { type Item, isOpen, isPolled, type Outcome, UNKNOWN } from "./item.ts";
 import { isOutdated, judge } from "./judge.ts";
 import { runPieces } from "./pieces.ts";
-import { findPolicy } from "./policy.ts";
+import { findPolicy, identify } from "./policy.ts";
 import { resultOf, settle } from "./settle.ts";
 
 // read ─ judge ─┬─ rejected ───────────────────────────────┬─ write
@@ -27,7 +27,10 @@ type Outcomes = readonly (readonly [Item, Outcome])[];
 export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
   const { items } = endpoint;
   try {
+    const identifying = identify(call);
+    if (identifying) await identifying;
     if (call.route.endpoint !== "poll") await judgeFirst(call, items);
+    else if (items[0]?.submission?.isAdopted) await findPolicy(call, items[0]);
     const fatal = endpoint.fatalError?.();
     let open = items.filter(isOpen);
     for (let round = 1; open.length > 0 && !fatal && round <= LAST_ROUND; round++) {
@@ -35,6 +38,8 @@ export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
       open = open.filter(isOpen);
     }
     for (const item of open) settle(call, item, { kind: "failed", error: fatal ?? internalError() });
+    // The first poll may reach another replica as soon as the caller has the id.
+    if (call.sharing) await call.sharing;
     call.services.scheduler.noteReplying(call.execution);
     await endpoint.write();
   } catch (error) {
@@ -94,6 +99,7 @@ async function sendAndSettle(
   if (outdated.length > 0) return { outcomes: outdated.map((item) => [item, { kind: "outdated" }]) };
 
   const reply = await (call.earlyReply ?? sendSearches(call, items, endpoint.forwarding(items)));
+  call.services.identities.noteReply(call.caller, reply.status);
   if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
   const reading = endpoint.outcomes(reply, items);
   const rest = reading instanceof Promise ? undefined : reading;

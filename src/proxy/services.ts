@@ -2,12 +2,14 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { ClusterWatcher } from "../cluster/facts/watcher.ts";
 import { History } from "../cluster/history.ts";
+import { Identities } from "../cluster/identities.ts";
 import { Upstream } from "../cluster/nodes/upstream.ts";
 import { Prober } from "../cluster/probes/prober.ts";
 import { Views } from "../cluster/probes/views.ts";
 import { mistakesInAuthorities } from "../config/pem.ts";
 import { PemFiles } from "../config/renewal.ts";
 import type { Config } from "../config/schema.ts";
+import { ownerOf } from "../execution/owner.ts";
 import { Scheduler } from "../execution/scheduler.ts";
 import { parseEngine } from "../search/engine.ts";
 import { type Overview, overviewOf } from "../telemetry/admission-overview.ts";
@@ -19,6 +21,8 @@ import { UpstreamLog } from "../telemetry/upstream-log.ts";
 import { WaitLog } from "../telemetry/wait-log.ts";
 import { Buffers, mostPerRequest } from "./http/buffers.ts";
 import { Deadlines } from "./http/deadlines.ts";
+import { SharedSubmissions } from "./shared-submissions.ts";
+import { type Sharing, startSharing, type WorkerContext } from "./sharing.ts";
 import { Submissions } from "./submissions.ts";
 
 const LONGEST_WAIT_FOR_INDICES = 2000;
@@ -39,6 +43,8 @@ export interface Services {
   prober: Prober;
   views: Views;
   history: History;
+  identities: Identities;
+  sharing: Sharing;
   submissions: Submissions;
   scheduler: Scheduler;
   overview(): Overview;
@@ -51,8 +57,7 @@ export interface Services {
   stop(): Promise<void>;
 }
 
-/** `workers` is how many processes share a number in `admission.heavy`. */
-export function startServices(config: Config, log: Logger, workers = 1): Services {
+export function startServices(config: Config, log: Logger, worker?: WorkerContext): Services {
   const { urls, ca, engine, auth } = config.upstream;
   const authorities = ca ? new PemFiles({ ca }, mistakesInAuthorities) : undefined;
   const upstream = new Upstream(urls, authorities?.initial.ca, log);
@@ -61,7 +66,6 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
   const recent = new RecentDecisions();
   const decisions = new Decisions(log, metrics, recent);
   const upstreamLog = new UpstreamLog(log, metrics);
-  const submissions = new Submissions();
   const cleanUps = new Set<Promise<unknown>>();
   const deadlines = new Deadlines();
   let newest = config;
@@ -73,20 +77,27 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     log,
   });
   metrics.watchCluster(cluster);
+  const sharing = startSharing(config, cluster, log, worker);
+  const submissions = new Submissions(
+    sharing.isShared ? new SharedSubmissions(sharing.store, sharing.health) : undefined,
+  );
+  metrics.watchStore(sharing.health);
   const overview = (): Overview => overviewOf(scheduler, newest.admission.heavy !== "off");
   const waitLog = new WaitLog(log, overview);
   const scheduler: Scheduler = new Scheduler({
     nodes: () => cluster.facts.searchNodes,
     readReport: (known) => cluster.readPoolReport(known),
     placements: cluster.placements,
+    peers: sharing.isShared ? sharing : undefined,
+    ownerOf: (caller) => ownerOf(caller, newest.teams, sharing.secret),
     settings() {
       const { heavy, wait } = newest.admission;
       // With admission off, only the pieces of splits come here, and they wait for nothing but the guard's memory.
-      const places = heavy === "auto" ? undefined : heavy === "off" ? Infinity : Math.ceil(heavy / workers);
+      const places = heavy === "auto" ? undefined : heavy === "off" ? Infinity : heavy;
       return { places, patience: wait };
     },
     memory: () => ({
-      nodeHeap: (cluster.facts.requestBreakerBytes ?? Infinity) / workers,
+      nodeHeap: cluster.facts.requestBreakerBytes ?? Infinity,
       guardMemory: SHARE_FOR_SPLITS * mostPerRequest(),
     }),
     onWaited: (result, ms) => metrics.admission.ended(result, ms),
@@ -106,6 +117,8 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     prober: new Prober(upstreamLog),
     views: new Views(upstream),
     history: new History(),
+    identities: new Identities(upstream, () => cluster.facts.engine),
+    sharing,
     submissions,
     scheduler,
     overview,
@@ -117,7 +130,7 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
     deadlines,
     async reconfigure(next) {
       newest = next;
-      scheduler.planSoon();
+      scheduler.queue.planSoon();
       await Promise.race([cluster.indices.refresh(), sleep(LONGEST_WAIT_FOR_INDICES, undefined, { ref: false })]);
       this.config = newest;
     },
@@ -125,11 +138,15 @@ export function startServices(config: Config, log: Logger, workers = 1): Service
       submissions.stop();
       decisions.stop();
       deadlines.stop();
-      scheduler.stop();
+      const leaving = scheduler.stop();
       waitLog.stop();
       cluster.stop();
       authorities?.stop();
-      await Promise.race([Promise.all(cleanUps), sleep(LONGEST_WAIT_FOR_CLEAN_UP, undefined, { ref: false })]);
+      await Promise.race([
+        Promise.all([leaving, ...cleanUps]),
+        sleep(LONGEST_WAIT_FOR_CLEAN_UP, undefined, { ref: false }),
+      ]);
+      sharing.store.close();
       await upstream.stop();
     },
   };

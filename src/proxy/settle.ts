@@ -11,8 +11,9 @@ import { asyncPathsOf } from "./endpoints/routes.ts";
 import { followAsync } from "./follow-async.ts";
 import { without } from "./http/url.ts";
 import type { Item, Outcome, Run, Submission } from "./item.ts";
-import { isPolled } from "./item.ts";
+import { accountsOf, isPolled } from "./item.ts";
 import type { Services } from "./services.ts";
+import { timeLimitOf } from "./time-limit.ts";
 import type { Trial } from "./trial.ts";
 
 /**
@@ -46,7 +47,12 @@ export function settle(call: Call, item: Item, outcome: Outcome): void {
   }
   if (!item.answer) return;
   if (outcome.kind !== "running" || !item.submission) count(services, item);
-  if (isPolled(item)) keepForPolls(services, item);
+  if (!isPolled(item)) return;
+  keepForPolls(services, item);
+  // A poll renews the record without waiting for that.
+  const isRunning = outcome.kind === "running" && outcome.asyncId !== undefined;
+  if (call.route.endpoint !== "poll") call.sharing = services.submissions.shared?.write(item, isRunning);
+  else if (isRunning) void services.submissions.shared?.write(item, true);
 }
 
 function settleDecision(services: Services, item: Item, { decision, learned }: Outcome & { kind: "decided" }): void {
@@ -65,7 +71,8 @@ function settleRun(call: Call, item: Item, run: Run): void {
   const now = Date.now();
   const trial = decision?.trial;
   const policy = item.policy as Policy;
-  if (run.asyncId && policy.mode !== "off") item.submission ??= submissionOf(call, item, run);
+  if (run.asyncId && policy.mode !== "off") item.submission ??= submissionOf(call, item, run.asyncId);
+  if (run.asyncId && run.kind === "running" && item.submission) follow(call, item, item.submission);
   const execution = item.submission?.execution;
   if (run.kind === "running") {
     item.answer = "cluster";
@@ -113,23 +120,37 @@ function rejectLate(caller: Caller, item: Item, error: GuardError): void {
   };
 }
 
-/** A search that runs on keeps its record. Its polls may never come, or reach another process. */
-function submissionOf(call: Call, item: Item, { asyncId: id = "", kind }: Run): Submission {
-  const { caller, services, execution, route } = call;
-  const paths = asyncPathsOf(call, id);
-  const path = route.endpoint === "async-search" ? paths.result : undefined;
-  const submission: Submission = { id, path, account: caller.account, execution: undefined, isCounted: false };
-  if (kind !== "running") return submission;
-  submission.execution = execution;
-  void followAsync(services, execution, paths).then((wasCancelled) => {
+function submissionOf(call: Call, item: Item, id: string): Submission {
+  const [paths, limit] = [asyncPathsOf(call, id), item.isUnjudged ? undefined : timeLimitOf(item.policy)];
+  const ranFor = performance.now() - (call.execution.grant?.startedAt ?? call.startedAt);
+  return {
+    id,
+    paths,
+    isRepeatable: call.route.endpoint === "async-search",
+    accounts: accountsOf(call.caller),
+    timeLimit: limit && { at: Date.now() - ranFor + limit.ms, error: limit.error },
+    execution: undefined,
+    isCounted: false,
+  };
+}
+
+/** A search that runs on keeps its record. A replica that adopts it watches its time too, as the first may be gone. */
+function follow({ caller, services, execution, route }: Call, item: Item, submission: Submission): void {
+  const { paths, timeLimit, isFollowed } = submission;
+  if (isFollowed || (route.endpoint === "poll" && !timeLimit)) return;
+  [submission.isFollowed, submission.execution] = [true, execution];
+  if (route.endpoint === "poll" && timeLimit) execution.cancelAfter(timeLimit.at - Date.now(), timeLimit.error);
+  const beforeDeleting = async (error: GuardError): Promise<void> => {
+    submission.error = error;
+    await services.submissions.shared?.write(item, true);
+  };
+  void followAsync(services, execution, paths, beforeDeleting).then((wasDeleted) => {
     submission.execution = undefined;
-    if (!wasCancelled || !(execution.reason instanceof GuardError)) return;
-    submission.error = execution.reason;
-    rejectLate(caller, item, execution.reason);
+    if (!wasDeleted || !submission.error) return;
+    rejectLate(caller, item, submission.error);
     count(services, item);
     keepForPolls(services, item);
   });
-  return submission;
 }
 
 /** The asynchronous search has failed, and another takes its place. */
@@ -153,7 +174,7 @@ const keyOf = ({ caller }: Call, trial: Trial, policy: Policy): string =>
 /** A search only reads. But its credentials may work only once, and a pipeline or a plugin may write. */
 const mayRepeat = ({ caller }: Call, { search, submission }: Item): boolean =>
   caller.credentials !== "single-use" &&
-  (!submission || submission.path !== undefined) &&
+  (!submission || submission.isRepeatable) &&
   !search?.params.has("search_pipeline") &&
   !(search && runsPlugins(withBody(search).body));
 

@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { MINUTE } from "../search/units.ts";
 import type { Item } from "./item.ts";
+import type { SharedSubmissions } from "./shared-submissions.ts";
 
 const MOST_BYTES = 8 * 2 ** 20;
 const BYTES_PER_ENTRY = 2000;
@@ -17,6 +18,8 @@ interface Entry {
 
 /** Keeps what was decided on each asynchronous search, as its polls may come long after it has ended. */
 export class Submissions {
+  /** A single process without a store has none. */
+  readonly shared: SharedSubmissions | undefined;
   readonly #entries = new LRUCache<string, Entry>({
     maxSize: MOST_BYTES,
     sizeCalculation: ({ item }, id) =>
@@ -26,6 +29,10 @@ export class Submissions {
       if (reason !== "set") onLost();
     },
   });
+
+  constructor(shared: SharedSubmissions | undefined) {
+    this.shared = shared;
+  }
 
   /** `onLost` is called where no poll may ever come to show how it ended. */
   keep(item: Item, onLost: () => void): void {

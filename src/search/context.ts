@@ -15,6 +15,7 @@ export interface SearchNode {
 /** What is known of the cluster. A part is undefined until the cluster has told it. */
 export interface Cluster {
   engine: Engine;
+  id?: string | undefined;
   /** `search.max_buckets`. */
   maxBuckets?: number | undefined;
   /** The smallest request circuit breaker of any node that holds data. */

@@ -7,6 +7,7 @@ const ERRORS = {
   "too-many-hits": { status: 400, type: "illegal_argument_exception" },
   "range-too-long": { status: 400, type: "illegal_argument_exception" },
   "took-too-long": { status: 400, type: "task_cancelled_exception" },
+  cancelled: { status: 400, type: "task_cancelled_exception" },
   blocked: { status: 400, type: "illegal_argument_exception" },
   unreadable: { status: 400, type: "parsing_exception" },
   "too-deep": { status: 400, type: "parsing_exception" },
@@ -28,6 +29,8 @@ export type ErrorId = keyof typeof ERRORS;
 /** The message goes to the caller and to the log, so it never quotes a body. */
 export class GuardError extends Error {
   readonly id: ErrorId;
+  /** This is the message without the id. */
+  readonly reason: string;
   readonly maxBuckets: number | undefined;
   /** The caller is told to come back after this many seconds. */
   readonly retryAfter: number | undefined;
@@ -39,6 +42,7 @@ export class GuardError extends Error {
     super(`[bucketguard:${id}] ${reason}`);
     Error.stackTraceLimit = stackTraceLimit;
     this.id = id;
+    this.reason = reason;
     this.maxBuckets = details.maxBuckets;
     this.retryAfter = details.retryAfter;
   }

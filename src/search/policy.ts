@@ -1,5 +1,7 @@
 export const TIERS = ["data_content", "data_hot", "data_warm", "data_cold", "data_frozen"] as const;
 
+export const PRIORITIES = ["high", "normal", "low"] as const;
+
 /** From the mildest to the gravest, as in `x-bucketguard-action`. */
 export const ACTIONS = ["pass", "would-rewrite", "would-reject", "rewrite", "reject"] as const;
 

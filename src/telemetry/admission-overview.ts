@@ -73,9 +73,9 @@ export function rowsOf({ executions }: Scheduler): CallerRow[] {
   return executions.flatMap((execution) => rowOf(execution, now));
 }
 
-export function roomOf({ pool, running }: Scheduler): Overview["room"] {
+export function roomOf({ pool, running, peers }: Scheduler): Overview["room"] {
   if (pool.sight === "none") return null;
-  const { facts, nodes } = pool;
+  const [facts, { nodes }] = [pool.factsFor(peers?.isShared ?? false), pool];
   const room = new Room({ ...facts, running });
   const totalsOf = (some: typeof nodes): RoomTotals => ({
     nodes: some.length,
@@ -107,6 +107,6 @@ export function mergeOverviews(overviews: readonly Overview[]): Overview {
   callers.sort((a, b) => b.threads - a.threads || b.unread - a.unread || b.waiting - a.waiting);
   // The workers all see the same room, in which each heavy search takes at least a thread.
   const [room = null] = overviews.flatMap((overview) => overview.room ?? []).sort((a, b) => b.busy - a.busy);
-  const limit = room ? room.threads - room.reserve : sumOf(overviews, (overview) => overview.limit ?? 0);
+  const limit = room ? room.threads - room.reserve : Math.max(0, ...overviews.map((overview) => overview.limit ?? 0));
   return { limit: limit || null, room, callers: callers.slice(0, MOST_ROWS) };
 }

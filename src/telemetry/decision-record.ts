@@ -30,8 +30,12 @@ export interface DecisionRecord extends CallerName {
   pieces?: number | undefined;
 }
 
-export function nameOf({ headers, address }: Caller): CallerName & Pick<DecisionRecord, "opaqueId" | "panel"> {
-  const user = userOf(headers);
+export function nameOf({
+  headers,
+  address,
+  identity,
+}: Caller): CallerName & Pick<DecisionRecord, "opaqueId" | "panel"> {
+  const user = identity?.name ?? userOf(headers);
   const opaqueId = headers["x-opaque-id"];
   const panel = panelOf(headers);
   return {

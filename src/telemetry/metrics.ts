@@ -120,6 +120,18 @@ export class Metrics {
     });
   }
 
+  watchStore(store: { problem: string | undefined }): void {
+    new Gauge({
+      name: "bucketguard_store_failing",
+      help: "1 while the store cannot be reached, refuses the guard, or holds what the guard cannot read.",
+      aggregator: "max",
+      registers: [this.registry],
+      collect() {
+        this.set(store.problem ? 1 : 0);
+      },
+    });
+  }
+
   /** Adds Node's own metrics, whose observers run for as long as the process does. */
   watchProcess(): void {
     collectDefaultMetrics({ register: this.registry });

@@ -1,10 +1,7 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { Pool } from "undici";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { bulk } from "../../engines/events.ts";
 import { send } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
-import { HeapClaims } from "../../src/cluster/heap-claims.ts";
 import { ndjson } from "../proxy/fixtures.ts";
 import { guardOf, times } from "../support/fixtures.ts";
 import { every, NOW, nest, terms } from "../support/searches.ts";
@@ -233,22 +230,6 @@ onEngines(["elasticsearch-8.19", "opensearch-2.19"], (engine) => {
     await expectOwnAnswer("ordinary", {
       query: queryOf(patterns(Math.floor(40 / advisedIn(rejection, /over (\d+) searches/)))),
     });
-  });
-
-  test("replicas take turns for a node's heap", async () => {
-    const upstream = new Pool(engine.url);
-    onTestFinished(() => upstream.destroy());
-    const held = { now: 0, most: 0 };
-    await Promise.all(
-      times(3, async () => {
-        const end = await new HeapClaims(upstream, undefined).take(400, 1000, AbortSignal.timeout(60_000));
-        held.most = Math.max(held.most, ++held.now);
-        await sleep(2500);
-        held.now--;
-        end();
-      }),
-    );
-    expect(held.most).toBeLessThan(3);
   });
 
   test("the hits of an _msearch count together", async () => {

@@ -1,7 +1,9 @@
+import { createHmac } from "node:crypto";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { bulk } from "../../engines/events.ts";
 import { type GuardResponse, send, startGuard } from "../../engines/guard.ts";
 import { requestOk } from "../../engines/http.ts";
+import { JWT_KEY } from "../../engines/secured/catalog.ts";
 import { histogramOf, ndjson } from "../proxy/fixtures.ts";
 import { times } from "../support/fixtures.ts";
 import { nest, terms } from "../support/searches.ts";
@@ -73,6 +75,51 @@ onSecured(SECURED_IDS, (engine) => {
     expect((await engine.as(auth).request("GET", "/")).status).toBe(403);
     if (!isOpenSearch) expect(engine.failedLogins(auth.username)).toBe(1);
   }
+
+  describe("a caller is who the cluster says it is", () => {
+    const limiting = (user: string) => [{ name: "limited", match: { user: [user] }, sizes: { maxSize: 2 } }];
+    const actionAs = async (user: string, headers: object) => {
+      const guard = await guardWith({}, limiting(user));
+      const reply = await guard.request("POST", `/${app}-new/_search`, byUser(5), headers);
+      return [reply.status, reply.headers["x-bucketguard-action"], guard.logs.at(-1)?.user];
+    };
+
+    test.runIf(isOpenSearch)("with a JWT", async () => {
+      const signed = [{ alg: "HS256" }, { sub: "erin", roles: "admin" }]
+        .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
+        .join(".");
+      const authorization = `Bearer ${signed}.${createHmac("sha256", JWT_KEY).update(signed).digest("base64url")}`;
+      expect(await actionAs("erin", { authorization })).toEqual([200, "rewrite", "erin"]);
+    });
+
+    test.skipIf(isOpenSearch)("with an API key, a token, or run-as", async () => {
+      const { username, password } = reader.auth;
+      const grant = { grant_type: "password", username, password };
+      const key = await requestOk(engine.admin, "POST", "/_security/api_key/grant", {
+        ...grant,
+        api_key: { name: "k" },
+      });
+      const token = await requestOk(engine.admin, "POST", "/_security/oauth2/token", grant);
+      for (const [user, headers] of [
+        [username, { authorization: `ApiKey ${key.encoded}` }],
+        [key.id, { authorization: `ApiKey ${key.encoded}` }],
+        [username, { authorization: `Bearer ${token.access_token}` }],
+        [username, { authorization: basic(ADMIN), "es-security-runas-user": username }],
+      ])
+        expect(await actionAs(user, headers)).toEqual([200, "rewrite", username]);
+    });
+
+    test.for([true, false])(
+      "and a wrong password costs one failed login (its name is needed: %s)",
+      async (isNeeded) => {
+        const { auth } = await engine.createReader(`${app}-*`);
+        const guard = await guardWith({}, isNeeded ? limiting(auth.username) : []);
+        const headers = { authorization: basic({ ...auth, password: "mistyped" }) };
+        expect((await guard.request("POST", `/${app}-new/_search`, byUser(5), headers)).status).toBe(401);
+        await expectOneFailedLogin(auth);
+      },
+    );
+  });
 
   describe("a caller that the cluster refuses", () => {
     const SETTINGS = [

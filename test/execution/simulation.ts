@@ -1,10 +1,14 @@
+import { randomUUID } from "node:crypto";
+import { pino } from "pino";
 import { onTestFinished, vi } from "vitest";
 import { Dice } from "../../load-tests/accuracy/dice.ts";
 import { Caller } from "../../src/cluster/caller.ts";
 import { unlessAborted } from "../../src/cluster/probes/single-flight.ts";
 import { demandOf } from "../../src/execution/demand.ts";
 import { Execution } from "../../src/execution/execution.ts";
+import { ownerOf } from "../../src/execution/owner.ts";
 import { Scheduler } from "../../src/execution/scheduler.ts";
+import { StoreHealth } from "../../src/store/store-health.ts";
 
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export const times = (count, make) => Array.from({ length: count }, (_, n) => make(n));
@@ -54,7 +58,7 @@ export function simulate({ tiers = ["data", "data", "data"], threads = 7, seed =
   }
 
   const UNKNOWN = {};
-  function replica({ places, patience = null, nodeHeap = 1000, hasStatistics = true, ...more } = {}) {
+  function replica({ places, patience = null, nodeHeap = 1000, hasStatistics = true, teams = [], store } = {}) {
     const scheduler = new Scheduler({
       nodes: () => (hasStatistics ? nodes : undefined),
       readReport,
@@ -63,20 +67,26 @@ export function simulate({ tiers = ["data", "data", "data"], threads = 7, seed =
       memory: () => ({ nodeHeap, guardMemory: 1000 }),
       onWaited() {},
       onWaiting() {},
-      ...more,
+      ownerOf: (caller) => ownerOf(caller, teams, ""),
+      peers: store && {
+        store,
+        health: new StoreHealth(pino({ enabled: false })),
+        replica: randomUUID(),
+        ready: sleep(0),
+      },
     });
-    onTestFinished(() => scheduler.stop());
+    onTestFinished(() => void scheduler.stop());
 
     /** Gives the search's record, whose `ended` resolves with the time that it took in all. */
     function start(user, search) {
-      const { shape = "a", on = [0, 1, 2], shards = 1, heap, isHeavy, viewer, owner } = search;
+      const { shape = "a", on = [0, 1, 2], shards = 1, heap, isHeavy, viewer } = search;
       const index = `${on} ${shards}`;
       const byNode = new Map(on.map((node) => [String(node), { shards, copies: shards }]));
       if (!placements.has(index)) placements.set(index, { shards: on.length * shards, byNode });
       const headers = { authorization: `Basic ${btoa(`${user}:x`)}`, "x-grafana-user": viewer };
       const caller = new Caller({ headers, url: "", address: "", forwarded: () => [] });
+      caller.known = { identity: { name: user, roles: [] } };
       const execution = scheduler.open(new Execution("search", caller));
-      Object.assign(execution.owner, owner);
       const load = {
         fingerprint: shape,
         targets: [index],
@@ -84,9 +94,9 @@ export function simulate({ tiers = ["data", "data", "data"], threads = 7, seed =
         heap: heap && { bytes: heap, answerBytes: 0, limit: nodeHeap },
       };
       const ended = scheduler
-        .run(execution, demandOf([load], caller.account, "shards", new Map()), async ({ concurrency }) => {
+        .run(execution, demandOf([load], "shards", new Map()), async () => {
           const sentAt = performance.now();
-          await unlessAborted(direct(search, concurrency.shardsAtOnce), execution.signal);
+          await unlessAborted(direct(search, execution.grant.concurrency.shardsAtOnce), execution.signal);
           execution.result = { tookMs: performance.now() - sentAt, shards: on.length * shards, hasSucceeded: true };
           return performance.now() - execution.arrivedAt;
         })

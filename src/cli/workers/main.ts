@@ -2,19 +2,23 @@ import cluster from "node:cluster";
 import { pino } from "pino";
 import type { Config } from "../../config/schema.ts";
 import { startServices } from "../../proxy/services.ts";
+import { PrimaryStore } from "../../store/primary-store.ts";
 import { localListener } from "../listener.ts";
 import type { Answers, Question, ToPrimary, ToWorker } from "./messages.ts";
 
 // These may be sent to the whole process group. The primary acts on them, and Node ends a worker that has lost it.
 for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => {});
 
+const store = new PrimaryStore(tell);
+
 process.on("message", (message: ToWorker) => {
-  if (message.type === "start") void work(message.config, message.workers);
+  if (message.type === "start") void work(message.config, message.replica);
+  if (message.type === "store-result" || message.type === "store-wake") store.receive(message);
 });
 tell({ type: "loaded" });
 
-async function work(config: Config, workers: number): Promise<void> {
-  const services = startServices(config, pino(), workers);
+async function work(config: Config, replica: string): Promise<void> {
+  const services = startServices(config, pino(), { replica, store });
   services.metrics.watchProcess();
   const listener = localListener(services);
 

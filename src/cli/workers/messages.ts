@@ -1,4 +1,5 @@
 import type { Config } from "../../config/schema.ts";
+import type { StoreCall, StoreEvent } from "../../store/primary-store.ts";
 import type { Overview } from "../../telemetry/admission-overview.ts";
 import type { Snapshot } from "../../telemetry/combined-metrics.ts";
 import type { DecisionGroup } from "../../telemetry/recent-decisions.ts";
@@ -15,7 +16,8 @@ export type Question =
   { type: "metrics" } | { type: "decisions" } | { type: "overview" } | { type: "reconfigure"; config: Config };
 
 export type ToWorker =
-  | { type: "start"; config: Config; workers: number }
+  | { type: "start"; config: Config; replica: string }
+  | StoreEvent
   | { type: "question"; id: number; question: Question }
   | { type: "end-keep-alive" }
   | { type: "close" };
@@ -23,6 +25,7 @@ export type ToWorker =
 export type ToPrimary =
   /** A message that is sent to a worker before this one is lost. */
   | { type: "loaded" }
+  | StoreCall
   | { type: "listening"; url: string }
   | { type: "cannot-listen"; reason: string }
   | { type: "answer"; id: number; answer: Answers[keyof Answers] };

@@ -40,6 +40,11 @@ export class WorkerPool implements Listener {
     this.#services = services;
     this.#options = options;
     this.#config = services.config;
+    // With `store.url`, each worker has its own connection.
+    if (!services.config.store)
+      services.sharing.store.listen((table) => {
+        for (const worker of this.#workers) if (worker.isListening) worker.tell({ type: "store-wake", table });
+      });
   }
 
   async listen(): Promise<string> {
@@ -108,7 +113,7 @@ export class WorkerPool implements Listener {
       const startedAt = performance.now();
       let hasListened = false;
       const worker = new Worker({
-        workers: this.#options.size,
+        sharing: this.#services.sharing,
         config: () => ({ ...this.#config, listen: { ...this.#config.listen, port } }),
         output: this.#options.output,
         onListening(url) {

@@ -6,7 +6,9 @@ import { fileURLToPath } from "node:url";
 import type { DestinationStream } from "pino";
 import type { Config } from "../../config/schema.ts";
 import { DRAIN_MS } from "../../proxy/app.ts";
+import type { Sharing } from "../../proxy/sharing.ts";
 import { SECOND } from "../../search/units.ts";
+import { serving } from "../../store/primary-store.ts";
 import type { Answers, Question, ToPrimary, ToWorker } from "./messages.ts";
 
 const MAIN = fileURLToPath(new URL(`main${extname(import.meta.url)}`, import.meta.url));
@@ -15,8 +17,7 @@ const CLOSE_WITHIN = DRAIN_MS + 2 * SECOND;
 
 interface WorkerOptions {
   config(): Config;
-  /** How many there are in all. */
-  workers: number;
+  sharing: Sharing;
   output: DestinationStream;
   onListening(url: string): void;
   onCannotListen(reason: string): void;
@@ -32,7 +33,7 @@ export class Worker {
   #hasStarted = false;
   #asked = 0;
 
-  constructor({ config, workers, output, onListening, onCannotListen }: WorkerOptions) {
+  constructor({ config, sharing, output, onListening, onCannotListen }: WorkerOptions) {
     cluster.setupPrimary({ exec: MAIN, args: [], silent: true, serialization: "advanced" });
     this.#process = cluster.fork();
     const child = this.#process.process;
@@ -40,12 +41,14 @@ export class Worker {
     copyLines(child.stderr, process.stderr);
     // It could not be started or told something, and its end follows.
     this.#process.on("error", () => {});
+    const answerStoreCall = serving(sharing.store, (event) => this.tell(event));
     this.#process.on("message", (message: ToPrimary) => {
+      if (message.type === "store-call") void answerStoreCall(message);
       if (message.type === "answer") this.#waiting.get(message.id)?.(message.answer);
       if (message.type === "cannot-listen") onCannotListen(message.reason);
       if (message.type === "loaded") {
         this.#hasStarted = true;
-        this.tell({ type: "start", config: config(), workers });
+        this.tell({ type: "start", config: config(), replica: sharing.replica });
       }
       if (message.type === "listening") {
         this.isListening = true;

@@ -37,13 +37,18 @@ function engineIn({ version, tagline }: JsonObject): Engine | undefined {
   return engine && { ...engine, hidesVersion: true };
 }
 
+/** A node that has not joined a cluster says `_na_`. The id becomes part of the store's keys. */
+export const clusterIdIn = ({ cluster_uuid: id }: JsonObject): string | undefined =>
+  typeof id === "string" && /^[\w-]{5,64}$/.test(id) ? id : undefined;
+
 export const QUESTIONS: readonly Question[] = [
   {
     about: "engine",
     path: "/",
     read(reply) {
       const engine = engineIn(reply);
-      return engine && { engine };
+      const id = clusterIdIn(reply);
+      return engine && { engine, ...(id && { id }) };
     },
   },
   {

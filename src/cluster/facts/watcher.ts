@@ -11,7 +11,7 @@ import { type Answer, lookUp } from "./look-up.ts";
 import { OwnLogin } from "./own-login.ts";
 import { Placements } from "./placements.ts";
 import { PRIVILEGE_CHECKS } from "./privilege-checks.ts";
-import { QUESTIONS, type Question } from "./questions.ts";
+import { clusterIdIn, QUESTIONS, type Question } from "./questions.ts";
 import { POOL_REPORT_PATH, type PoolReport, readPoolReport } from "./search-pool.ts";
 import { type Fact, type Gap, problemsOf } from "./status.ts";
 
@@ -100,9 +100,11 @@ export class ClusterWatcher {
   async #look(): Promise<void> {
     const questions = QUESTIONS.filter(({ about }) => about !== "engine" || !this.#options.engine);
     const answers = await Promise.all(questions.map((question) => this.#ask(question)));
+    const id = this.facts.id ?? (await this.#askForId());
     if (this.#stopped) return;
     const earlier = this.facts;
     const facts: Cluster = Object.assign({}, earlier, ...answers.map(({ learnt }) => learnt));
+    if (id) facts.id ??= id;
     if (!isDeepStrictEqual(facts, earlier)) this.facts = facts;
     const product = answers.find((answer) => answer.product)?.product ?? facts.engine.name;
     const isAnswering = answers.some(({ status }) => status !== undefined);
@@ -116,6 +118,12 @@ export class ClusterWatcher {
     // A refusal will not end soon, and each one is a line in the cluster's audit log.
     const isDown = answers.some(({ status }) => status === undefined || status >= 500);
     this.#timer = setTimeout(() => void this.#look(), isDown ? RETRY_AFTER : LOOK_EVERY).unref();
+  }
+
+  /** With `upstream.engine`, the cluster is asked for nothing but its id, and only where a store needs that. */
+  async #askForId(): Promise<string | undefined> {
+    if (!this.#options.engine || !this.#options.config().store) return undefined;
+    return clusterIdIn((await this.#lookUp("/")).reply ?? {});
   }
 
   async #ask({ about, path, read }: Question): Promise<Reading> {

@@ -83,7 +83,7 @@ export class InlineResultEndpoint implements Endpoint {
     await this.#usual.discard?.();
     // Whoever has the id may come back for the rejection, or for the result that it had kept.
     const isAwaited = call.route.endpoint === "poll" && (item.answer instanceof Error || expectsId(item));
-    const path = id && !isAwaited ? (item.submission?.path ?? asyncPathsOf(call, id).result) : undefined;
+    const path = id && !isAwaited ? (item.submission?.paths ?? asyncPathsOf(call, id)).result : undefined;
     // One that cannot be deleted expires by itself.
     if (path) await askAs(call.caller, call.services.upstream, { method: "DELETE", path }).catch(() => {});
   }

@@ -120,7 +120,7 @@ export const isStatusPoll = (url: string): boolean => url.startsWith("/_async_se
 /** How one asynchronous search is looked at and cancelled. */
 export interface AsyncPaths {
   result: string;
-  status: string | undefined;
+  status?: string | undefined;
   deletion: string;
   /** OpenSearch may forget a result once it has been fetched, so the guard must not be the one to fetch it. */
   outlastsFetch: boolean;
