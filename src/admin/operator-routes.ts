@@ -5,6 +5,7 @@ import type { Headers } from "../config/caller.ts";
 import { CALLER_CHOICES, HEADERS_OF } from "../config/dashboards.ts";
 import type { Config } from "../config/schema.ts";
 import { explain } from "../explain/explain.ts";
+import type { Oversight } from "../oversight/oversight.ts";
 import type { Cluster } from "../search/context.ts";
 import { GuardError, internalError } from "../search/errors.ts";
 import { decodeText } from "../search/formats.ts";
@@ -14,6 +15,7 @@ import { FaultLog } from "../telemetry/fault-log.ts";
 import type { DecisionGroup } from "../telemetry/recent-decisions.ts";
 import { checkAccess, Denial, isLoopback } from "./access.ts";
 import { readPage } from "./built-page.ts";
+import { oversightRoutes } from "./oversight-routes.ts";
 
 const EXPLAIN_BYTES = 2 ** 20;
 
@@ -24,6 +26,7 @@ export interface OperatorSources {
   gaps(): readonly Gap[];
   decisions(): DecisionGroup[] | Promise<DecisionGroup[]>;
   overview(): Promise<Overview>;
+  oversight: Oversight;
   log: Logger;
 }
 
@@ -60,6 +63,8 @@ export async function operatorRoutes(app: FastifyInstance, sources: OperatorSour
 
   app.get("/admission", restricted, () => sources.overview());
 
+  oversightRoutes(app, restricted, sources.oversight, sources.log);
+
   app.post<{ Body: Buffer | undefined; Querystring: { index?: string | string[]; as?: string } }>(
     "/explain",
     restricted,
@@ -83,7 +88,7 @@ function asAnswer(error: FastifyError | GuardError | Denial, faults: FaultLog): 
   if (error instanceof GuardError || error instanceof Denial) return error;
   const { statusCode = 500 } = error;
   if (statusCode === 413) {
-    return new GuardError("body-too-large", `A search to explain may hold ${formatBytes(EXPLAIN_BYTES)}.`);
+    return new GuardError("body-too-large", `A body on this port may hold ${formatBytes(EXPLAIN_BYTES)}.`);
   }
   if (statusCode < 500) return new GuardError("bad-request", `${error.message}.`);
   faults.report(error);

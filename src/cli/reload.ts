@@ -6,12 +6,13 @@ import type { Listener } from "./listener.ts";
 
 /** A search that is running ends under the policy that it began with. One that waits is judged again when its turn comes. */
 export async function applyReload(services: Services, listener: Listener, reload: Reload): Promise<void> {
-  const { log, metrics } = services;
+  const { log, metrics, oversight } = services;
   if ("error" in reload) {
     // Only a ConfigError is known to quote no value.
     const reason = reload.error instanceof ConfigError ? reload.error.message : "an unexpected error";
     log.error({ reason }, "could not reload the configuration, so the last good one stays");
     metrics.configLoaded(false);
+    oversight.refusedFile = reason;
     return;
   }
   const { config, needRestart } = withoutRestart(services.config, reload.config);

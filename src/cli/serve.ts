@@ -16,7 +16,7 @@ const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
 export interface Servers {
   url: string;
   adminUrl: string;
-  /** Resolves when the first look at the cluster has ended. */
+  /** Resolves when the first looks at the cluster and at the store have ended. */
   ready: Promise<void>;
   reload(reload: Reload): Promise<void>;
   /** Turns unready, and keeps serving for `shutdown.grace`. */
@@ -54,9 +54,13 @@ export async function startServers(
   const services = startServices(config, log);
   services.metrics.watchProcess();
   const listener = createListener(services);
-  let isLeaving = false;
+  let [isPrepared, isLeaving] = [false, false];
+  // A replica that has not read the blocks yet would let a blocked caller through.
+  const ready = services.oversight.ready.then(() => {
+    isPrepared = true;
+  });
   const admin = createAdminApp({
-    isReady: () => !isLeaving && services.cluster.hasLooked && listener.isListening(),
+    isReady: () => !isLeaving && isPrepared && listener.isListening(),
     metrics: () => listener.metrics(),
   });
   admin.register(operatorRoutes, {
@@ -65,6 +69,7 @@ export async function startServers(
     gaps: () => services.cluster.gaps,
     decisions: () => listener.decisions(),
     overview: () => listener.overview(),
+    oversight: services.oversight,
     log,
   });
   const leave = (): void => {
@@ -84,7 +89,7 @@ export async function startServers(
     return {
       url,
       adminUrl,
-      ready: services.cluster.firstLook,
+      ready,
       reload: (reload) => applyReload(services, listener, reload),
       retire() {
         leave();

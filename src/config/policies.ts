@@ -2,6 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { Catalog } from "../search/catalog.ts";
 import type { Cluster } from "../search/context.ts";
 import type { Policy, Share } from "../search/policy.ts";
+import { isOnCaller } from "./blocks.ts";
 import { kindOf } from "./dashboards.ts";
 import { indexPatternsOf } from "./index-patterns.ts";
 import { firstMatches, type Matcher, matcherOf, type PolicyRequest, possibleMatches, reachesHidden } from "./match.ts";
@@ -30,7 +31,8 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
   let policy = policies.get(key);
   if (!policy) {
     policy = combine(config, admitted, request, cluster);
-    if (config.block.length > 0) policy = { ...policy, block: config.block };
+    const block = config.block.filter((each) => !isOnCaller(each));
+    if (block.length > 0) policy = { ...policy, block };
     policies.set(key, policy);
   }
   return policy;
@@ -38,7 +40,7 @@ export function policyFor(config: Config, request: PolicyRequest, cluster: Clust
 
 /** Whether any policy that the configuration holds has a rule for counts and statements. */
 export const mayJudgeQueries = ({ defaults, policies, block }: Config): boolean =>
-  block.length > 0 ||
+  block.some((each) => !isOnCaller(each)) ||
   [defaults, ...policies].some(({ tiers, lookback, range, time }) =>
     Boolean(lookback || range || time || tiers?.exclude?.length),
   );

@@ -238,16 +238,22 @@ const policies = namedList(policy, "policy").describe(
 
 const block = value
   .list(
-    z.strictObject({
-      fingerprint: value.fingerprint.describe("As the log or explain gives it, in quotes."),
-      reason: value.text.describe("What the caller is told."),
-      until: value.instant
-        .optional()
-        .describe("When the block ends: an ISO date or time, in UTC unless it has an offset."),
-    }),
+    z
+      .strictObject({
+        user: value.text
+          .optional()
+          .describe("A user's name, an API key's id, or the address of a caller without a name."),
+        team: value.text.optional().describe("A team's name."),
+        fingerprint: value.fingerprint.optional().describe("As the log or explain gives it, in quotes."),
+        reason: value.text.describe("What the caller is told."),
+        until: value.instant
+          .optional()
+          .describe("When the block ends: an ISO date or time, in UTC unless it has an offset."),
+      })
+      .refine(({ user, team, fingerprint }) => user ?? team ?? fingerprint, "needs a user, a team or a fingerprint"),
   )
   .prefault([])
-  .describe("Searches that are rejected by their fingerprint.");
+  .describe("Searches that are rejected. Every condition of a block must hold.");
 
 const admission = section("How searches take turns.", {
   heavy: z

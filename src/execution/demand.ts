@@ -2,8 +2,9 @@ import { hash } from "node:crypto";
 import type { Decision } from "../decide/decision.ts";
 import { windowOf } from "../measure/window.ts";
 import { SHARDS_AT_ONCE } from "../search/engine.ts";
-import { fingerprint } from "../search/fingerprint.ts";
+import { digest, fingerprint } from "../search/fingerprint.ts";
 import type { Search } from "../search/search.ts";
+import { summaryOf } from "../search/summary.ts";
 import { type HeapNeed, type Heaviness, heapNeedOf, heavinessOf } from "./heavy.ts";
 import { sumOf, type Width } from "./spread.ts";
 import type { Memory } from "./ticket.ts";
@@ -14,6 +15,7 @@ const LONGEST_KEY = 128;
 /** What admission knows of one search. It holds no value from the query. */
 export interface Load {
   fingerprint: string;
+  summary: string;
   targets: readonly string[];
   /** This is the length of its time range in powers of two, as a short range is not slow because a long one was. */
   range: number | undefined;
@@ -42,12 +44,22 @@ export interface Demand extends Timed, Omit<Width, "spread" | "shards"> {
   startBy: number;
 }
 
+/** Requests of one kind whose bodies are not read share a fingerprint, as the pages of all scrolls do. */
+export const unreadLoad = (kind: string, targets: readonly string[]): Load => ({
+  fingerprint: digest(kind),
+  summary: kind === "scroll-page" ? "the next page of a scroll" : `a ${kind} that was not read`,
+  targets,
+  range: undefined,
+});
+
 /** This is for a search that no decision has looked at. */
 export function plainLoadOf(search: Search, now: number): Load {
+  const own = fingerprint(search.body, search.kind);
   const window = windowOf(search, now);
   const range = window && Math.round(Math.log2(window.max - window.min + 1));
   return {
-    fingerprint: fingerprint(search.body, search.kind),
+    fingerprint: own,
+    summary: summaryOf(search, own),
     targets: search.targets,
     range,
     isOnPointInTime: search.body.pit !== undefined,

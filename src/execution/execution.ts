@@ -1,13 +1,18 @@
 import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { Caller } from "../cluster/caller.ts";
-import type { Demand } from "./demand.ts";
+import type { Policy } from "../search/policy.ts";
+import type { Search } from "../search/search.ts";
+import type { Demand, Load } from "./demand.ts";
+import type { Spread } from "./spread.ts";
 import type { Grant, Memory, Owner, WaitReason } from "./ticket.ts";
 
-export type Kind = "search" | "count" | "scroll-page" | "statement" | "poll" | "probe" | "piece";
+export const KINDS = ["search", "count", "scroll-page", "statement", "poll", "probe", "piece"] as const;
+export type Kind = (typeof KINDS)[number];
 
 /** A search that is sent again, or in pieces, goes back to `waiting`. Only `done` is final. */
-export type State = "judging" | "waiting" | "running" | "replying" | "done";
+export const STATES = ["judging", "waiting", "running", "replying", "done"] as const;
+export type State = (typeof STATES)[number];
 
 /** This is the little that the record needs of the caller's HTTP response. */
 export interface Recipient {
@@ -24,6 +29,12 @@ export interface Result {
   hasSucceeded: boolean;
 }
 
+/** This is one of the searches that a request holds. */
+export interface Subject extends Pick<Search, "kind" | "targets"> {
+  load?: Load | undefined;
+  policy?: Policy;
+}
+
 export const NO_MEMORY: Memory = { nodeHeap: 0, guardMemory: 0 };
 
 /**
@@ -33,11 +44,15 @@ export const NO_MEMORY: Memory = { nodeHeap: 0, guardMemory: 0 };
 export class Execution {
   readonly kind: Kind;
   readonly caller: Caller;
-  /** A probe or a piece takes this from its request, and so keeps that request's place in the queue. */
+  /** A probe or a piece has its request as its parent, and keeps that request's place in the queue. */
+  readonly parent: Execution | undefined;
   readonly arrivedAt: number;
   readonly recipient: Recipient | undefined;
   /** It has one once it has asked for a turn. */
   owner: Owner | undefined;
+  searches: readonly Subject[] = [];
+  /** It last asked for room on these nodes. */
+  spread: Spread | undefined;
   state: State = "judging";
   /** These three are of its latest run. Whoever sends the search sets the result. */
   demand: Demand | undefined;
@@ -47,7 +62,11 @@ export class Execution {
   memory = NO_MEMORY;
   waitReason: WaitReason | undefined;
   waitingSince = 0;
+  startedAt = 0;
+  /** These sum up its runs: its waits with those of its parts, the engine's time for itself, and that for its parts. */
   waitedMs = 0;
+  ranMs = 0;
+  partsMs = 0;
   /** An asynchronous search runs on after its submit has been answered, and is then seen only now and then. */
   seenRunningAt: number | undefined;
   /** This says why it was cancelled. */
@@ -60,11 +79,12 @@ export class Execution {
   #abort: AbortController | undefined;
   #timers: NodeJS.Timeout[] | undefined;
 
-  constructor(kind: Kind, caller: Caller, recipient?: Recipient, arrivedAt = performance.now()) {
+  constructor(kind: Kind, caller: Caller, recipient?: Recipient, parent?: Execution) {
     this.kind = kind;
     this.caller = caller;
     this.recipient = recipient;
-    this.arrivedAt = arrivedAt;
+    this.parent = parent;
+    this.arrivedAt = parent?.arrivedAt ?? performance.now();
   }
 
   get id(): string {

@@ -1,5 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
 import type { SearchNode } from "../search/context.ts";
+import { SECOND } from "../search/units.ts";
 import type { Situation } from "./plan.ts";
 import { type Report, Reports } from "./reports.ts";
 import { isBehindQueue } from "./room.ts";
@@ -83,6 +85,14 @@ export class PoolWatcher {
       occupancy: report ? this.#occupancy : 1,
       lastStarts: this.#lastStarts,
     };
+  }
+
+  /** Resolves once there is a report of the last second, or none is to be had in time. */
+  async report(): Promise<void> {
+    const isNew = (): boolean => performance.now() - (this.reports.last?.receivedAt ?? -Infinity) < SECOND;
+    if (this.sight === "none" || isNew()) return;
+    this.reports.readWithin(0);
+    for (let waited = 0; waited < WORTH_WATCHING && !isNew(); waited += ARRIVED) await sleep(ARRIVED);
   }
 
   readUnlessFresh(): void {

@@ -98,7 +98,7 @@ export class Scheduler {
     if (execution.reason) throw execution.reason;
     [execution.demand, execution.grant, execution.result] = [demand, undefined, undefined];
     const waiting = demand && this.#admit(execution, demand);
-    if (!demand) execution.state = "running";
+    if (!demand) [execution.state, execution.startedAt] = ["running", performance.now()];
     try {
       if (waiting) await waiting;
       if (execution.reason) throw execution.reason;
@@ -126,6 +126,9 @@ export class Scheduler {
     this.#release(execution);
     if (execution.memory !== NO_MEMORY) this.#noteFreed();
     [execution.state, execution.memory] = ["done", NO_MEMORY];
+    const { parent } = execution;
+    if (parent)
+      [parent.partsMs, parent.waitedMs] = [parent.partsMs + execution.ranMs, parent.waitedMs + execution.waitedMs];
     const last = this.executions.pop() as Execution;
     if (last === execution) return;
     last.slot = execution.slot;
@@ -170,6 +173,7 @@ export class Scheduler {
     if (nodeHeap + guardMemory > 0)
       execution.memory = { nodeHeap, guardMemory: guardMemory + execution.memory.guardMemory };
     [execution.state, execution.grant, execution.hasRun] = ["running", grant, true];
+    execution.startedAt = grant.startedAt;
     this.#ledger.noteStart(grant);
     this.pool.noteStart(grant);
   }
@@ -179,9 +183,10 @@ export class Scheduler {
     execution.clearTimeLimits();
     if (execution.state !== "running") return;
     execution.state = "replying";
-    if (!grant || !demand) return;
     const now = performance.now();
-    const { tookMs = (seenRunningAt ?? now) - grant.startedAt, shards = 0, hasSucceeded = false } = result ?? {};
+    const { tookMs = (seenRunningAt ?? now) - execution.startedAt, shards = 0, hasSucceeded = false } = result ?? {};
+    execution.ranMs += tookMs;
+    if (!grant || !demand) return;
     grant.endedAt = now;
     this.pool.noteEnd(grant, tookMs, now);
     this.#ledger.noteEnd(grant, demand, { tookMs, shards, hasSucceeded }, now);
@@ -263,7 +268,9 @@ export class Scheduler {
     execution.owner = owner;
     const place = { replica: this.peers?.replica ?? "", arrivedAt: execution.arrivedAt, waitingSince };
     this.#ledger.accounts.inherit(owner);
-    return this.#ledger.ticketOf(owner, demand, this.#widthOf(owner, demand), place, now);
+    const width = this.#widthOf(owner, demand);
+    execution.spread = width.spread;
+    return this.#ledger.ticketOf(owner, demand, width, place, now);
   }
 
   /** An earlier run tells the shards best, as the engine skips those that a range cannot match. */

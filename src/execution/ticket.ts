@@ -65,7 +65,12 @@ export interface Ticket {
 export const LANES = ["allowance", "first-run", "overfill", "room", "bypass", "forced"] as const;
 export type Lane = (typeof LANES)[number];
 
-export type WaitReason = "report" | "threads" | "limit" | "nodeHeap" | "guardMemory" | "ownMemory";
+/**
+ * A search waits for the cluster's next report, for threads, or for a place under a number in `admission.heavy`. Or it
+ * waits for a node's heap or the guard's memory, which others hold, or of which its own user holds half already.
+ */
+export const WAIT_REASONS = ["report", "threads", "limit", "nodeHeap", "guardMemory", "ownMemory"] as const;
+export type WaitReason = (typeof WAIT_REASONS)[number];
 
 /** The permission for one run of a search. */
 export interface Grant {

@@ -48,6 +48,11 @@ export class Call implements Exchange<Services> {
   earlyReply: Promise<Reply> | undefined;
   /** Its asynchronous search is being written to the store. */
   sharing: Promise<void> | undefined;
+  /** This counts the headers too, and is known once the response has closed. */
+  replyBytes = 0;
+  /** This is called when the response has closed. */
+  onClosed: (() => void) | undefined;
+  isClosed = false;
 
   constructor({ request, response, url, services }: Exchange<Services>, route: Route) {
     this.request = request;
@@ -62,10 +67,15 @@ export class Call implements Exchange<Services> {
     services.identities.attach(this.caller);
     const execution = services.scheduler.open(new Execution(KINDS[route.endpoint] ?? "search", this.caller, response));
     this.execution = execution;
+    const { socket } = request;
+    const sentBefore = socket.bytesWritten;
     const onClose = (): void => {
-      if (execution.isDetached) return;
-      if (!response.writableFinished) execution.cancel(CALLER_LEFT);
-      services.scheduler.end(execution);
+      [this.isClosed, this.replyBytes] = [true, Math.max(0, socket.bytesWritten - sentBefore) || 0];
+      if (!execution.isDetached) {
+        if (!response.writableFinished) execution.cancel(CALLER_LEFT);
+        services.scheduler.end(execution);
+      }
+      this.onClosed?.();
     };
     if (response.destroyed) onClose();
     else response.on("close", onClose);

@@ -15,6 +15,11 @@ const PARTIAL = /"failures"\s*:|"timed_out"\s*:\s*true/;
 const SHARDS = /"_shards"\s*:\s*\{\s*"total"\s*:\s*(\d+)(?:[^}]*"skipped"\s*:\s*(\d+))?/;
 const TOOK = /"took"\s*:\s*(\d+)/;
 
+export function tookIn(head: string): number | undefined {
+  const took = TOOK.exec(head)?.[1];
+  return took ? Number(took) : undefined;
+}
+
 /** Reads one answer as it arrives, and no further than it takes to tell how its search ended. */
 export class Examination {
   /** All that comes before the results. */
@@ -51,10 +56,9 @@ export class Examination {
     }
     if (hasFailed || PARTIAL.test(head)) return { kind: "failed", hasTrippedBreaker: head.includes(BREAKER_ERROR) };
     const { 1: total, 2: skipped = 0 } = SHARDS.exec(head) ?? [];
-    const took = TOOK.exec(head)?.[1];
     return {
       kind: "answered",
-      took: took ? Number(took) : undefined,
+      took: tookIn(head),
       shards: total ? Number(total) - Number(skipped) : undefined,
     };
   }

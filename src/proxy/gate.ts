@@ -1,7 +1,7 @@
 import type { ProbeGate } from "../cluster/probes/prober.ts";
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { askAs, asTakenBy, type Question } from "../cluster/probes/send-probe.ts";
-import { type Demand, demandOf, type Load } from "../execution/demand.ts";
+import { type Demand, demandOf, type Load, unreadLoad } from "../execution/demand.ts";
 import { Execution } from "../execution/execution.ts";
 import { LONG_WAIT } from "../execution/order.ts";
 import { TooLate } from "../execution/queue.ts";
@@ -13,6 +13,7 @@ import { type Policy, SHARE_FOR_SMALLER } from "../search/policy.ts";
 import { formatBytes } from "../search/units.ts";
 import type { Call } from "./call.ts";
 import { timeLeftFor } from "./deadline.ts";
+import { tookIn } from "./examination.ts";
 import { type Forwarding, send } from "./http/relay.ts";
 import type { Reply } from "./http/reply.ts";
 import { readParams, withParams } from "./http/url.ts";
@@ -33,9 +34,7 @@ export function demandOfItems(call: Call, items: readonly Item[]): Demand | unde
     (item) => takesTurns(call, item.policy) && item.kind !== "index-filter" && !isPolled(item),
   );
   if (admitted.length === 0) return undefined;
-  const loads = admitted.map(
-    ({ load, targets }) => load ?? { fingerprint: call.route.endpoint, targets, range: undefined },
-  );
+  const loads = admitted.map(({ load, targets }) => load ?? unreadLoad(call.execution.kind, targets));
   const demand = demandOfLoads(call, loads, narrowsOf(call));
   // A scroll or a point in time expires while its next page waits.
   const isPage = call.route.endpoint === "scroll" || loads.some(({ isOnPointInTime }) => isOnPointInTime);
@@ -71,14 +70,14 @@ const tooManyAnswers = (bytes: number, limit: number): GuardError =>
 export function probeGate(call: Call, policy: Policy): ProbeGate {
   const { scheduler } = call.services;
   return async ({ targets, body, isOnNoShard }, signal, sendProbe) => {
-    const execution = scheduler.open(new Execution("probe", call.caller, undefined, call.startedAt));
-    const load = { fingerprint: fingerprint(body), targets, range: undefined };
+    const execution = scheduler.open(new Execution("probe", call.caller, undefined, call.execution));
+    const load = { ...unreadLoad("probe", targets), fingerprint: fingerprint(body) };
     const demand = takesTurns(call, policy) && !isOnNoShard ? demandOfLoads(call, [load], "shards") : undefined;
     execution.follow(signal);
     try {
       return await scheduler.run(execution, demand, async () => {
         const reply = await sendProbe((question) => ask(call, { ...question, signal: execution.signal }, execution));
-        execution.result = { hasSucceeded: true };
+        execution.result = { tookMs: tookIn(reply), hasSucceeded: true };
         return reply;
       });
     } catch (error) {

@@ -39,6 +39,10 @@ export interface Item extends Omit<Unparsed, "text"> {
   answer?: "cluster" | Buffer | GuardError | Refusal | undefined;
   /** Each poll of an asynchronous search has a copy of the item, and all of them share this. */
   submission?: Submission | undefined;
+  /** The engine took this long over the runs whose answers were read. */
+  tookMs?: number;
+  /** The engine has answered its last run with an error. */
+  hasFailed?: boolean;
   /** It failed at a poll, and is run again for that poll alone. */
   isRunAgain?: boolean;
 }

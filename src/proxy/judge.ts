@@ -5,13 +5,15 @@ import { HARMLESS_LENGTH } from "../estimate/heap/automata.ts";
 import { type Load, loadOf, plainLoadOf } from "../execution/demand.ts";
 import { preflight, preflightAggregations, preflightCaller } from "../measure/preflight.ts";
 import type { Probing } from "../measure/probe.ts";
+import type { Block } from "../oversight/views.ts";
 import { narrow } from "../rewriters/narrow.ts";
 import type { Context, Restriction } from "../search/context.ts";
 import { GuardError } from "../search/errors.ts";
 import { holdsMark } from "../search/json.ts";
 import { judgesQueries, narrows, type Policy } from "../search/policy.ts";
 import { aggregationsKey, type Search, type Unparsed, withBody, withoutBody } from "../search/search.ts";
-import { applied } from "./applied-decision.ts";
+import { type AppliedDecision, applied } from "./applied-decision.ts";
+import { blockAmong, blockedDecision, blocksOn } from "./blocking.ts";
 import type { Call } from "./call.ts";
 import { replyFormatOf } from "./endpoints/content.ts";
 import { probeGate } from "./gate.ts";
@@ -37,17 +39,21 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
   try {
     if (item.config !== services.config) await findPolicy(call, item);
     const policy = item.policy as Policy;
-    if (isExempt(call, item, policy)) {
-      if (policy.mode !== "off" && item.kind !== "index-filter") item.load ??= loadOfExempt(item);
-      return { kind: "decided", decision: undefined };
-    }
+    const blocks = blocksOn(call, item);
     while (pacer?.mustYield) await pacer.yield();
+    if (isExempt(call, item, policy) || blocks.some((block) => block.fingerprint === undefined)) {
+      if ((policy.mode !== "off" || blocks.length > 0) && item.kind !== "index-filter")
+        item.load ??= loadOfExempt(item);
+      return { kind: "decided", decision: blocks.length > 0 ? await blocked(call, item, blocks) : undefined };
+    }
     const { parse } = item;
     item.parse = undefined;
     search = parse ? parse() : withBody(item.search as Unparsed);
     if (parse && isTemplate(call)) search = await rendered(call, item, search);
     item.search = withoutBody(search);
-    return await decideOn(call, item, search, policy);
+    if (blocks.length > 0) item.load = plainLoadOf(search, Date.now());
+    const decision = blocks.length > 0 ? await blocked(call, item, blocks, search) : undefined;
+    return decision ? { kind: "decided", decision } : await decideOn(call, item, search, policy);
   } catch (error) {
     const cause = call.execution.reason ?? error;
     if (
@@ -60,11 +66,29 @@ export async function judge(call: Call, item: Item): Promise<Outcome> {
 }
 
 /** Whether something that would change its decision was learned since it was made. */
-export function isOutdated({ services }: Call, { config, search, decision }: Item): boolean {
+export function isOutdated(call: Call, item: Item): boolean {
+  const [{ services }, { config, search, decision }] = [call, item];
+  if (decision?.action !== "would-reject" && blockAmong(blocksOn(call, item), call, item)) return true;
   const { key, knownProof } = decision?.trial ?? {};
   const proof = key && services.history.runOf(key, Date.now())?.proof;
   return search !== undefined && (config !== services.config || Boolean(proof && proof !== knownProof));
 }
+
+/** A caller whom the cluster has not named hears a block's reason only once the cluster has accepted it. */
+async function blocked(
+  call: Call,
+  item: Item,
+  blocks: readonly Block[],
+  search?: Search,
+): Promise<AppliedDecision | undefined> {
+  const block = blockAmong(blocks, call, item);
+  if (block && search && !call.caller.identity && mayBeSecured(call))
+    await probe(call, preflightCaller(search), item.policy as Policy);
+  return block && blockedDecision(call, item, block);
+}
+
+const mayBeSecured = ({ services: { config, cluster } }: Call): boolean =>
+  config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
 
 function isExempt({ body }: Call, { kind, isUnjudged }: Item, policy: Policy): boolean {
   if (policy.mode === "off" || isUnjudged) return true;
@@ -136,14 +160,14 @@ const wouldBeNarrowed = (search: Search, context: Context): boolean =>
 
 /** Comes before a rejection. Fails with a `Refusal` where the cluster would refuse the caller or the search anyway. */
 async function checkFirst(call: Call, decision: Decision): Promise<void> {
-  const [{ config, cluster }, { subject, evidence }] = [call.services, decision.inputs];
+  const { subject, evidence } = decision.inputs;
   const { sent, tree, policy } = subject;
   const isUnseen = evidence.source === "request" || !evidence.isWhole;
   // A search whose preflight does not parse is forwarded, so the preflight must be a true copy.
   const mayPreflight = sent.kind === "search" && !isBlocked(decision) && !holdsMark(sent.text);
   // First, as the engine parses a search before it looks at any field.
   if (mayPreflight && policy.measure.enabled) await probe(call, preflightAggregations(tree), policy);
-  const maybeSecured = config.upstream.auth !== undefined || cluster.facts.engine.name === "unknown";
+  const maybeSecured = mayBeSecured(call);
   if (isUnseen && mayPreflight && (policy.measure.enabled || maybeSecured)) {
     await probe(call, preflight(tree, !evidence.isWhole, !maybeSecured), policy);
   } else if (maybeSecured && !(evidence.source === "measurement" && call.caller.login.wasAnswered)) {

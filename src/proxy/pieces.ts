@@ -3,6 +3,7 @@ import type { Demand, Load } from "../execution/demand.ts";
 import { Execution } from "../execution/execution.ts";
 import { clustersLost } from "../measure/probe.ts";
 import { asObject, type JsonObject, stringify } from "../search/json.ts";
+import { toNumber } from "../search/numbers.ts";
 import { SECOND } from "../search/units.ts";
 import { heapSizeOf } from "../split/heap-size.ts";
 import { Unsplittable } from "../split/job.ts";
@@ -38,7 +39,7 @@ const isShardFault = (error: unknown): boolean =>
 export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): Promise<Outcome> {
   const { plan, isPrecaution } = (item.decision as AppliedDecision).split as Split;
   const { scheduler } = call.services;
-  const execution = scheduler.open(new Execution("piece", call.caller, undefined, call.startedAt));
+  const execution = scheduler.open(new Execution("piece", call.caller, undefined, call.execution));
   const stopFollowing = execution.follow(call.execution.signal);
   const left = timeLeftFor("split", call);
   const deadline = left < Infinity ? setTimeout(() => execution.cancel(OUT_OF_TIME), left) : undefined;
@@ -48,7 +49,7 @@ export async function runPieces(call: Call, item: Item, mayWaitAgain: boolean): 
     scheduler.run(execution, demandOfPiece(call, item, plan, sender.sent === 0), async () => {
       if (sender.sent === 0 && mayWaitAgain && isOutdated(call, item)) throw OUTDATED;
       const reply = await send();
-      execution.result = { hasSucceeded: true };
+      execution.result = { tookMs: toNumber(reply?.took), hasSucceeded: true };
       return reply;
     });
   let answer: Buffer | undefined;

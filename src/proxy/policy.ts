@@ -15,8 +15,11 @@ export async function clusterFor({ services, caller }: Call, { targets, params }
 const PATIENCE_WHILE_FULL = 500;
 
 /** Gives a promise where the caller's name is needed and not yet known. It fails with the `Refusal` of a failed login. */
-export function identify({ services: { identities, config, scheduler }, caller }: Call): Promise<unknown> | undefined {
-  if (needsNames(config)) return identities.learn(caller);
+export function identify({
+  services: { identities, config, scheduler, oversight },
+  caller,
+}: Call): Promise<unknown> | undefined {
+  if (needsNames(config) || oversight.blocks.needNames) return identities.learn(caller);
   return scheduler.queue.isFull ? identities.learn(caller, PATIENCE_WHILE_FULL) : undefined;
 }
 

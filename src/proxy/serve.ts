@@ -1,5 +1,7 @@
 import { Refusal } from "../cluster/probes/refusal.ts";
 import { internalError } from "../search/errors.ts";
+import { accountForCall } from "./accounting.ts";
+import { blocksOn } from "./blocking.ts";
 import type { Call } from "./call.ts";
 import type { Endpoint, Runs } from "./endpoints/endpoint.ts";
 import { demandOfItems, sendAtOnce, sendSearches } from "./gate.ts";
@@ -26,6 +28,7 @@ type Outcomes = readonly (readonly [Item, Outcome])[];
 /** Takes the searches of one request to their answers. It never fails: the caller gets the error. */
 export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
   const { items } = endpoint;
+  call.execution.searches = items;
   try {
     const identifying = identify(call);
     if (identifying) await identifying;
@@ -45,12 +48,16 @@ export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
   } catch (error) {
     fail(call, error, endpoint.headers());
   }
+  call.onClosed = () => accountForCall(call, items);
+  if (call.isClosed) call.onClosed();
 }
 
 async function judgeFirst(call: Call, items: readonly Item[]): Promise<void> {
   try {
     await each(items, (item) => findPolicy(call, item));
-    if (items.every(({ policy }) => policy?.mode !== "enforce")) call.earlyReply = sendAtOnce(call);
+    const isUnchangeable = (item: Item): boolean =>
+      item.policy?.mode !== "enforce" && blocksOn(call, item).length === 0;
+    if (items.every(isUnchangeable)) call.earlyReply = sendAtOnce(call);
     await judgeOpen(call, items);
   } finally {
     call.body.releaseParsed();

@@ -11,6 +11,7 @@ import { PemFiles } from "../config/renewal.ts";
 import type { Config } from "../config/schema.ts";
 import { ownerOf } from "../execution/owner.ts";
 import { Scheduler } from "../execution/scheduler.ts";
+import { Oversight } from "../oversight/oversight.ts";
 import { parseEngine } from "../search/engine.ts";
 import { type Overview, overviewOf } from "../telemetry/admission-overview.ts";
 import { Decisions } from "../telemetry/decisions.ts";
@@ -45,6 +46,7 @@ export interface Services {
   history: History;
   identities: Identities;
   sharing: Sharing;
+  oversight: Oversight;
   submissions: Submissions;
   scheduler: Scheduler;
   overview(): Overview;
@@ -104,7 +106,12 @@ export function startServices(config: Config, log: Logger, worker?: WorkerContex
     onWaiting: (waiting) => waitLog.review(waiting),
   });
   metrics.admission.watch(scheduler);
-  return {
+  const oversight = new Oversight({
+    ...{ sharing, scheduler, upstream, overview },
+    metrics: metrics.teams,
+    config: () => services.config,
+  });
+  const services: Services = {
     config,
     log,
     metrics,
@@ -119,6 +126,7 @@ export function startServices(config: Config, log: Logger, worker?: WorkerContex
     history: new History(),
     identities: new Identities(upstream, () => cluster.facts.engine),
     sharing,
+    oversight,
     submissions,
     scheduler,
     overview,
@@ -133,12 +141,13 @@ export function startServices(config: Config, log: Logger, worker?: WorkerContex
       scheduler.queue.planSoon();
       await Promise.race([cluster.indices.refresh(), sleep(LONGEST_WAIT_FOR_INDICES, undefined, { ref: false })]);
       this.config = newest;
+      oversight.noteReload();
     },
     async stop() {
       submissions.stop();
       decisions.stop();
       deadlines.stop();
-      const leaving = scheduler.stop();
+      const leaving = Promise.all([scheduler.stop(), oversight.stop()]);
       waitLog.stop();
       cluster.stop();
       authorities?.stop();
@@ -150,6 +159,7 @@ export function startServices(config: Config, log: Logger, worker?: WorkerContex
       await upstream.stop();
     },
   };
+  return services;
 }
 
 export function authorization(auth: Config["upstream"]["auth"]): string | undefined {

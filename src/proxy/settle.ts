@@ -6,6 +6,7 @@ import type { JsonObject } from "../search/json.ts";
 import type { Policy } from "../search/policy.ts";
 import { withBody } from "../search/search.ts";
 import { lateEntry, splitEntry } from "../telemetry/decisions.ts";
+import { accountFor } from "./accounting.ts";
 import type { Call } from "./call.ts";
 import { asyncPathsOf } from "./endpoints/routes.ts";
 import { followAsync } from "./follow-async.ts";
@@ -71,7 +72,7 @@ function settleRun(call: Call, item: Item, run: Run): void {
   const now = Date.now();
   const trial = decision?.trial;
   const policy = item.policy as Policy;
-  if (run.asyncId && policy.mode !== "off") item.submission ??= submissionOf(call, item, run.asyncId);
+  if (run.asyncId) item.submission ??= submissionOf(call, item, run.asyncId);
   if (run.asyncId && run.kind === "running" && item.submission) follow(call, item, item.submission);
   const execution = item.submission?.execution;
   if (run.kind === "running") {
@@ -83,6 +84,8 @@ function settleRun(call: Call, item: Item, run: Run): void {
     execution.result = resultOf([run], false);
     call.services.scheduler.end(execution);
   }
+  if (run.kind === "answered" && run.took !== undefined) item.tookMs = (item.tookMs ?? 0) + run.took;
+  item.hasFailed = run.kind === "failed" || run.kind === "over-limit";
   // An earlier poll may have settled the search already.
   const isNews = !item.submission?.isCounted;
   if (run.kind === "over-limit" && trial) {
@@ -146,10 +149,14 @@ function follow({ caller, services, execution, route }: Call, item: Item, submis
   };
   void followAsync(services, execution, paths, beforeDeleting).then((wasDeleted) => {
     submission.execution = undefined;
-    if (!wasDeleted || !submission.error) return;
-    rejectLate(caller, item, submission.error);
-    count(services, item);
-    keepForPolls(services, item);
+    if (wasDeleted && submission.error) {
+      rejectLate(caller, item, submission.error);
+      count(services, item);
+      keepForPolls(services, item);
+    }
+    if (route.endpoint === "poll") return;
+    const ended = { ...item, hasFailed: execution.result?.hasSucceeded === false };
+    accountFor(services, caller, execution, [ended], { replyBytes: 0, isCounted: true, hasRun: true });
   });
 }
 

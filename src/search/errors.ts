@@ -15,12 +15,14 @@ const ERRORS = {
   "too-many-aggregations": { status: 400, type: "parsing_exception" },
   "too-many-searches": { status: 400, type: "illegal_argument_exception" },
   "bad-request": { status: 400, type: "illegal_argument_exception" },
+  "not-found": { status: 404, type: "resource_not_found_exception" },
   "request-timeout": { status: 408, type: "timeout_exception" },
   "body-too-large": { status: 413, type: "content_too_long_exception" },
   "buffers-full": { status: 429, type: "rejected_execution_exception" },
   busy: { status: 429, type: "rejected_execution_exception" },
   internal: { status: 500, type: "exception" },
   "upstream-unreachable": { status: 502, type: "connect_transport_exception" },
+  "store-unavailable": { status: 503, type: "unavailable_exception" },
   "shutting-down": { status: 503, type: "node_closed_exception" },
 } as const;
 

@@ -103,4 +103,4 @@ export function fingerprint(body: JsonObject, kind: Search["kind"] = "search"): 
   return id;
 }
 
-const digest = (structure: string): string => hash("sha1", structure).slice(0, 12);
+export const digest = (structure: string): string => hash("sha1", structure).slice(0, 12);

@@ -51,7 +51,7 @@ export interface Policy {
   lookback: { field: string; max: number } | null;
   range: { field: string; max: number } | null;
   hits: { max: number } | null;
-  /** The configuration's list, which is the same for every policy. Absent where it is empty. */
+  /** These are the file's blocks on a fingerprint alone. The list is absent where it would be empty. */
   block?: readonly Block[];
   /**
    * Set where the search's indices may be narrowed differently. `tiers` and `lookback` then only sum these up.
@@ -62,8 +62,11 @@ export interface Policy {
   onUnreadable: "reject" | "pass";
 }
 
+/** Every condition that it has must hold. */
 export interface Block {
-  fingerprint: string;
+  user?: string | undefined;
+  team?: string | undefined;
+  fingerprint?: string | undefined;
   reason: string;
   until?: number | undefined;
 }

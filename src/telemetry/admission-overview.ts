@@ -47,12 +47,17 @@ export function labelOf({ caller, demand }: Execution): Label {
   return { user, address, viewer, fingerprint: demand?.fingerprint ?? "" };
 }
 
-/** A search outside the room is listed only once its own time has proved it slow, so that no victim is named. */
+/** A search outside the room holds threads only once its own time has proved it slow, so that no victim is named. */
+export function heldThreadsOf({ state, grant }: Execution): number {
+  if (state !== "running" || !grant) return 0;
+  const ownMs = grant.observed ? grant.observed.at - grant.startedAt - grant.queuedMs : 0;
+  return holdsRoom(grant) || ownMs >= SLOW ? grant.concurrency.threads : 0;
+}
+
 function rowOf(execution: Execution, now: number): CallerRow[] {
-  const { state, grant, demand, memory, arrivedAt } = execution;
-  const searches = Math.max(1, demand?.heavySearches ?? 0);
-  const ownMs = grant?.observed ? grant.observed.at - grant.startedAt - grant.queuedMs : 0;
-  const isHolder = state === "running" && grant && (holdsRoom(grant) || ownMs >= SLOW);
+  const { state, demand, memory, arrivedAt } = execution;
+  const [searches, threads] = [Math.max(1, demand?.heavySearches ?? 0), heldThreadsOf(execution)];
+  const isHolder = threads > 0;
   const isUnread = state === "replying" && memory.nodeHeap + memory.guardMemory > 0;
   if (!isHolder && !isUnread && state !== "waiting") return [];
   return [
@@ -61,7 +66,7 @@ function rowOf(execution: Execution, now: number): CallerRow[] {
       running: isHolder ? searches : 0,
       waiting: state === "waiting" ? searches : 0,
       unread: Number(isUnread),
-      threads: isHolder ? grant.concurrency.threads : 0,
+      threads,
       heapBytes: Math.round(memory.nodeHeap),
       waitedMs: state === "waiting" ? Math.round(now - arrivedAt) : 0,
     },

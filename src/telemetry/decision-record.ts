@@ -34,7 +34,7 @@ export function nameOf({
   headers,
   address,
   identity,
-}: Caller): CallerName & Pick<DecisionRecord, "opaqueId" | "panel"> {
+}: Pick<Caller, "headers" | "address" | "identity">): CallerName & Pick<DecisionRecord, "opaqueId" | "panel"> {
   const user = identity?.name ?? userOf(headers);
   const opaqueId = headers["x-opaque-id"];
   const panel = panelOf(headers);

@@ -91,6 +91,18 @@ export function unreadableEntry(
   return { kind: "unreadable", record, culprit: "", error };
 }
 
+/** A blocked search has no estimate, as it is never judged. */
+export function blockedEntry(
+  caller: Caller,
+  action: Action,
+  policy: Policy,
+  { fingerprint, targets }: { fingerprint: string; targets: readonly string[] },
+  error: GuardError,
+): Entry {
+  const record = { action, ...errorRecord(caller, policy, targets, error), fingerprint, estimate: 0 };
+  return { kind: "rejected", record, culprit: "", error };
+}
+
 /** For a search that had passed, or had been rewritten, before it broke a rule. */
 export function lateEntry(caller: Caller, policy: Policy, search: Search, estimate: number, error: GuardError): Entry {
   const about = { ...errorRecord(caller, policy, search.targets, error), estimate };

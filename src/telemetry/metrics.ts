@@ -6,6 +6,7 @@ import type { Action } from "../search/policy.ts";
 import { SECOND } from "../search/units.ts";
 import { AdmissionMetrics } from "./admission-metrics.ts";
 import { FastHistogram } from "./fast-histogram.ts";
+import { TeamMetrics } from "./team-metrics.ts";
 
 const NO_RULE = "none";
 const COST_BOUNDS = [10, 100, 1e3, 1e4, 65_536, 1e6, 1e7, 1e8];
@@ -20,6 +21,7 @@ const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total",
 export class Metrics {
   readonly registry = new Registry();
   readonly admission = new AdmissionMetrics(this.registry);
+  readonly teams = new TeamMetrics(this.registry);
   /** By policy, since the last scrape. A labelled increment hashes its labels, which a passing search is spared. */
   readonly #passes = new Map<string, number>();
 

@@ -20,6 +20,7 @@ function mount(admin: object = {}) {
     cluster: () => ({ engine: UNKNOWN_ENGINE }),
     gaps: () => [],
     decisions: async () => [],
+    oversight: {},
     log: pino({ enabled: false }),
   });
   const post = (payload: string, headers = {}, url = "/explain") =>

@@ -103,8 +103,8 @@ describe.skipIf(LACKS_VALKEY)("two replicas with a store", () => {
     await guard.request("POST", "/logs/_search", termsOf(5));
     const [before, startedAt] = [await calls(), performance.now()];
     for (let n = 0; n < 200; n++) await guard.request("POST", "/logs/_search", termsOf(5));
-    // Each of the two writes and reads once a second.
-    expect((await calls()) - before).toBeLessThan(4 * ((performance.now() - startedAt) / 1000 + 2));
+    // Each of the two makes about three calls a second, whatever it serves.
+    expect((await calls()) - before).toBeLessThan(6 * ((performance.now() - startedAt) / 1000 + 2));
   });
 
   test("take over the room of a replica that is killed", async () => {
@@ -172,7 +172,7 @@ describe.skipIf(LACKS_VALKEY)("two replicas with a store", () => {
     const search = { ...HEAVY, query: { term: { name: "secret-value" } } };
     const { valkey, id } = await submitted(search, {}, 5000);
     const entries = await valkey.dump();
-    expect(entries.map(({ key }) => key.split(":")[3]).sort()).toEqual(["async", "queue"]);
+    expect(entries.map(({ key }) => key.split(":")[3]).sort()).toEqual(["async", "live", "queue", "since"]);
     for (const { key, ttl } of entries)
       expect([key, ttl > 0]).toEqual([expect.stringMatching(/^bucketguard:1:\w+:/), true]);
     const { authorization } = as("ann");

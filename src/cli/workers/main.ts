@@ -40,8 +40,8 @@ async function work(config: Config, replica: string): Promise<void> {
     }
   });
 
-  // A replacement joins a guard that is ready, so it must know the cluster's limits before its first search.
-  await services.cluster.firstLook;
+  // A replacement joins a guard that is ready, so it must know the cluster's limits and the blocks before its first search.
+  await services.oversight.ready;
   await listener.listen().then(
     (url) => tell({ type: "listening", url }),
     (error: Error) => tell({ type: "cannot-listen", reason: error.message }),

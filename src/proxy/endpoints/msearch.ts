@@ -121,8 +121,7 @@ export class MsearchEndpoint implements Endpoint {
     if (reply.status !== 200) return yield all({ kind: "failed" });
 
     const isPlain = replyFormatOf(call) === "json";
-    const isLearning = call.execution.grant?.ticket.speed !== "fast" || call.execution.grant.ticket.isNew;
-    if (!this.#isEdited && !(isPlain && (isLearning || sent.some(isTelling)))) return yield all(UNKNOWN);
+    if (!this.#isEdited && !isPlain) return yield all(UNKNOWN);
     const canStream = isFirst && isPlain && !this.#isFiltered && !sent.some(isShownAsIncomplete);
     const most =
       this.#isEdited && !canStream ? Infinity : this.#isInDoubt(sent) ? BUFFERED_IN_DOUBT : BUFFERED_OTHERWISE;
@@ -184,7 +183,3 @@ export class MsearchEndpoint implements Endpoint {
 }
 
 const isShownAsIncomplete = ({ decision }: Item): boolean => decision?.incomplete !== undefined;
-
-/** Whether its answer could change its decision, its Warning or its standing as a heavy search. */
-const isTelling = ({ decision, load }: Item): boolean =>
-  Boolean(decision?.trial ?? load?.heaviness ?? decision?.notes.length);
