@@ -1,4 +1,5 @@
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
+import type { SearchNode } from "../search/context.ts";
 import { NODES_PER_SHORTFALL, threadsByNode } from "./room.ts";
 import { busyOn, type Spread, sumOf } from "./spread.ts";
 import { type Grant, isQuick } from "./ticket.ts";
@@ -13,21 +14,26 @@ export interface OutsideLoad {
  * A search that was never seen to end may be far wider than the guard thinks, and would then look like others' work.
  * So such searches are taken at their widest, until the outside load is proved and one has bypassed the queue.
  */
-export function outsideLoadsIn(
-  report: PoolReport,
-  grants: readonly Grant[],
-  earlier: ReadonlyMap<string, OutsideLoad> | undefined,
-  now: number,
-): Map<string, OutsideLoad> {
+export function othersTasksIn(report: PoolReport, grants: readonly Grant[]): (node: SearchNode) => number {
   const isProved = grants.some(({ lane }) => lane === "bypass");
   const isKnown = ({ ticket }: Grant): boolean => isProved || isQuick(ticket.speed);
   const own = threadsByNode(grants.filter(isKnown));
   const widest = sumOf(grants, (grant) =>
     isKnown(grant) ? 0 : grant.concurrency.searches * grant.concurrency.shardsAtOnce,
   );
+  return (node) => busyOn(node, report) - (own.get(node.id) ?? 0) - widest;
+}
+
+export function outsideLoadsIn(
+  report: PoolReport,
+  grants: readonly Grant[],
+  earlier: ReadonlyMap<string, OutsideLoad> | undefined,
+  now: number,
+): Map<string, OutsideLoad> {
+  const othersOn = othersTasksIn(report, grants);
   const loads = new Map<string, OutsideLoad>();
   for (const node of report.nodes) {
-    const tasks = busyOn(node, report) - (own.get(node.id) ?? 0) - widest;
+    const tasks = othersOn(node);
     if (tasks >= node.threads) loads.set(node.id, { tasks, since: earlier?.get(node.id)?.since ?? now });
   }
   return loads;

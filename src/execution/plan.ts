@@ -38,6 +38,8 @@ export interface Situation extends RoomFacts {
   isShared: boolean;
   /** The report is so new that another replica has hardly used its room. */
   isFresh: boolean;
+  /** This replica has just recalled a search, and gives another replica the chance to take the room first. */
+  isBackingOff: boolean;
   /** This is the most places at once. The operator's limit spares quick searches, and a learned one does not. */
   limit: { places: number; isLearned: boolean } | undefined;
   /** This says when each node last got a search that took room. */
@@ -116,8 +118,6 @@ class Round {
       const { threads, reserve } = ticket.width.spread;
       const ration = !isFresh ? 0 : isContended && !isFirst ? SHARE_PER_REPORT * (threads - reserve) : Infinity;
       const isNarrowed = start.concurrency.threads < ticket.full.threads;
-      // Two replicas that both see an empty room then fill it, and no more.
-      if (isNarrowed && isContended) start.concurrency = halved(ticket, start.concurrency);
       taken += start.concurrency.threads;
       isFirst = false;
       if (taken > ration || (isNarrowed && this.#room.isOutdated)) this.plan.set(ticket, "report");
@@ -148,7 +148,7 @@ class Round {
   }
 
   #offerThreads(ticket: Ticket): Start | WaitReason {
-    const { sight, report, limit } = this.#situation;
+    const { sight, report, limit, isBackingOff } = this.#situation;
     const { width, firstRun, full, isLocating } = ticket;
     const isFirstRun = firstRun === "at-once" && !this.#hasFirstRun(ticket) && !isCrowded(ticket, this.#firstRuns);
     if (isFirstRun) return { lane: "first-run", concurrency: full };
@@ -156,6 +156,7 @@ class Round {
     if (limit && (limit.isLearned || !isQuick(ticket.speed))) return this.#offerPlace(ticket, limit);
     if (sight === "none") return { lane: "room", concurrency: ticket.full };
     if (sight === "reports" && !report) return "report";
+    if (isBackingOff && ticket.speed === "slow") return "threads";
     const concurrency = this.#awaited.has(width.spread) ? undefined : this.#room.fit(ticket);
     if (concurrency) return { lane: "room", concurrency };
     if (!this.#awaited.has(width.spread)) this.#room.keepFor(ticket);
@@ -229,8 +230,3 @@ class Round {
     this.#room.take(ticket, start.concurrency);
   }
 }
-
-const halved = ({ width }: Ticket, { searches, shardsAtOnce }: Concurrency): Concurrency =>
-  searches > 1 || width.narrows !== "shards"
-    ? concurrencyOf(width, Math.ceil(searches / 2), shardsAtOnce)
-    : concurrencyOf(width, 1, Math.ceil(shardsAtOnce / 2));

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
 import type { SearchNode } from "../search/context.ts";
 import { SECOND } from "../search/units.ts";
+import { Collisions } from "./collisions.ts";
 import type { Situation } from "./plan.ts";
 import { type Report, Reports } from "./reports.ts";
 import { isBehindQueue } from "./room.ts";
@@ -35,6 +36,7 @@ export interface PoolSource {
 /** Follows the cluster's search threads beside the grants, and marks the time that each grant spends behind a queue. */
 export class PoolWatcher {
   readonly reports: Reports;
+  readonly collisions: Collisions;
   readonly #lastStarts = new Map<string, number>();
   readonly #source: PoolSource;
   readonly #running: () => Grant[];
@@ -57,6 +59,7 @@ export class PoolWatcher {
         onChange();
       },
     });
+    this.collisions = new Collisions(this.reports);
   }
 
   get nodes(): readonly SearchNode[] {
@@ -80,6 +83,7 @@ export class PoolWatcher {
       sight: this.sight,
       report,
       isShared,
+      isBackingOff: performance.now() < this.collisions.backsOffUntil,
       isFresh: report !== undefined && performance.now() - report.receivedAt < interval / 3,
       handOverWithin: isShared ? Infinity : HAND_OVER_INTERVALS * interval,
       occupancy: report ? this.#occupancy : 1,

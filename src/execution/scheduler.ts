@@ -221,6 +221,7 @@ export class Scheduler {
       now,
     );
     this.#ledger.noteRunning(long, now);
+    if (long.length > 0 && !this.peers?.isShared && !this.limit) this.pool.collisions.review(this.executions, now);
     if (this.queue.size === 0) return;
     const waiting = this.queue.executions;
     this.#options.onWaiting(waiting);
