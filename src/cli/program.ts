@@ -30,6 +30,7 @@ Examples:
 
 const EXPLAIN_HELP = `
 The input is a search body, a console request, a curl command or a slow-log line. The variables of serve apply here too.
+The headers and the user of a pasted request name the caller. --user, and any --as but program, beat them.
 Exits 0 for a pass or a rewrite, 1 for a rejection, and 2 for bad input.
 
 Examples:

@@ -1,11 +1,13 @@
 import { asList, asObject, asString, isObject, type Json, type JsonObject, stringify } from "../search/json.ts";
 import { targetsOfItem } from "../search/msearch.ts";
 import { type PastedDocument, readDocuments } from "./documents.ts";
+import type { PastedHeaders } from "./headers.ts";
 import { BODY_KEYS, badRequest, checkKeys, HEADER_KEYS, isBody, unrendered } from "./keys.ts";
 import { type Address, NO_ADDRESS, readAddress } from "./request-line.ts";
 
 export interface PastedRequest extends Address {
   documents: PastedDocument[];
+  headers?: PastedHeaders;
 }
 
 /** What a client's `search()` takes beside the body's keys, and sends in the URL. */

@@ -1,5 +1,6 @@
 import type { SendProbes } from "../cluster/probes/prober.ts";
-import { type Headers, type Identity, userOf } from "../config/caller.ts";
+import { blocksFor } from "../config/blocks.ts";
+import type { Headers, Identity } from "../config/caller.ts";
 import { parseConfig } from "../config/load.ts";
 import { policyFor } from "../config/policies.ts";
 import type { Config } from "../config/schema.ts";
@@ -12,9 +13,11 @@ import { engineLabel, parseEngine, UNKNOWN_ENGINE } from "../search/engine.ts";
 import { ACTIONS } from "../search/policy.ts";
 import type { Search } from "../search/search.ts";
 import { advise } from "./advice.ts";
+import { callerOf } from "./caller.ts";
 import { textOf } from "./input.ts";
+import { refusedIntervals } from "./refused-intervals.ts";
 import { type Report, reportOn, type SearchReport } from "./report.ts";
-import { readSearches } from "./request.ts";
+import { readPaste } from "./request.ts";
 
 export interface ExplainOptions {
   /** Comma-separated, as in a path. It replaces the index of a pasted request. */
@@ -24,7 +27,7 @@ export interface ExplainOptions {
   cluster?: Cluster | undefined;
   /** Without it nothing is measured. */
   measure?: SendProbes | undefined;
-  /** The caller's, for policies that match on a user or a header. */
+  /** The caller's, for policies that match on a user or a header. They beat those of a pasted request. */
   headers?: Headers | undefined;
   /** Without it, the name in the headers stands. */
   identity?: Identity | undefined;
@@ -36,14 +39,16 @@ export interface ExplainOptions {
  * Fails with a `GuardError` where the input cannot be read, and with whatever `measure` fails with.
  */
 export async function explain(request: string | object, options: ExplainOptions = {}): Promise<Report> {
-  const { index, config = parseConfig({}), measure, headers = {}, now = Date.now() } = options;
+  const { index, config = parseConfig({}), measure, now = Date.now() } = options;
   const cluster = options.cluster ?? { engine: parseEngine(config.upstream.engine) ?? UNKNOWN_ENGINE };
-  const name = userOf(headers);
-  const identity = options.identity ?? (name === undefined ? undefined : { name, roles: [] });
-  const team = teamOf(config.teams, { headers, identity });
+  const paste = readPaste(textOf(request), index);
+  const caller = callerOf(paste.headers, { headers: options.headers ?? {}, identity: options.identity });
+  const team = teamOf(config.teams, caller);
+  const blocks = blocksFor(config, caller);
 
-  const reports = readSearches(textOf(request), index).map((search) => {
-    const policy = policyFor(config, { targets: search.targets, params: search.params, headers, identity }, cluster);
+  const reports = paste.searches.map((search) => {
+    const shared = policyFor(config, { targets: search.targets, params: search.params, ...caller }, cluster);
+    const policy = blocks.length > 0 ? { ...shared, block: [...blocks, ...(shared.block ?? [])] } : shared;
     return explainSearch(search, { policy, cluster, now }, policy.mode === "off" ? undefined : measure);
   });
   const searches = await Promise.all(reports);
@@ -72,6 +77,7 @@ async function explainSearch(search: Search, context: Context, measure: SendProb
   const decision = worstCaseOf(await complete(decide(search, context)));
   const advice = isBlocked(decision) ? [] : await complete(advise(decision.inputs));
   const report = reportOn(search, context.policy, decision, advice);
+  report.warnings.unshift(...refusedIntervals(decision.inputs.subject.tree, context.cluster.engine));
   if (hasFailed) report.warnings.push("A measurement failed, so this report goes without it.");
   return report;
 }

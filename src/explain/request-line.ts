@@ -1,5 +1,6 @@
 import type { Search } from "../search/search.ts";
 import { splitTargets } from "../search/targets.ts";
+import { type PastedHeaders, readHeaders } from "./headers.ts";
 import { badRequest, unrendered } from "./keys.ts";
 
 export const REQUEST_LINE = /^(?:GET|POST|PUT|DELETE|HEAD|PATCH)[ \t]+(?=\S)/i;
@@ -38,14 +39,18 @@ export interface Address {
 export const NO_ADDRESS: Address = { kind: undefined, targets: [], params: new Map() };
 
 /** Of text that starts with a method. The body may start on the same line, or below HTTP's headers. */
-export function splitRequestLine(text: string): { url: string; bodyStart: number } {
+export function splitRequestLine(text: string): { url: string; headers: PastedHeaders; bodyStart: number } {
   const line = /^.*/.exec(text)?.[0] ?? "";
   const [uncommented = ""] = line.split(/\s(?:#|\/\/)/, 1);
   const brace = uncommented.search(/\s\{(?!\{)|\{(?:\s*"|$)/);
   const hasBody = brace >= 0 && !/[?&;]source=$/.test(uncommented.slice(0, brace));
   const url = (hasBody ? uncommented.slice(0, brace) : uncommented).replace(REQUEST_LINE, "").trim();
   const headers = HTTP_HEADERS.exec(text.slice(line.length))?.[0] ?? "";
-  return { url: url.replace(/\sHTTP\/[\d.]+$/, ""), bodyStart: hasBody ? brace : line.length + headers.length };
+  return {
+    url: url.replace(/\sHTTP\/[\d.]+$/, ""),
+    headers: readHeaders(headers.split("\n")),
+    bodyStart: hasBody ? brace : line.length + headers.length,
+  };
 }
 
 export function readAddress(url: string): Address {

@@ -6,9 +6,10 @@ import { isStatement, type Search } from "../search/search.ts";
 import { statementOf } from "../search/statements.ts";
 import { splitTargets } from "../search/targets.ts";
 import { CURL, readCurl } from "./curl.ts";
-import { isComment, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
+import { isComment, lineAt, type PastedDocument, readDocuments, tokensOf } from "./documents.ts";
 import { openEnvelope, type PastedRequest } from "./envelopes.ts";
 import { unfenced } from "./fence.ts";
+import type { PastedHeaders } from "./headers.ts";
 import { BODY_KEYS, badRequest, checkKeys, checkSearch, HEADER_KEYS, isBody } from "./keys.ts";
 import { NO_ADDRESS, REQUEST_LINE, readAddress, splitRequestLine } from "./request-line.ts";
 import { readPlainShardLine, readShardLine, type ShardLine } from "./slow-log.ts";
@@ -18,22 +19,30 @@ import { readPlainShardLine, readShardLine, type ShardLine } from "./slow-log.ts
  * The admin page bundles it, so it may import nothing of Node's.
  */
 export function readSearches(input: string, index?: string): Search[] {
+  return readPaste(input, index).searches;
+}
+
+/** Also gives the headers of a `curl` command or an HTTP request. They may hold a password. */
+export function readPaste(input: string, index?: string): { searches: Search[]; headers: PastedHeaders } {
   const targets = index === undefined ? undefined : splitTargets(index);
-  const searches = readRequests(unfenced(input)).flatMap((request) => searchesOf(request, targets));
+  const requests = readRequests(unfenced(input));
+  const searches = requests.flatMap((request) => searchesOf(request, targets));
   if (searches.length > LIMITS.searches) throw tooManySearches();
-  return searches.map(checkSearch);
+  return { searches: searches.map(checkSearch), headers: requests[0]?.headers ?? {} };
 }
 
 function readRequests(input: string): PastedRequest[] {
   const start = startOfContent(input);
   const content = input.slice(start);
   if (CURL.test(content)) {
-    const { url, body } = readCurl(content);
-    return [{ ...readAddress(url), documents: [...readDocuments(body, 0)] }];
+    const { url, headers, body } = readCurl(content);
+    // The blank lines make an error count lines as the paste does.
+    const above = "\n".repeat(lineAt(input, Math.max(start, input.indexOf(body.slice(0, 100), start))) - 1);
+    return [{ ...readAddress(url), headers, documents: [...readDocuments(above + body, 0)] }];
   }
   if (REQUEST_LINE.test(content)) {
-    const { url, bodyStart } = splitRequestLine(content);
-    return [{ ...readAddress(url), documents: [...readDocuments(input, start + bodyStart)] }];
+    const { url, headers, bodyStart } = splitRequestLine(content);
+    return [{ ...readAddress(url), headers, documents: [...readDocuments(input, start + bodyStart)] }];
   }
   const lines = content.split("\n").filter((line) => line.trim() !== "");
   if (readPlainShardLine(lines[0] ?? "")) return fromSlowLog(lines.map(readPlainShardLine));

@@ -30,7 +30,7 @@ function formatSearch(search: SearchReport, engine: string, team: Report["team"]
     table(scope),
     aggregations.length > 0 ? `${table(tree)}\n\n${table(budgetRows(search))}` : "No aggregations.",
     ...(measured.length > 0 ? [table([["Measured", "Values", "Distinct or span"], ...measured])] : []),
-    table(verdictRows(search)),
+    table([["Verdict", verdictOf(search)], ...noteRows(search)]),
     ...(rewritten && search.changes.some(({ rule }) => rule !== "split") ? [formatRewritten(rewritten)] : []),
   ].join("\n\n");
 }
@@ -80,20 +80,17 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-const verdictRows = ({
-  action,
-  undecided,
-  changes,
-  warnings,
-  advice,
-  error,
-  pieces,
-  heavy,
-  heap,
-}: SearchReport): Row[] => [
-  ["Verdict", action],
+/** An undecided search is named by its worst case. */
+function verdictOf({ action, undecided, pieces, changes }: SearchReport): string {
+  const isCapped = changes.some(({ rule }) => rule.startsWith("cap-"));
+  const worst = action.endsWith("reject") ? "rejected" : pieces ? "split" : isCapped ? "capped" : undefined;
+  if (!undecided || !worst) return action;
+  return `May be ${worst}${action.startsWith("would-") ? ", once the policy is enforced" : ""}`;
+}
+
+const noteRows = ({ undecided, changes, warnings, advice, error, pieces, heavy, heap }: SearchReport): Row[] => [
   ...(undecided
-    ? [["Undecided", "That is the worst case. The guard tries the search as it is, and acts only on proof."]]
+    ? [["Undecided", "This report is the worst case. The guard tries the search as it is, and acts only on proof."]]
     : []),
   ...(error ? [["Reason", error.reason]] : []),
   ...changes.map(({ rule, description }) =>

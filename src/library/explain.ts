@@ -8,7 +8,7 @@ export interface ExplainOptions {
   config?: ConfigInput | undefined;
   /** Comma-separated, as in a path. It replaces the index of a console request. */
   index?: string | undefined;
-  /** The caller's, for policies that match on a user or a header. */
+  /** The caller's, for policies that match on a user or a header. They beat those of a pasted request. */
   headers?: Readonly<Record<string, string | string[] | undefined>> | undefined;
 }
 

@@ -30,6 +30,6 @@ export function unreadable(line: number, error: unknown): Unreadable {
       .replace(/^\[.*?\] /, "")
       .replace("The body", "It")
       .replace("line 1, ", "")
-      .replace(" at line 1. Explain one request at a time", ""),
+      .replace(/ at line 1\b(?:\. Explain one request at a time)?/, ""),
   };
 }

@@ -1,6 +1,6 @@
 import { type PastedDocument, readDocuments } from "../explain/documents.ts";
 import { openEnvelope } from "../explain/envelopes.ts";
-import { readSearches } from "../explain/request.ts";
+import { readPaste } from "../explain/request.ts";
 import { readPlainShardLine, readShardLine } from "../explain/slow-log.ts";
 import { GuardError } from "../search/errors.ts";
 import { parseDocument } from "../search/json.ts";
@@ -31,7 +31,8 @@ export async function* readRecording(lines: AsyncIterable<Line>): AsyncGenerator
 
   function* pasted(line: number, text: string): Generator<Entry> {
     yield* pairs.end();
-    for (const search of readSearches(text)) yield { line, search, times: 1, headers: {} };
+    const { searches, headers } = readPaste(text);
+    for (const search of searches) yield { line, search, times: 1, headers };
   }
 
   for await (const { number, text } of joinBlocks(lines)) {

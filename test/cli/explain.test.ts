@@ -59,8 +59,21 @@ describe("the report", () => {
   test("as text shows the tree, the culprit, the verdict, the edits and the body", async () => {
     const text = formatReport(await explain(large));
     expect(text).toMatch(/^└─ per_minute +date_histogram.* 8,6\d\d,\d{3} +<- culprit$/m);
-    expect(text).toMatch(/^Verdict +rewrite\nUndecided .*\nEdit +per_host/m);
+    expect(text).toMatch(/^Verdict +May be capped\nUndecided .*\nEdit +per_host/m);
     expect(text).toContain('"fixed_interval"');
+  });
+
+  const users = { aggs: { users: { terms: { field: "user", size: 100_000 } } } };
+  test.each([
+    ["May be capped", large, {}],
+    ["May be rejected", unbounded, {}],
+    ["May be split", users, { defaults: { buckets: { onExcess: "split" } } }],
+    ["May be rejected, once the policy is enforced", unbounded, { defaults: { mode: "observe" } }],
+    ["reject", unbounded, { defaults: { measure: { enabled: false } } }],
+    ["pass", small, {}],
+  ])("as text has the verdict %s", async (verdict, body, settings) => {
+    const config = parseConfig({ ...settings, upstream: { engine: "elasticsearch@8.19" } });
+    expect(formatReport(await explain(body, { config }))).toMatch(new RegExp(`^Verdict +${verdict}$`, "m"));
   });
 });
 
@@ -70,6 +83,7 @@ describe("the command", () => {
     [json(large), 0],
     [json(unbounded), 1],
     ["{", 2],
+    [json({ aggs: { a: { date_histogram: { field: "t", fixed_interval: "1w" } } } }), 0],
   ])("exits, for %s, with %i", async (input, status) => {
     expect(await runCli(["explain", "-"], input)).toMatchObject({ status });
   });
