@@ -4,7 +4,13 @@ import { buildSync } from "esbuild";
 
 const SOURCE = "src/admin/page";
 const TARGET = "dist/admin/page.html";
-const BUNDLED_LICENSES = { diff: "LICENSE", "fastest-levenshtein": "LICENSE.md", "jsonc-parser": "LICENSE.md" };
+const BUNDLED_LICENSES = {
+  diff: "LICENSE",
+  "fastest-levenshtein": "LICENSE.md",
+  "jsonc-parser": "LICENSE.md",
+  preact: "LICENSE",
+  uplot: "LICENSE",
+};
 
 const read = (path) => readFileSync(path, "utf8").replaceAll("\r\n", "\n");
 
@@ -18,7 +24,7 @@ const notices = Object.entries(BUNDLED_LICENSES)
 
 const html = read(`${SOURCE}/index.html`)
   .replace('<link rel="stylesheet" href="page.css">', () => `<style>${bundle("page.css")}</style>`)
-  .replace('<script type="module" src="main.ts">', () => `<script type="module">${bundle("main.ts")}${notices}`);
+  .replace('<script type="module" src="main.tsx">', () => `<script type="module">${bundle("main.tsx")}${notices}`);
 
 mkdirSync("dist/admin", { recursive: true });
 // A running guard reads the file for each visit, and must not see half of it.

@@ -1,5 +1,5 @@
-import type { Count, Range } from "../../explain/report.ts";
-import { formatCount } from "../../search/units.ts";
+import type { Count, Range } from "../../../explain/report.ts";
+import { formatCount } from "../../../search/units.ts";
 
 export const numberOf = (count: Count): number => (count === "unbounded" ? Infinity : count);
 
