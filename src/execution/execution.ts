@@ -73,8 +73,6 @@ export class Execution {
   reason: Error | undefined;
   /** The request that is open at the cluster hears of a cancellation here, as a signal would cost a search 5% more. */
   onCancel: (() => void) | undefined;
-  /** While a search can be taken back from the cluster and sent again, this does so. */
-  recall: (() => void) | undefined;
   /** The scheduler finds the record by this. */
   slot = -1;
   #id: string | undefined;

@@ -102,8 +102,20 @@ export class Ledger {
       everyone.charge(costOf(grant, ticket.expectedMs) / COMMON_ALLOWANCE, startedAt);
     } else if (lane === "first-run") {
       this.accounts.of(ticket.owner.user).hasFirstRun = true;
-      this.#firstRuns.push(grant);
+      this.noteFirstRun(grant);
     }
+  }
+
+  /** Those of other replicas count too, or each replica would let its own few start whole. */
+  noteFirstRun(grant: Grant): void {
+    this.#firstRuns = [...this.#countedFirstRuns(grant.startedAt), grant];
+  }
+
+  #countedFirstRuns(now: number): Grant[] {
+    return this.#firstRuns.filter(
+      ({ startedAt, endedAt }) =>
+        endedAt === undefined || (endedAt - startedAt >= SLOW && now - endedAt < LONG_FIRST_RUN_COUNTS_FOR),
+    );
   }
 
   /** A search need not end to be proved slow, or to be late. */
@@ -156,9 +168,7 @@ export class Ledger {
     if (lane === "allowance") team.threadsOnAllowance = Math.max(0, team.threadsOnAllowance - concurrency.threads);
     if (lane !== "first-run") return;
     [user.hasFirstRun, user.isInDoubt] = [false, tookMs >= SLOW];
-    this.#firstRuns = this.#firstRuns.filter(
-      (run) => (run !== grant || tookMs >= SLOW) && now - (run.endedAt ?? now) < LONG_FIRST_RUN_COUNTS_FOR,
-    );
+    if (tookMs < SLOW) this.#firstRuns = this.#firstRuns.filter((run) => run !== grant);
   }
 
   #speedOf(user: Account, demand: Demand, best: number | undefined): Speed {
@@ -172,8 +182,7 @@ export class Ledger {
     const [user, team] = [this.accounts.of(ticket.owner.user), this.accounts.of(ticket.owner.team)];
     const isBarred = user.hasFirstRun || now < user.noFirstRunUntil || team.allowanceAt(now) <= 0;
     if (isBarred || this.times.wasSlowForOthers(demand)) return undefined;
-    const others = this.#firstRuns.filter(({ endedAt = now }) => now - endedAt < LONG_FIRST_RUN_COUNTS_FOR);
-    if (isCrowded(ticket, others)) return "in-half-reserve";
+    if (isCrowded(ticket, this.#countedFirstRuns(now))) return "in-half-reserve";
     // Another search sent into the same queue would prove as little as the last.
     return user.isInDoubt ? "in-reserve" : "at-once";
   }

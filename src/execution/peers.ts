@@ -163,7 +163,7 @@ export class Peers {
       // A claim that has succeeded meanwhile has the newer version.
       if (this.#version === version) this.#version = table.version;
       this.#listedAt = performance.now();
-      for (const id of this.#peers.keys()) if (!table.entries.has(id)) this.#peers.delete(id);
+      for (const id of this.#peers.keys()) if (!table.entries.has(id)) this.#forget(id);
       for (const [id, text] of table.entries) if (id !== this.#id) this.#read(id, text);
     }
     this.#host.onChange();
@@ -216,11 +216,19 @@ export class Peers {
     return written;
   }
 
+  #forget(id: string): void {
+    for (const grant of this.#peers.get(id)?.running ?? []) grant.endedAt = performance.now();
+    this.#peers.delete(id);
+  }
+
   #read(id: string, text: string): void {
     const earlier = this.#peers.get(id);
     if (earlier?.text === text) return;
     const snapshot = this.#options.health.read(snapshotSchema, text);
-    if (!snapshot) return void this.#peers.delete(id);
+    if (!snapshot) {
+      this.#forget(id);
+      return;
+    }
     const [now, ticketOf] = [performance.now(), ticketReader(snapshot, this.#host.nodes())];
     // The room tells by a grant's identity whether it was running at the last report, and whether it has ended since.
     const ended = new Map(earlier?.running.map((grant) => [grant.id, grant]));

@@ -1,6 +1,6 @@
 import { SECOND } from "../search/units.ts";
 import { LONG_WAIT } from "./order.ts";
-import { outsideLoadOn } from "./outside-load.ts";
+import { othersTasksIn, outsideLoadOn } from "./outside-load.ts";
 import type { Report } from "./reports.ts";
 import { Room, type RoomFacts } from "./room.ts";
 import { type Concurrency, concurrencyOf, groupsOf, leastConcurrency, type Spread, sumOf } from "./spread.ts";
@@ -38,8 +38,10 @@ export interface Situation extends RoomFacts {
   isShared: boolean;
   /** The report is so new that another replica has hardly used its room. */
   isFresh: boolean;
-  /** This replica has just recalled a search, and gives another replica the chance to take the room first. */
-  isBackingOff: boolean;
+  /** More than one user has searched through this replica lately. */
+  hasSeveralUsers: boolean;
+  /** This replica forces a start so much later, or all replicas without a store would force one in the same moment. */
+  stagger: number;
   /** This is the most places at once. The operator's limit spares quick searches, and a learned one does not. */
   limit: { places: number; isLearned: boolean } | undefined;
   /** This says when each node last got a search that took room. */
@@ -107,7 +109,7 @@ class Round {
 
   /** Takes back the starts that have to wait for the next report. */
   rationRoom(): void {
-    const { sight, isFresh, report, running, limit } = this.#situation;
+    const { sight, isFresh, report, running, limit, hasSeveralUsers } = this.#situation;
     if (sight !== "reports" || limit) return;
     const isContended = [...this.plan.values()].includes("threads");
     const hasTaken = running.some((grant) => holdsRoom(grant) && grant.startedAt >= (report?.askedAt ?? 0));
@@ -118,6 +120,9 @@ class Round {
       const { threads, reserve } = ticket.width.spread;
       const ration = !isFresh ? 0 : isContended && !isFirst ? SHARE_PER_REPORT * (threads - reserve) : Infinity;
       const isNarrowed = start.concurrency.threads < ticket.full.threads;
+      const mayBeLong = hasSeveralUsers && ticket.speed === "slow" && !ticket.isProvenLoad;
+      // Two replicas that both see an empty room then fill it, and no more. A shard that has begun cannot be stopped.
+      if (isNarrowed && (isContended || mayBeLong)) start.concurrency = halved(ticket, start.concurrency);
       taken += start.concurrency.threads;
       isFirst = false;
       if (taken > ration || (isNarrowed && this.#room.isOutdated)) this.plan.set(ticket, "report");
@@ -148,7 +153,7 @@ class Round {
   }
 
   #offerThreads(ticket: Ticket): Start | WaitReason {
-    const { sight, report, limit, isBackingOff } = this.#situation;
+    const { sight, report, limit } = this.#situation;
     const { width, firstRun, full, isLocating } = ticket;
     const isFirstRun = firstRun === "at-once" && !this.#hasFirstRun(ticket) && !isCrowded(ticket, this.#firstRuns);
     if (isFirstRun) return { lane: "first-run", concurrency: full };
@@ -156,7 +161,6 @@ class Round {
     if (limit && (limit.isLearned || !isQuick(ticket.speed))) return this.#offerPlace(ticket, limit);
     if (sight === "none") return { lane: "room", concurrency: ticket.full };
     if (sight === "reports" && !report) return "report";
-    if (isBackingOff && ticket.speed === "slow") return "threads";
     const concurrency = this.#awaited.has(width.spread) ? undefined : this.#room.fit(ticket);
     if (concurrency) return { lane: "room", concurrency };
     if (!this.#awaited.has(width.spread)) this.#room.keepFor(ticket);
@@ -192,10 +196,17 @@ class Round {
 
   /** On a cluster whose searches never end, each forced start makes the next wait twice as long. */
   #isStarving({ waitingSince, width }: Ticket): boolean {
-    const { now, lastStarts, running } = this.#situation;
-    if (this.#hasForced || now - waitingSince < LONG_WAIT) return false;
+    const { now, lastStarts, running, stagger, limit, report, isShared } = this.#situation;
+    const waitedMs = now - waitingSince - (limit ? 0 : stagger);
+    if (this.#hasForced || waitedMs < LONG_WAIT) return false;
     const wait = LONG_WAIT * 2 ** Math.min(MOST_DOUBLINGS, running.filter(({ lane }) => lane === "forced").length);
-    return width.spread.nodes.some(({ id }) => now - (lastStarts.get(id) ?? -Infinity) >= wait);
+    const othersOn = report && !limit && !isShared ? othersTasksIn(report, report.grants) : () => 0;
+    return width.spread.nodes.some((node) => {
+      // Another replica may have forced a start already. Where others fill the node for good, no thread is left to spare.
+      const isFilled = now - (report?.outside.get(node.id)?.since ?? now) >= SECOND;
+      const isLastThread = othersOn(node) >= 1 && !isFilled && this.#room.busyOn(node) >= node.threads - 1;
+      return now - (lastStarts.get(node.id) ?? -Infinity) >= wait && (!isLastThread || waitedMs >= 2 * LONG_WAIT);
+    });
   }
 
   /**
@@ -230,3 +241,8 @@ class Round {
     this.#room.take(ticket, start.concurrency);
   }
 }
+
+const halved = ({ width }: Ticket, { searches, shardsAtOnce }: Concurrency): Concurrency =>
+  searches > 1 || width.narrows !== "shards"
+    ? concurrencyOf(width, Math.ceil(searches / 2), shardsAtOnce)
+    : concurrencyOf(width, 1, Math.ceil(shardsAtOnce / 2));

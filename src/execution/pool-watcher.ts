@@ -2,7 +2,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
 import type { SearchNode } from "../search/context.ts";
 import { SECOND } from "../search/units.ts";
-import { Collisions } from "./collisions.ts";
 import type { Situation } from "./plan.ts";
 import { type Report, Reports } from "./reports.ts";
 import { isBehindQueue } from "./room.ts";
@@ -23,6 +22,9 @@ const ARRIVED = 10;
 /** A quick search that takes this long, and several times as long as usual, has been slowed. */
 const SLOWED = 500;
 
+/** A replica counts as shared by several users for this long after one has followed another. */
+const MIXED_FOR = 5 * SECOND;
+
 /** A cluster that does not tell its threads is taken for one node of eight cores. */
 const ASSUMED: readonly SearchNode[] = [{ id: "", tier: "data", threads: 13, reserve: 2 }];
 
@@ -36,7 +38,6 @@ export interface PoolSource {
 /** Follows the cluster's search threads beside the grants, and marks the time that each grant spends behind a queue. */
 export class PoolWatcher {
   readonly reports: Reports;
-  readonly collisions: Collisions;
   readonly #lastStarts = new Map<string, number>();
   readonly #source: PoolSource;
   readonly #running: () => Grant[];
@@ -47,6 +48,9 @@ export class PoolWatcher {
   #quickThreads = 0;
   #places = 0;
   #lastPlaceLeftAt = -Infinity;
+  #lastUser: string | undefined;
+  #mixedAt = -Infinity;
+  readonly #stagger = Math.random() * SECOND;
 
   constructor(source: PoolSource, running: () => Grant[], onChange: () => void) {
     this.#source = source;
@@ -59,7 +63,6 @@ export class PoolWatcher {
         onChange();
       },
     });
-    this.collisions = new Collisions(this.reports);
   }
 
   get nodes(): readonly SearchNode[] {
@@ -83,7 +86,8 @@ export class PoolWatcher {
       sight: this.sight,
       report,
       isShared,
-      isBackingOff: performance.now() < this.collisions.backsOffUntil,
+      hasSeveralUsers: performance.now() - this.#mixedAt < MIXED_FOR,
+      stagger: isShared ? 0 : this.#stagger,
       isFresh: report !== undefined && performance.now() - report.receivedAt < interval / 3,
       handOverWithin: isShared ? Infinity : HAND_OVER_INTERVALS * interval,
       occupancy: report ? this.#occupancy : 1,
@@ -111,6 +115,11 @@ export class PoolWatcher {
       this.sight === "count" || this.#quickThreads < this.#fastLimitOn(spread)(isNew ? OVERFILL.new : OVERFILL.proved)
     );
   };
+
+  noteArrival({ owner: { user } }: Ticket, now: number): void {
+    if (user !== (this.#lastUser ?? user)) this.#mixedAt = now;
+    this.#lastUser = user;
+  }
 
   noteStart(grant: Grant): void {
     if (isLight(grant)) this.#quickThreads += grant.concurrency.threads;

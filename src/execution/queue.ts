@@ -186,8 +186,8 @@ export class Queue {
       const outcome = outcomes.get(ticket) ?? "report";
       if (typeof outcome !== "string") {
         const grant = grantOf(ticket, outcome.lane, outcome.concurrency, now);
-        // A quick search never waits for the store.
-        if (peers?.isShared && !isQuick(ticket.speed)) claims.set(waiter, grant);
+        // A fast search never waits for the store, as it is gone before the others could hear of it.
+        if (peers?.isShared && ticket.speed !== "fast") claims.set(waiter, grant);
         else waiter.start(grant);
       } else if (ticket.isDue) {
         const reason = "The cluster was full for as long as this search could wait.";

@@ -55,7 +55,10 @@ export class Scheduler {
         accounts: this.#ledger.accounts,
         nodes: () => this.pool.nodes,
         queue: () => ({ running: this.#sharedGrants(), waiting: this.queue.sharedTickets, held: this.#held() }),
-        onStart: (grant) => this.pool.noteLastStart(grant),
+        onStart: (grant) => {
+          this.pool.noteLastStart(grant);
+          if (grant.lane === "first-run") this.#ledger.noteFirstRun(grant);
+        },
         onChange,
       });
     this.queue = new Queue({
@@ -158,6 +161,7 @@ export class Scheduler {
   #admit(execution: Execution, demand: Demand): Promise<Grant> | undefined {
     const now = performance.now();
     const ticket = this.#ticketOf(execution, demand, now, now);
+    this.pool.noteArrival(ticket, now);
     // Where replicas share the queue, only the plan knows whether the user has a first run elsewhere.
     const lane =
       ticket.firstRun === "at-once" && !this.peers?.isShared
@@ -221,7 +225,6 @@ export class Scheduler {
       now,
     );
     this.#ledger.noteRunning(long, now);
-    if (long.length > 0 && !this.peers?.isShared && !this.limit) this.pool.collisions.review(this.executions, now);
     if (this.queue.size === 0) return;
     const waiting = this.queue.executions;
     this.#options.onWaiting(waiting);

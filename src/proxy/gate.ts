@@ -23,8 +23,6 @@ import { strictestTimeLimit } from "./time-limit.ts";
 // Every probe, piece and search goes to the cluster from here, within what the scheduler has granted it.
 
 const TAKES_SHARD_LIMIT = ["search", "async-search", "template", "msearch", "poll"];
-/** The engine cancels these when their connection closes, and keeps nothing of them. */
-const REPEATABLE = ["search", "template", "msearch", "msearch-template"];
 
 /** Observing delays nothing. */
 export const takesTurns = ({ services }: Call, policy: Policy | undefined): boolean =>
@@ -90,35 +88,13 @@ export function probeGate(call: Call, policy: Policy): ProbeGate {
   };
 }
 
-/** Sends the caller's own request, within its grant and its `time.max`. Gives undefined if it is recalled. */
-export function sendSearches(
-  call: Call,
-  items: readonly Item[],
-  forwarding: Forwarding,
-  mayWaitAgain: boolean,
-): Promise<Reply | undefined> {
+/** Sends the caller's own request, within its grant and its `time.max`. */
+export function sendSearches(call: Call, items: readonly Item[], forwarding: Forwarding): Promise<Reply> {
   const { execution } = call;
   const limit = items.some(isPolled) ? undefined : strictestTimeLimit(items);
   if (limit) execution.cancelAfter(limit.ms, limit.error);
   forwarding.url = withinGrant(execution, forwarding.url ?? call.url);
-  const reply = send(call, forwarding, execution);
-  const isRecallable =
-    execution.grant?.lane === "room" && REPEATABLE.includes(call.route.endpoint) && !call.params.has("scroll");
-  return isRecallable && mayWaitAgain && forwarding.body ? unlessRecalled(execution, reply) : reply;
-}
-
-function unlessRecalled(execution: Execution, reply: Promise<Reply>): Promise<Reply | undefined> {
-  return new Promise<Reply | undefined>((resolve, reject) => {
-    execution.recall = () => {
-      // The collision was not the caller's doing, so the run is neither timed nor charged.
-      execution.result = { tookMs: 0, hasSucceeded: false };
-      resolve(undefined);
-      execution.onCancel?.();
-    };
-    reply.then(resolve, reject);
-  }).finally(() => {
-    execution.recall = undefined;
-  });
+  return send(call, forwarding, execution);
 }
 
 /** Where no decision can change the request, it runs beside its probes, and only its reply waits for them. */

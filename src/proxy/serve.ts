@@ -14,7 +14,7 @@ import { resultOf, settle } from "./settle.ts";
 
 // read ─ judge ─┬─ rejected ───────────────────────────────┬─ write
 //          ▲    └─ gate ─ cluster ─ settle ─┬─ answered ───┘
-//          └────────────────────────────────┘ over the limit, cannot be split, outdated, or recalled
+//          └────────────────────────────────┘ over the limit, cannot be split, or outdated
 //
 // A `_search` is a batch of one. An endpoint knows the wire format, and the gate sends within what the scheduler grants.
 // `settle` gives each search its answer, and counts its decision once.
@@ -101,12 +101,11 @@ async function sendAndSettle(
   round: number,
 ): Promise<{ outcomes: Outcomes; rest?: AsyncGenerator<Runs> | undefined }> {
   const { execution } = call;
-  const mayWaitAgain = round <= LAST_ROUND_TO_WAIT_AGAIN;
-  const outdated = mayWaitAgain && execution.waitedMs > 0 ? items.filter((item) => isOutdated(call, item)) : [];
+  const mayBeOutdated = execution.waitedMs > 0 && round <= LAST_ROUND_TO_WAIT_AGAIN;
+  const outdated = mayBeOutdated ? items.filter((item) => isOutdated(call, item)) : [];
   if (outdated.length > 0) return { outcomes: outdated.map((item) => [item, { kind: "outdated" }]) };
 
-  const reply = await (call.earlyReply ?? sendSearches(call, items, endpoint.forwarding(items), mayWaitAgain));
-  if (!reply) return { outcomes: items.map((item) => [item, { kind: "outdated" }]) };
+  const reply = await (call.earlyReply ?? sendSearches(call, items, endpoint.forwarding(items)));
   call.services.identities.noteReply(call.caller, reply.status);
   if (round === LAST_ROUND) for (const item of items) item.isLastRun = true;
   const reading = endpoint.outcomes(reply, items);

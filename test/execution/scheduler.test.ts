@@ -152,6 +152,18 @@ test("without node statistics, a dashboard is protected once it has been slowed"
   expect(quantile(await dashboard(() => search("dashboard", PANEL)), 0.95)).toBeLessThan(50);
 });
 
+test.for([2, 3])("%i replicas without a store that meet a burst leave a small node a thread", async (count) => {
+  const { replica, dashboard } = simulate({ tiers: ["data"], threads: 4 });
+  const replicas = times(count, () => replica());
+  const panel = (n) => replicas[n % count].search("dashboard", { ...PANEL, on: [0] });
+  await Promise.all([...times(count, panel), pass(100)]);
+  const heavy = times(4, (n) =>
+    replicas[n % count].start(`script-${n}`, { ms: 9000, isHeavy: true, on: [0], shards: 5 }),
+  );
+  for (const { ended } of heavy) ended.catch(() => {});
+  expect(quantile(await dashboard(panel, 25), 0.95)).toBeLessThan(50);
+});
+
 test("a search starts after a long wait, although others keep the cluster full", async () => {
   const { replica, flood, direct } = simulate();
   flood(30, () => direct({ ms: 1000 }));

@@ -60,34 +60,6 @@ test("a heavy search leaves the reserve, and keeps a lower limit of its own", as
   expect(stub.requests.map(({ url }) => url.split("=")[1])).toEqual(["2", "1", "2"]);
 });
 
-test.for([
-  ["is sent again once the room is free, and answered once", "", 4, 2],
-  ["runs on where a thread stays free", "", 3, 1],
-  ["runs on where it opens a scroll", "?scroll=1m", 4, 1],
-])("a slow search whose room another replica has taken too %s", async ([, query, active, runs]) => {
-  const pool = { threads: 4, active: 0, queue: 0 };
-  const sent = [];
-  const stub = await startStub({
-    async handle(request, response) {
-      if (!request.url.includes("filter_path=") && sent.push(request.url) === 1) {
-        pool.active = active;
-        response.on("close", () => Object.assign(pool, { active: 0 }));
-        await sleep(3000);
-      }
-      response.writeHead(200, { "content-type": "application/json" }).end(`{"took":1,"run":${sent.length}}`);
-    },
-  });
-  onTestFinished(stub.close);
-  stub.cluster.searchPool = pool;
-  const guard = await guardOf(stub.url, { defaults: { measure: { enabled: false } } });
-  expect(await guard.request("POST", `/logs/_search${query}`, HEAVY)).toMatchObject({
-    status: 200,
-    body: { run: runs },
-  });
-  expect(sent).toHaveLength(runs);
-  expect(Object.values(await countsOf(guard, "decisions_total")).filter(Boolean)).toEqual([1]);
-});
-
 test("the page, the metrics and the log say why a search waits", async () => {
   const { guard, pool, search } = await reporting();
   Object.assign(pool, { active: 4, queue: 3 });
