@@ -54,7 +54,7 @@ function Tier({ room, searches }: { room: TierRoom; searches: LiveSearch[] }) {
       <dl class="pairs">
         <div>
           <dt>Held by</dt>
-          <dd>{holders || (busy > 0 ? "Quick searches, or traffic around the guard" : "Nobody")}</dd>
+          <dd>{holders || (busy > 0 ? "New or quick searches, or traffic around the guard" : "Nobody")}</dd>
         </div>
         <div>
           <dt>Waiting</dt>

@@ -15,8 +15,14 @@ const holds = ({ threads, heapBytes }: LiveUser): boolean => threads > 0 || heap
 
 /** Those who hold nothing stand apart from those who do, so that a victim is not taken for the culprit. */
 export function Users({ now: { users, searches }, blocks }: { now: Now; blocks: Block[] }) {
-  const holders = users.filter(holds);
-  const others = users.filter((user) => !holds(user));
+  // Of two who hold as much, the one with the backlog is the flood, and the other is only having its turn.
+  const holders = users.filter(holds).sort((a, b) => b.threads - a.threads || b.waiting - a.waiting);
+  const longestRunOf = ({ user }: LiveUser): number =>
+    Math.max(
+      0,
+      ...searches.flatMap((search) => (search.user === user && search.state === "running" ? search.ageMs : [])),
+    );
+  const others = users.filter((user) => !holds(user)).sort((a, b) => longestRunOf(b) - longestRunOf(a));
   const isContended = users.some(({ waiting }) => waiting > 0);
   const list = (some: LiveUser[]) => (
     <ol class="list">
@@ -38,6 +44,10 @@ export function Users({ now: { users, searches }, blocks }: { now: Now; blocks: 
       <Card title="Holding the room" aside={<p class="muted">Most threads first</p>}>
         {holders.length > 0 ? (
           list(holders)
+        ) : isContended && others.some(({ running }) => running > 0) ? (
+          <Empty title="No search is proved to hold the room">
+            Behind a queue, time proves nothing. The search below that has run longest is the likeliest cause.
+          </Empty>
         ) : (
           <Empty title="Nobody holds the room">Slow and heavy searches show here while they run.</Empty>
         )}
