@@ -5,7 +5,7 @@ import { DAY, formatCount } from "../src/search/units.ts";
 
 export const FROZEN_INDEX = ".monitoring-es-last-year";
 
-const EVENTS = 200_000;
+export const EVENTS = 200_000;
 const MONITORING_EVENTS = 5000;
 
 export async function loadSampleData(engine: EngineClient): Promise<void> {

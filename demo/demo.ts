@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { parseArgs } from "node:util";
 import { type RunningGuard, startGuard } from "../engines/guard.ts";
 import { missingTools, type RunningEngine, startEngine } from "../engines/index.ts";
@@ -7,6 +8,7 @@ import { formatReport } from "../src/explain/text.ts";
 import { loadSampleData } from "./data.ts";
 import { sendBothWays, sideBySide } from "./outcome.ts";
 import { SEARCHES, TOO_LARGE } from "./searches.ts";
+import { showIncident, TEAMS } from "./watch.ts";
 
 const ENGINE = "elasticsearch-8.19";
 const SPLITTING = { buckets: { onExcess: "split" } };
@@ -21,11 +23,18 @@ async function runLive(): Promise<void> {
   const engine = await startEngine(ENGINE, { onProgress: console.log });
   try {
     await loadSampleData(engine);
-    const guard = await startGuard({ upstream: { urls: [engine.url] } });
+    const guard = await startGuard({ upstream: { urls: [engine.url] }, teams: TEAMS });
     const splitting = await startGuard({ upstream: { urls: [engine.url] }, defaults: SPLITTING });
     try {
       await compare(engine, guard.url, splitting.url);
-      if (keep) await stayUp(engine.url, guard);
+      const interrupted = new AbortController();
+      for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => interrupted.abort());
+      if (keep) showAddresses(engine.url, guard);
+      await showIncident(guard, Boolean(keep || process.stdout.isTTY), interrupted.signal);
+      if (keep && !interrupted.signal.aborted) {
+        console.log("\nPress Ctrl-C to stop Elasticsearch and bucketguard.");
+        await once(interrupted.signal, "abort");
+      }
     } finally {
       await Promise.all([guard.close(), splitting.close()]);
     }
@@ -42,14 +51,12 @@ async function compare(engine: RunningEngine, guardUrl: string, splittingUrl: st
   }
 }
 
-async function stayUp(engineUrl: string, { url: guardUrl, adminUrl }: RunningGuard): Promise<void> {
+function showAddresses(engineUrl: string, { url: guardUrl, adminUrl }: RunningGuard): void {
   const url = `${guardUrl}/${TOO_LARGE.index}/_search?filter_path=took,hits.total,error`;
   console.log(
     `\nElasticsearch is at ${engineUrl}, bucketguard at ${guardUrl}, and its admin page at ${adminUrl}. Try:\n`,
   );
   console.log(`  curl -i '${url}' -H 'content-type: application/json' -d '${JSON.stringify(TOO_LARGE.body)}'`);
-  console.log("\nPress Ctrl-C to stop both.");
-  await new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
 }
 
 async function explainOnly(advice: string): Promise<void> {
