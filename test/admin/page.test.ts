@@ -132,7 +132,7 @@ describe.skipIf(isSkipped)("the admin page", () => {
       await search(as("mate"), heavy("rack"), modelIndex(1, 0));
       await search(as("stranger"), heavy(), modelIndex(1, 0));
       void search(as("holder"));
-      await page.locator(".search").waitFor();
+      await shows(`${HOLDERS} .user`, /^holder .* terms of host/);
       await press("Block holder…");
       const choose = (name: string) => page.getByRole("radio", { name, exact: true }).check();
       await choose("Team");

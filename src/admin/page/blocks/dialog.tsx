@@ -38,6 +38,12 @@ export function BlockDialog({ suggestion, now, onConfirm, onClose }: Props) {
   const target: Target = Object.fromEntries(FIELDS[scope].map((field) => [field, names[field] ?? ""]));
   const isComplete = Object.values(target).every(Boolean);
   const block = { ...target, for: duration === "lasting" ? undefined : duration, reason: reason || undefined, cancel };
+  function choose(next: Scope): void {
+    // A young search is not listed yet, so the suggestion may have come without its shape.
+    const heaviest = now?.searches.find(({ user }) => user === names.user);
+    setNames({ ...names, fingerprint: names.fingerprint ?? heaviest?.fingerprint });
+    setScope(next);
+  }
   return (
     <Dialog
       title={isComplete ? `Block ${describeTarget(target)}` : "New block"}
@@ -45,7 +51,7 @@ export function BlockDialog({ suggestion, now, onConfirm, onClose }: Props) {
       onConfirm={() => onConfirm(block)}
       onClose={onClose}
     >
-      <Choice label="What to block" options={SCOPES} value={scope} onChange={setScope} />
+      <Choice label="What to block" options={SCOPES} value={scope} onChange={choose} />
       {FIELDS[scope].map((field) => (
         <label key={field} class="field">
           {LABELS[field]}
