@@ -4,7 +4,7 @@ import type { SearchNode } from "../search/context.ts";
 import { SECOND } from "../search/units.ts";
 import type { Situation } from "./plan.ts";
 import { type Report, Reports } from "./reports.ts";
-import { isBehindQueue } from "./room.ts";
+import { firstInLine, isBehindQueue } from "./room.ts";
 import { Slowdown } from "./slowdown.ts";
 import { busyOn, type Spread, sumOf } from "./spread.ts";
 import { type Grant, holdsRoom, isLight, isQuick, type Ticket } from "./ticket.ts";
@@ -157,8 +157,10 @@ export class PoolWatcher {
       grants.flatMap((run) => (isQuick(run.ticket.speed) && !holdsRoom(run) ? [] : run.ticket.owner.user)),
     );
     const isLimited = this.learnedLimit < Infinity;
-    for (const grant of grants)
+    for (const grant of grants) {
       observe(grant, !(isLimited && holdsRoom(grant)) && users.size > Number(users.has(grant.ticket.owner.user)), now);
+      grant.isFirstInLine = false;
+    }
   }
 
   get #isBlind(): boolean {
@@ -167,8 +169,13 @@ export class PoolWatcher {
 
   #noteReport(report: Report): void {
     this.#fastLimits.clear();
-    for (const grant of this.#running())
-      if (grant.startedAt < report.askedAt) observe(grant, isBehindQueue(grant, report), report.receivedAt);
+    const running = this.#running();
+    const first = firstInLine(running, report);
+    for (const grant of running) {
+      if (grant.startedAt >= report.askedAt) continue;
+      observe(grant, isBehindQueue(grant, report), report.receivedAt);
+      grant.isFirstInLine &&= grant === first;
+    }
     const arrived = report.grants.filter(({ startedAt, endedAt }) => !endedAt && startedAt < report.askedAt - ARRIVED);
     const seen = sumOf(report.busy.values(), (busy) => busy) / sumOf(arrived, (run) => run.concurrency.threads);
     const isTelling = arrived.some(({ ticket }) => isQuick(ticket.speed));

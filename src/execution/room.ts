@@ -28,6 +28,14 @@ export const isBehindQueue = ({ ticket: { width }, concurrency }: Grant, report:
     return busy > node.threads && busy - Math.ceil(threadsOn(node, width, concurrency)) >= node.threads;
   });
 
+/** Gives the search that started before all others, unless work from outside the guard fills one of its nodes. */
+export function firstInLine(running: readonly Grant[], report: DatedReport): Grant | undefined {
+  const [first] = running.toSorted((a, b) => a.startedAt - b.startedAt);
+  const granted = threadsByNode(running);
+  const isFilled = (node: SearchNode): boolean => busyOn(node, report) - (granted.get(node.id) ?? 0) >= node.threads;
+  return first?.ticket.width.spread.nodes.some(isFilled) ? undefined : first;
+}
+
 type ThreadsByNode = Map<string, number>;
 
 export function threadsByNode(grants: readonly Grant[], weightOf = (_: Grant) => 1): ThreadsByNode {

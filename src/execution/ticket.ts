@@ -85,6 +85,8 @@ export interface Grant {
   queuedMs: number;
   /** The last report that came while it ran arrived at this time, and showed such a queue or none. */
   observed: { at: number; isBehindQueue: boolean } | undefined;
+  /** At every report, all that queued on its nodes had come after it. So it is the cause of that queue, and no victim. */
+  isFirstInLine: boolean;
 }
 
 export interface DatedReport extends PoolReport {
@@ -105,6 +107,7 @@ export const grantOf = (ticket: Ticket, lane: Lane, concurrency: Concurrency, st
   endedAt: undefined,
   queuedMs: 0,
   observed: undefined,
+  isFirstInLine: true,
 });
 
 /** A light search is proved quick, and runs without the room. */

@@ -50,7 +50,8 @@ export function labelOf({ caller, demand }: Execution): Label {
 /** A search outside the room holds threads only once its own time has proved it slow, so that no victim is named. */
 export function heldThreadsOf({ state, grant }: Execution): number {
   if (state !== "running" || !grant) return 0;
-  const ownMs = grant.observed ? grant.observed.at - grant.startedAt - grant.queuedMs : 0;
+  const { observed, startedAt, queuedMs, isFirstInLine } = grant;
+  const ownMs = observed ? observed.at - startedAt - (isFirstInLine ? 0 : queuedMs) : 0;
   return holdsRoom(grant) || ownMs >= SLOW ? grant.concurrency.threads : 0;
 }
 

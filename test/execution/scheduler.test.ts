@@ -68,6 +68,20 @@ test("the culprit is named, and its victim is not, even while the victim is stal
 });
 
 test.for([
+  ["its culprit is named", false, ["notebook"]],
+  ["nobody is named if it came from around the guard", true, []],
+])("where one first search fills a node and dashboards pile up behind it, %s", async ([, goesAround, named]) => {
+  const { replica, direct } = simulate({ tiers: ["data"], threads: 4 });
+  const { start, scheduler } = replica();
+  const panel = () => start("dashboard", { ...PANEL, on: [0], shards: 5 }).ended.catch(() => {});
+  await Promise.all([panel(), pass(100)]);
+  const culprit = { ms: 30_000, on: [0], shards: 5 };
+  void (goesAround ? direct(culprit) : start("notebook", culprit).ended.catch(() => {}));
+  for (let n = 0; n < 15; n++) await pass(200).then(() => void panel());
+  expect(rowsOf(scheduler).flatMap(({ user, threads }) => (threads > 0 ? user : []))).toEqual(named);
+});
+
+test.for([
   ["never seen", 0],
   ["known to be quick", 3],
 ])("beside a flood around the guard, a dashboard that is %s is about as fast as direct", async ([, earlierRuns]) => {

@@ -11,7 +11,7 @@ import { Tree } from "./tree.tsx";
 const NOT_MEASURED =
   "This page reads no data, so these are upper bounds from the search alone. " +
   "The guard itself changes a search only once a measurement or the engine proves it over budget. " +
-  "Policies that match a user are not applied here.";
+  "Policies that match a user apply only if the paste names one.";
 
 const TONES: Record<Action, string> = {
   pass: "good",
