@@ -54,6 +54,11 @@ defaults:
 
 policies: [] # see teams.yaml
 
+teams: [] # as in [{ name: alerts, match: { user: [elastalert] }, priority: high }]
+
+# Replicas act as one through a Valkey or Redis.
+# store: { url: "redis://:${STORE_PASSWORD}@valkey:6379" }
+
 admission:
   heavy: auto # by the cluster's free search threads; or the most at once, or off
   wait: null # as in 30s
