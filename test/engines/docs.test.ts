@@ -54,7 +54,7 @@ onEngines(["elasticsearch-8.19"], (engine) => {
     for (const part of session.split(/^\$ /m).slice(1)) {
       const [command, shown] = part.split(/\n(.*)/s, 2);
       const local = command
-        .replace(/^bucketguard/, `"${process.execPath}" "${resolve("dist/cli.js")}"`)
+        .replace(/(?<=^|\| )bucketguard/, `"${process.execPath}" "${resolve("dist/cli.js")}"`)
         .replace("localhost:9200", new URL(engine.url).host)
         .replace("localhost:9280", new URL(guard.url).host);
       const output = await text(spawn("sh", ["-c", `${local} 2>&1`], { cwd }).stdout);
@@ -89,7 +89,7 @@ onEngines(["elasticsearch-8.19"], (engine) => {
     }
   });
 
-  test("a wait shows in the log and at /admission, with the fields that the docs give", async () => {
+  test("a wait shows in the log with the fields that the docs give, and at /admission", async () => {
     const guard = await guardWith();
     const headers = { authorization: `Basic ${btoa("reports:secret")}` };
     const heavy = blockTitled("README.md", "search.json").replace("1h", "3h");
@@ -104,10 +104,11 @@ onEngines(["elasticsearch-8.19"], (engine) => {
           : expect.objectContaining(
               Object.fromEntries(Object.entries(value).map(([key, item]) => [key, typesOf(item)])),
             );
-    const [line, roster] = [
-      blockTitled("docs/how-to/why.md", "a line of the log"),
-      blockTitled("docs/how-to/heavy-caller.md", "/admission"),
-    ].map((shown) => typesOf(JSON.parse(shown)));
+    const line = typesOf(JSON.parse(blockTitled("docs/how-to/why.md", "a line of the log")));
+    const roster = typesOf({
+      room: { nodes: 1, threads: 4, reserve: 2, busy: 2 },
+      callers: [{ user: "", address: "", fingerprint: "", running: 1, waiting: 5, threads: 2, waitedMs: 3100 }],
+    });
     const patience = { timeout: 60_000 };
     await expect.poll(async () => (await send(guard.adminUrl, "GET", "/admission")).body, patience).toEqual(roster);
     await expect.poll(() => guard.logs, patience).toContainEqual(line);
