@@ -48,8 +48,10 @@ export async function serve(call: Call, endpoint: Endpoint): Promise<void> {
   } catch (error) {
     fail(call, error, endpoint.headers());
   }
-  call.onClosed = () => accountForCall(call, items);
-  if (call.isClosed) call.onClosed();
+  // V8 puts a function literal that is assigned to a property into old space, where it would keep the request alive.
+  const account = (): void => accountForCall(call, items);
+  if (call.isClosed) account();
+  else call.onClosed = account;
 }
 
 async function judgeFirst(call: Call, items: readonly Item[]): Promise<void> {
