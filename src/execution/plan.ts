@@ -23,6 +23,8 @@ const LASTING_LOAD = 5 * SECOND;
 const SHARE_OF_VICTIM = 1 / 3;
 /** Replicas that meet a burst all see the same room, so each takes only this share of it on one report. */
 const SHARE_PER_REPORT = 1 / 3;
+/** A search that another replica has started shows in the reports within this time, even on a busy node. */
+const SEEN_WITHIN = 500;
 
 export interface Situation extends RoomFacts {
   now: number;
@@ -109,10 +111,13 @@ class Round {
 
   /** Takes back the starts that have to wait for the next report. */
   rationRoom(): void {
-    const { sight, isFresh, report, running, limit, hasSeveralUsers } = this.#situation;
+    const { now, sight, isFresh, report, running, limit, hasSeveralUsers } = this.#situation;
     if (sight !== "reports" || limit) return;
     const isContended = [...this.plan.values()].includes("threads");
     const hasTaken = running.some((grant) => holdsRoom(grant) && grant.startedAt >= (report?.askedAt ?? 0));
+    const hasJustNarrowed = running.some(
+      (run) => holdsRoom(run) && run.concurrency.threads < run.ticket.full.threads && now - run.startedAt < SEEN_WITHIN,
+    );
     let taken = -this.#room.handedOver;
     let isFirst = !hasTaken;
     for (const [ticket, start] of this.plan) {
@@ -125,7 +130,8 @@ class Round {
       if (isNarrowed && (isContended || mayBeLong)) start.concurrency = halved(ticket, start.concurrency);
       taken += start.concurrency.threads;
       isFirst = false;
-      if (taken > ration || (isNarrowed && this.#room.isOutdated)) this.plan.set(ticket, "report");
+      const isTooSoon = this.#room.isOutdated || (mayBeLong && hasJustNarrowed);
+      if (taken > ration || (isNarrowed && isTooSoon)) this.plan.set(ticket, "report");
     }
   }
 
