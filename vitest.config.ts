@@ -4,11 +4,12 @@ import { defineConfig } from "vitest/config";
 /** `npm test` by hand takes a few minutes. `npx vitest run` and CI run everything. */
 const isQuick = !process.env.CI && process.env.npm_lifecycle_event === "test";
 
-/** These wait on processes or clocks. */
+/** These wait on processes or clocks, or simulate minutes of a cluster. */
 const SLOW_LOCAL = [
   "test/admin/page.test.ts",
   "test/cli/{draining,reload,workers}.test.ts",
   "test/cluster/nodes/health.test.ts",
+  "test/execution/*.test.ts",
   "test/fuzz/linear.test.ts",
   "test/store/replicas.test.ts",
   "test/proxy/{life,outcomes,panels,room}.test.ts",
