@@ -203,7 +203,8 @@ class Round {
   /** On a cluster whose searches never end, each forced start makes the next wait twice as long. */
   #isStarving({ waitingSince, width }: Ticket): boolean {
     const { now, lastStarts, running, stagger, limit, report, isShared } = this.#situation;
-    const waitedMs = now - waitingSince - (limit ? 0 : stagger);
+    const staggered = now - (limit ? 0 : stagger);
+    const waitedMs = staggered - waitingSince;
     if (this.#hasForced || waitedMs < LONG_WAIT) return false;
     const wait = LONG_WAIT * 2 ** Math.min(MOST_DOUBLINGS, running.filter(({ lane }) => lane === "forced").length);
     const othersOn = report && !limit && !isShared ? othersTasksIn(report, report.grants) : () => 0;
@@ -211,7 +212,7 @@ class Round {
       // Another replica may have forced a start already. Where others fill the node for good, no thread is left to spare.
       const isFilled = now - (report?.outside.get(node.id)?.since ?? now) >= SECOND;
       const isLastThread = othersOn(node) >= 1 && !isFilled && this.#room.busyOn(node) >= node.threads - 1;
-      return now - (lastStarts.get(node.id) ?? -Infinity) >= wait && (!isLastThread || waitedMs >= 2 * LONG_WAIT);
+      return staggered - (lastStarts.get(node.id) ?? -Infinity) >= wait && (!isLastThread || waitedMs >= 2 * LONG_WAIT);
     });
   }
 
