@@ -1,7 +1,7 @@
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
-import { groupsOf } from "../src/execution/spread.ts";
+import { groupsOf } from "../src/search/lists.ts";
 import { listenOnOwnPort } from "./ports.ts";
 
 export interface ModelOptions {

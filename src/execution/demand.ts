@@ -3,10 +3,11 @@ import type { Decision } from "../decide/decision.ts";
 import { windowOf } from "../measure/window.ts";
 import { SHARDS_AT_ONCE } from "../search/engine.ts";
 import { digest, fingerprint } from "../search/fingerprint.ts";
+import { sumOf } from "../search/lists.ts";
 import type { Search } from "../search/search.ts";
 import { summaryOf } from "../search/summary.ts";
 import { type HeapNeed, type Heaviness, heapNeedOf, heavinessOf } from "./heavy.ts";
-import { sumOf, type Width } from "./spread.ts";
+import type { Width } from "./spread.ts";
 import type { Memory } from "./ticket.ts";
 import type { Timed } from "./times.ts";
 

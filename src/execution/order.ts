@@ -1,6 +1,6 @@
+import { groupsOf } from "../search/lists.ts";
 import { PRIORITIES } from "../search/policy.ts";
 import { SECOND } from "../search/units.ts";
-import { groupsOf } from "./spread.ts";
 import type { Ticket } from "./ticket.ts";
 
 /** After this long, something starts although the rules would hold it back, so that nobody starves. */

@@ -1,7 +1,8 @@
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
 import type { SearchNode } from "../search/context.ts";
+import { sumOf } from "../search/lists.ts";
 import { NODES_PER_SHORTFALL, threadsByNode } from "./room.ts";
-import { busyOn, type Spread, sumOf } from "./spread.ts";
+import { busyOn, type Spread } from "./spread.ts";
 import { type Grant, isQuick } from "./ticket.ts";
 
 /** Work that is not the guard's own has filled a node, or a tier, by itself since this time. */

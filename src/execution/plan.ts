@@ -1,9 +1,10 @@
+import { groupsOf, sumOf } from "../search/lists.ts";
 import { SECOND } from "../search/units.ts";
 import { LONG_WAIT } from "./order.ts";
 import { othersTasksIn, outsideLoadOn } from "./outside-load.ts";
 import type { Report } from "./reports.ts";
 import { Room, type RoomFacts } from "./room.ts";
-import { type Concurrency, concurrencyOf, groupsOf, leastConcurrency, type Spread, sumOf } from "./spread.ts";
+import { type Concurrency, concurrencyOf, leastConcurrency, type Spread } from "./spread.ts";
 import { type HeldMemory, holdsRoom, isQuick, type Lane, type Memory, type Ticket, type WaitReason } from "./ticket.ts";
 
 // The plan decides which of the waiting searches start, and is a pure function. It offers each in order its memory and

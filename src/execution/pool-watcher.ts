@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { PoolReport } from "../cluster/facts/search-pool.ts";
 import type { SearchNode } from "../search/context.ts";
+import { sumOf } from "../search/lists.ts";
 import { SECOND } from "../search/units.ts";
 import type { Situation } from "./plan.ts";
 import { type Report, Reports } from "./reports.ts";
 import { firstInLine, isBehindQueue } from "./room.ts";
 import { Slowdown } from "./slowdown.ts";
-import { busyOn, type Spread, sumOf } from "./spread.ts";
+import { busyOn, type Spread } from "./spread.ts";
 import { type Grant, holdsRoom, isLight, isQuick, type Ticket } from "./ticket.ts";
 
 /** Reports are read for as long as a search has run for longer than this. */

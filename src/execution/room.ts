@@ -1,11 +1,11 @@
 import type { SearchNode } from "../search/context.ts";
+import { sumOf } from "../search/lists.ts";
 import {
   busyOn,
   type Concurrency,
   concurrencyOf,
   leastConcurrency,
   type SpreadNode,
-  sumOf,
   threadsOn,
   type Width,
 } from "./spread.ts";

@@ -1,6 +1,7 @@
 import type { Placement } from "../cluster/facts/placements.ts";
 import { NODE_TIERS, type PoolReport } from "../cluster/facts/search-pool.ts";
 import type { SearchNode } from "../search/context.ts";
+import { groupsOf, sumOf } from "../search/lists.ts";
 
 export interface SpreadNode extends SearchNode {
   /** The node is expected to search this share of the shards. */
@@ -38,18 +39,6 @@ export interface Concurrency {
   /** This holds on each node. */
   shardsAtOnce: number;
   threads: number;
-}
-
-export const sumOf = <Item>(items: Iterable<Item>, amountOf: (item: Item) => number): number => {
-  let sum = 0;
-  for (const item of items) sum += amountOf(item);
-  return sum;
-};
-
-export function groupsOf<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
-  return groups;
 }
 
 export const spreadOver = (nodes: readonly SpreadNode[]): Spread => ({

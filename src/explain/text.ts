@@ -3,6 +3,7 @@ import { formatBytes, formatCount } from "../search/units.ts";
 import { describeHeap } from "./heap-text.ts";
 import { printable, printableLines } from "./printable.ts";
 import type { AggregationReport, Count, EstimateReport, Report, SearchReport } from "./report.ts";
+import { worstOutcomeOf } from "./worst-outcome.ts";
 
 type Row = string[];
 
@@ -80,10 +81,8 @@ function budgetRows({ estimate, policy, rewritten }: SearchReport): Row[] {
   ];
 }
 
-/** An undecided search is named by its worst case. */
-function verdictOf({ action, undecided, pieces, changes }: SearchReport): string {
-  const isCapped = changes.some(({ rule }) => rule.startsWith("cap-"));
-  const worst = action.endsWith("reject") ? "rejected" : pieces ? "split" : isCapped ? "capped" : undefined;
+function verdictOf(search: SearchReport): string {
+  const [{ action, undecided }, worst] = [search, worstOutcomeOf(search)];
   if (!undecided || !worst) return action;
   return `May be ${worst}${action.startsWith("would-") ? ", once the policy is enforced" : ""}`;
 }

@@ -3,8 +3,8 @@ import { isOnCaller, namesCaller } from "../config/blocks.ts";
 import type { Team } from "../config/schema.ts";
 import { unreadLoad } from "../execution/demand.ts";
 import type { Execution, Subject } from "../execution/execution.ts";
-import { groupsOf } from "../execution/spread.ts";
 import { blockedError } from "../guards/blocked.ts";
+import { groupsOf } from "../search/lists.ts";
 import { nameOf } from "../telemetry/decision-record.ts";
 import type { Block } from "./views.ts";
 

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
 import type { Team } from "../config/schema.ts";
-import { groupsOf } from "../execution/spread.ts";
+import { groupsOf } from "../search/lists.ts";
 import { DAY } from "../search/units.ts";
 import type { Store } from "../store/store.ts";
 import type { StoreHealth } from "../store/store-health.ts";

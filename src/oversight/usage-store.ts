@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
-import { sumOf } from "../execution/spread.ts";
+import { sumOf } from "../search/lists.ts";
 import { DAY, HOUR, MINUTE } from "../search/units.ts";
 import type { Store } from "../store/store.ts";
 import type { StoreHealth } from "../store/store-health.ts";

@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Registry } from "prom-client";
 import type { Scheduler } from "../execution/scheduler.ts";
-import { sumOf } from "../execution/spread.ts";
+import { sumOf } from "../search/lists.ts";
 import { SECOND } from "../search/units.ts";
 import { roomOf, rowsOf } from "./admission-overview.ts";
 import { FastHistogram } from "./fast-histogram.ts";

@@ -1,9 +1,9 @@
 import type { Execution } from "../execution/execution.ts";
 import { Room } from "../execution/room.ts";
 import type { Scheduler } from "../execution/scheduler.ts";
-import { groupsOf, sumOf } from "../execution/spread.ts";
 import { holdsRoom } from "../execution/ticket.ts";
 import { SLOW } from "../execution/times.ts";
+import { groupsOf, sumOf } from "../search/lists.ts";
 import { callerText } from "./caller-text.ts";
 import { nameOf } from "./decision-record.ts";
 

@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import type { Execution } from "../execution/execution.ts";
-import { sumOf } from "../execution/spread.ts";
+import { sumOf } from "../search/lists.ts";
 import { SECOND } from "../search/units.ts";
 import { labelOf, type Overview } from "./admission-overview.ts";
 import { LineBudget } from "./line-budget.ts";

@@ -38,6 +38,3 @@ export function describeNames(names: readonly string[], most = 5): string {
 }
 
 export const unique = <Item>(items: Item[]): Item[] => [...new Set(items)];
-
-export const sumOf = <Item>(items: readonly Item[], amountOf: (item: Item) => number): number =>
-  items.reduce((sum, item) => sum + amountOf(item), 0);

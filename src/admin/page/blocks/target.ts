@@ -1,7 +1,8 @@
 import { printable } from "../../../explain/printable.ts";
 import type { Now, UsageRow } from "../../../oversight/views.ts";
+import { sumOf } from "../../../search/lists.ts";
 import type { Target } from "../api.ts";
-import { sumOf, unique } from "../words.ts";
+import { unique } from "../words.ts";
 
 /** A shape's row of usage names no more users than this. */
 const NAMED_USERS = 10;

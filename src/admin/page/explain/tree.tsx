@@ -1,6 +1,6 @@
 import { printable } from "../../../explain/printable.ts";
 import type { AggregationReport, SearchReport } from "../../../explain/report.ts";
-import { sumOf } from "../words.ts";
+import { sumOf } from "../../../search/lists.ts";
 import { describeRange, describeShare, numberOf } from "./amounts.ts";
 
 const bucketsIn = (nodes: AggregationReport[]): number =>

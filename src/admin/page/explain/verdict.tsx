@@ -1,6 +1,7 @@
 import { describeHeap } from "../../../explain/heap-text.ts";
 import { printable } from "../../../explain/printable.ts";
 import type { Count, Report, SearchReport } from "../../../explain/report.ts";
+import { worstOutcomeOf } from "../../../explain/worst-outcome.ts";
 import type { Action } from "../../../search/policy.ts";
 import type { Search } from "../../../search/search.ts";
 import { formatBytes, formatCount } from "../../../search/units.ts";
@@ -38,9 +39,9 @@ const isInvalid = ({ warnings }: SearchReport): boolean =>
   warnings.some((warning) => warning.startsWith("The engine will refuse"));
 
 export function headlineOf(search: SearchReport): [label: string, headline: string] {
-  const { action, undecided, policy, changes, pieces } = search;
-  const [isRejected, isCapped] = [action.endsWith("reject"), changes.some(({ rule }) => rule.startsWith("cap-"))];
-  const worst = isRejected ? "rejected" : pieces ? "split" : isCapped && "capped";
+  const { action, undecided, policy, pieces } = search;
+  const worst = worstOutcomeOf(search);
+  const isRejected = worst === "rejected";
   if (isInvalid(search)) return ["Invalid", "The engine will refuse it"];
   if (policy.mode === "off") return ["Pass", "Not inspected: the policy is off"];
   if (action === "pass") return ["Pass", "Forwarded as it is"];
@@ -53,7 +54,7 @@ export function headlineOf(search: SearchReport): [label: string, headline: stri
   }
   if (isRejected) return ["Reject", "Never reaches the cluster"];
   if (pieces) return ["Split", `Answered whole, in about ${formatCount(pieces)} pieces`];
-  return ["Rewrite", isCapped ? "Capped to fit the budget" : "Edited, then forwarded"];
+  return ["Rewrite", worst === "capped" ? "Capped to fit the budget" : "Edited, then forwarded"];
 }
 
 const notesOf = ({ error, changes, heap, heavy, warnings, advice }: SearchReport): string[][] => [

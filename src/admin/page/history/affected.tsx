@@ -1,11 +1,12 @@
 import { printable } from "../../../explain/printable.ts";
 import type { Usage, UsageRow } from "../../../oversight/views.ts";
+import { sumOf } from "../../../search/lists.ts";
 import { DAY, formatCount } from "../../../search/units.ts";
 import { OBSERVED, OUTCOMES, OutcomeBadge, OutcomeCounts } from "../outcomes.tsx";
 import { Card } from "../parts.tsx";
 import { linkTo } from "../route.ts";
 import { Team } from "../search-facts.tsx";
-import { describeTime, searchesOf, sumOf } from "../words.ts";
+import { describeTime, searchesOf } from "../words.ts";
 
 const affectedOf = ({ outcomes }: UsageRow): number => sumOf(OBSERVED, (outcome) => outcomes[outcome] ?? 0);
 

@@ -2,8 +2,9 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import uPlot from "uplot";
 import { printable } from "../../../explain/printable.ts";
 import type { Usage } from "../../../oversight/views.ts";
+import { sumOf } from "../../../search/lists.ts";
 import { HOUR, MINUTE, SECOND } from "../../../search/units.ts";
-import { describeSpan, describeTime, sumOf } from "../words.ts";
+import { describeSpan, describeTime } from "../words.ts";
 
 const HEIGHT = 240;
 /** These can be told apart on a light and on a dark card. */

@@ -1,11 +1,12 @@
 import { useState } from "preact/hooks";
 import type { Dimension, Usage, UsageRow } from "../../../oversight/views.ts";
+import { sumOf } from "../../../search/lists.ts";
 import { formatCount, SECOND } from "../../../search/units.ts";
 import { type Period, requestCsv, requestUsage } from "../api.ts";
 import { Card, Choice, Empty, Live, Problem } from "../parts.tsx";
 import { asError, usePolled } from "../polling.ts";
 import { keyOf, type Route } from "../route.ts";
-import { describeBytes, describeSpan, describeTime, sumOf } from "../words.ts";
+import { describeBytes, describeSpan, describeTime } from "../words.ts";
 import { Chart } from "./chart.tsx";
 import { Table } from "./table.tsx";
 
